@@ -1,0 +1,2 @@
+from ._arrays.discretize import *
+from ._arrays.discretizer import Discretizer

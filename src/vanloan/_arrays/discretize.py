@@ -1,0 +1,238 @@
+"""Discretization of plain arrays."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from .._core import route
+from .._core.audit import distances
+from .._core.factor import covariance_factor
+from .._core.matrices import batch_shape, nonfinite
+from .._core.paper import one_exponential
+from .._core.stacked import ENGINE, footprint
+from .._core.types import Array, Engine, Shape
+from .coerce import FLOAT
+from .engines import LOADED, engine_named
+from .errors import AccuracyWarning, warn
+from .faults import Faults, first
+from .memory import reserve
+from .model import MODEL, add_process_noise
+from .problem import Problem, add_matrix, add_step
+from .values import screened
+
+PAPER_TOLERANCE = 1e-10
+_NO_NOISE = np.empty((0, 0))
+
+
+class Step(NamedTuple):
+    """One step of a discrete model: ``x[k+1] = Ad x[k] + Bd u[k] + wd[k]``, ``wd ~ N(0, Qd)``."""
+
+    Ad: Array
+    Bd: Array
+    Qd: Array
+
+
+class SqrtStep(NamedTuple):
+    """A `Step` with a lower-triangular factor in place of Qd: ``Qd = Qd_sqrt @ Qd_sqrt.T``."""
+
+    Ad: Array
+    Bd: Array
+    Qd_sqrt: Array
+
+
+class Checked(NamedTuple):
+    """The arguments of a function on arrays, past the door."""
+
+    A: Array
+    B: Array
+    L: Array
+    Q: Array
+    dt: Array
+    shape: Shape
+    faults: Faults
+
+
+def discretize(
+    A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None, engine: str = "numpy"
+) -> Step:
+    r"""Discretize :math:`\dot x = A x + B u + L w` with a zero-order hold.
+
+    .. math::
+
+        A_d = e^{A \Delta t}, \quad
+        B_d = \int_0^{\Delta t} e^{A s} B \, ds, \quad
+        Q_d = \int_0^{\Delta t} e^{A s} L Q L^T e^{A^T s} \, ds
+
+    The leading axes of the matrices, and the axes of ``dt``, broadcast as in NumPy.
+
+    Parameters
+    ----------
+    A : array_like, shape (..., n, n)
+        The dynamics.
+    B : array_like, shape (..., n, m), or None
+        The input matrix. A vector is one column. None gives an n by 0 ``Bd``.
+    dt : float, timedelta or array_like
+        The step in seconds. Zero is allowed.
+    L : array_like, shape (..., n, r), optional
+        Where the noise enters. A vector is one column. Without it, ``Q`` is n by n.
+    Q : array_like, shape (..., r, r), optional
+        The noise's spectral density, which is not a variance per step. A scalar is that times I,
+        and a vector is a diagonal. None gives a zero ``Qd``.
+    engine : {"numpy", "numba"}
+        "numba" needs the extra ``fast``. It is quicker on many models and on single calls.
+
+    Returns
+    -------
+    Step
+        New arrays ``Ad``, ``Bd`` and ``Qd``, each with the whole batch's leading axes.
+
+    Raises
+    ------
+    OverflowError
+        If a result is beyond float64.
+    MemoryError
+        If the results would not fit in memory.
+
+    Warns
+    -----
+    AccuracyWarning
+        If rounding leaves a result uncertain by more than 1e-6 of its size.
+
+    Examples
+    --------
+    >>> Ad, Bd, Qd = vl.discretize([[0, 1], [0, 0]], [0, 1], 3.0, L=[0, 1], Q=2.0)
+    >>> Qd
+    array([[18.,  9.],
+           [ 9.,  6.]])
+    """
+    # A filter loop passes plain arrays. The engine takes those that are beyond doubt, and leaves
+    # everything else, with every refusal, to the door.
+    if (
+        type(A) is ndarray
+        and A.ndim == 2
+        and isinstance(dt, float)
+        and type(engine) is str
+        and engine in LOADED
+    ):
+        B_ = np.empty((len(A), 0)) if B is None else B
+        Q_ = _NO_NOISE if Q is None and L is None else Q
+        L_ = L if L is not None else np.empty((len(A), 0)) if Q is None else np.eye(len(A))
+        if (
+            type(B_) is type(L_) is type(Q_) is ndarray
+            and A.dtype is B_.dtype is L_.dtype is Q_.dtype is FLOAT
+            and B_.ndim == L_.ndim == Q_.ndim == 2
+            and (found := LOADED[engine].single(A, B_, L_, Q_, dt))
+        ):
+            return tuple.__new__(Step, found)
+    chosen = engine_named(engine)
+    return solve(admit(Problem("numpy"), A, B, dt, L, Q), chosen)
+
+
+def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtStep:
+    """Discretize as `discretize` does, with a Cholesky-like factor in place of Qd.
+
+    The factor is computed directly, so it exists where Qd is singular, and is accurate where
+    `numpy.linalg.cholesky` of Qd fails, as it does on long chains of integrators.
+
+    Parameters
+    ----------
+    A, B, dt, L, Q
+        As for `discretize`.
+
+    Returns
+    -------
+    SqrtStep
+        ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
+    """
+    checked = admit(Problem("numpy"), A, B, dt, L, Q)
+    Ad, Bd, factor = solve(checked, ENGINE)
+    # Qd was needed only for the audit that comes with it.
+    factor[...] = covariance_factor(checked.A, checked.L, checked.Q, checked.dt)
+    checked.faults.judge("Qd_sqrt", (), np.where(nonfinite(factor), np.inf, 0))
+    return SqrtStep(Ad, Bd, factor)
+
+
+def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None) -> Step:
+    r"""Discretize with the one matrix exponential of Dahdah and Forbes, as a reference.
+
+    .. math::
+
+        \Xi = \begin{bmatrix} A & L Q L^T & 0 & 0 \\ 0 & -A^T & 0 & 0 \\
+        0 & 0 & A & B \\ 0 & 0 & 0 & 0 \end{bmatrix}, \quad \Upsilon = e^{\Xi \Delta t}, \quad
+        A_d = \Upsilon_{11}, \quad B_d = \Upsilon_{34}, \quad Q_d = \Upsilon_{12} \Upsilon_{11}^T
+
+    Qd is then made exactly symmetric. On a stiff model it is the small difference of huge
+    numbers, and can be wrong in every digit, or NaN. Use `discretize` for real work.
+
+    Parameters
+    ----------
+    A, B, dt, L, Q
+        As for `discretize`.
+
+    Returns
+    -------
+    Step
+        What the formula gives, right or wrong.
+
+    Warns
+    -----
+    AccuracyWarning
+        If that differs from `discretize` by more than 1e-10, in norm or in any variance.
+    """
+    checked = admit(Problem("numpy"), A, B, dt, L, Q, copies=12)
+    trusted = solve(checked, ENGINE)
+    found = one_exponential(*checked[:5])
+    errors = distances(trusted, found)
+    if (errors > PAPER_TOLERANCE).any():
+        size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
+        warn(
+            f"single_exponential: the result{checked.faults.place((), first(errors == errors.max()))} "
+            f"is wrong by {size}, because one exponential cannot hold this model's range of "
+            "scales. Use vanloan.discretize, which takes the same arguments.",
+            AccuracyWarning,
+        )
+    return Step(*found)
+
+
+def admit(problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int = 1) -> Checked:
+    """Check the arguments, and that ``copies`` of their results fit in memory."""
+    add_matrix(problem, "A", A, MODEL["A"], "Pass a square matrix.")
+    if B is not None:
+        add_matrix(problem, "B", B, MODEL["B"])
+    add_process_noise(problem, L, Q)
+    add_step(problem, dt)
+    given = problem.aligned()
+    try:
+        shape = batch_shape(*given.values())
+    except ValueError:
+        found = ", ".join(
+            f"{name} {part.shape[:-2]}" for name, part in given.items() if part.ndim > 2
+        )
+        raise ValueError(
+            f"{', '.join(name for name in given if given[name].ndim > 2)}: expected batch shapes "
+            f"that broadcast, but found {found}. To cross two sweeps, give each its own axis, "
+            "as in dt[:, None]."
+        ) from None
+    n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
+    reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + footprint(n, m, r))
+    values, faults = screened(problem)
+    noise = (values["L"], values["Q"]) if "Q" in values else (np.empty((n, 0)), _NO_NOISE)
+    inputs = values.get("B", np.empty((n, 0)))
+    return Checked(values["A"], inputs, *noise, values["dt"][..., 0, 0], shape, faults)
+
+
+def solve(checked: Checked, engine: Engine) -> Step:
+    """Run the core, and give each result the whole batch's shape."""
+    outcome = route.discretize(*checked[:4], dt=checked.dt, engine=engine)
+    faults = checked.faults
+    for errors in outcome.errors:
+        faults.judge("Ad, Bd or Qd", tuple(faults.ticks), errors)
+    faults.announce()
+    return Step._make(
+        part
+        if part.shape[:-2] == checked.shape and part.flags.writeable
+        else np.broadcast_to(part, checked.shape + part.shape[-2:]).copy()
+        for part in outcome[:3]
+    )

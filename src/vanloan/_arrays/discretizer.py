@@ -1,0 +1,58 @@
+"""One model, prepared once for a filter loop."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.ladder import Ladder
+from .._core.roots import noise_factor
+from .coerce import seconds
+from .discretize import Step, admit, discretize
+from .problem import Problem
+
+
+class Discretizer:
+    """One model, prepared so that each call with a new step takes a few microseconds.
+
+    ``Discretizer(A, B, L=L, Q=Q)(dt)`` equals ``discretize(A, B, dt, L=L, Q=Q)`` to rounding. It
+    keeps tables of the model, of a bounded size, and no earlier answers. It can be shared between
+    threads and pickled.
+
+    Parameters
+    ----------
+    A, B, L, Q
+        One model, as for `discretize`. They are copied.
+
+    Examples
+    --------
+    >>> step = vl.Discretizer([[0, 1], [0, 0]], L=[0, 1], Q=2.0)
+    >>> step(3.0).Qd
+    array([[18.,  9.],
+           [ 9.,  6.]])
+    """
+
+    def __init__(self, A: Any, B: Any = None, *, L: Any = None, Q: Any = None) -> None:
+        problem = Problem("none", "For a batch of models, use discretize.")
+        self.__setstate__([matrix.copy() for matrix in admit(problem, A, B, 0.0, L, Q)[:4]])
+
+    def __call__(self, dt: Any) -> Step:
+        """Return new arrays ``Ad``, ``Bd`` and ``Qd`` for a step, given as for `discretize`."""
+        if type(dt) is not float:
+            dt = float(dt) if isinstance(dt, float) else self._seconds(dt)
+        if type(dt) is float and (found := self._step(dt)):
+            return tuple.__new__(Step, found)
+        A, B, L, Q = self._model
+        return discretize(A, B, dt, L=L, Q=Q)
+
+    @staticmethod
+    def _seconds(dt: Any) -> Any:
+        """Return one plain step as a float, and anything else as it is."""
+        return dt if hasattr(dt, "attrs") or np.ndim(dt) else float(seconds("dt", dt))
+
+    def __getstate__(self) -> list[Any]:
+        return self._model
+
+    def __setstate__(self, model: list[Any]) -> None:
+        self._model = A, B, L, Q = model
+        with np.errstate(all="ignore"):
+            self._step = Ladder(A, B, noise_factor(L, Q)).step

@@ -1,0 +1,51 @@
+"""Refuse a result that cannot fit, before the system starts to swap or kills the process."""
+
+import math
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_ALWAYS_FITS = 2**23  # numbers
+
+IN_PIECES = (
+    "Work through the batch in pieces, or give c2d_batch a dask-backed DataArray "
+    "(.chunk(...)) and write the lazy result with to_zarr."
+)
+
+
+def reserve(numbers: float, what: str = "the result", remedy: str = IN_PIECES) -> None:
+    """Raise MemoryError unless that many float64 numbers fit in the memory that is free."""
+    if numbers > _ALWAYS_FITS and 8 * numbers > (free := _free_bytes()):
+        raise MemoryError(
+            f"{what} needs {8 * numbers / 1e9:.3g} GB, but only {free / 1e9:.3g} GB of memory "
+            f"are free. {remedy}"
+        )
+
+
+def _free_bytes() -> float:
+    """Return the tightest limit that this system lets us read."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "linux":
+        import resource
+
+        limits.append(_kilobytes("/proc/meminfo", "MemAvailable") or math.inf)
+        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(cap - _kilobytes("/proc/self/status", used))
+        for group in ("memory.max", "memory/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                cap = int(Path("/sys/fs/cgroup", group).read_text())
+                limits.append(cap - _kilobytes("/proc/self/status", "VmRSS"))
+    return max(min(limits), 0)
+
+
+def _kilobytes(path: str, field: str) -> int:
+    """Return, in bytes, a field that the kernel lists in kB; 0 if it does not."""
+    with suppress(OSError):
+        if found := re.search(rf"^{field}:\s*(\d+)", Path(path).read_text(), re.MULTILINE):
+            return 1024 * int(found[1])
+    return 0

@@ -1,0 +1,145 @@
+"""The matrices of a continuous model, and the rules on which of them go together."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .errors import KindError, counted, listing
+from .problem import Problem, add_matrix
+from .reading import Spec, read
+
+MODEL = {
+    "A": Spec("state", "state"),
+    "B": Spec("state", "input", "column"),
+    "C": Spec("output", "state", "row"),
+    "D": Spec("output", "input"),
+    "L": Spec("state", "disturbance", "column"),
+    "Q": Spec("disturbance", "disturbance", "covariance"),
+    "M": Spec("output", "sensor", "column"),
+    "R": Spec("sensor", "sensor", "covariance"),
+    "N": Spec("disturbance", "sensor"),
+}
+
+
+def add_plant(problem: Problem, given: Mapping[str, Any], suffix: str = "") -> None:
+    """Add A, B, C and D, each under its name with ``suffix``. An absent one is empty, or zero."""
+    for name in "ABCD":
+        spec, value = MODEL[name], given.get(name + suffix)
+        if value is not None:
+            add_matrix(problem, name + suffix, value, spec)
+    for name in "ABCD":
+        if name + suffix not in problem.values:
+            spec = MODEL[name]
+            sizes = [
+                problem.sizes.setdefault(axis, (0, f"the system's 0 {axis}s")) for axis in spec[:2]
+            ]
+            problem.put(name + suffix, np.zeros((sizes[0][0], sizes[1][0])), spec)
+
+
+def add_process_noise(problem: Problem, L: Any, Q: Any) -> None:
+    """Add L and Q. Without L, the disturbances are the states."""
+    if L is not None:
+        add_matrix(problem, "L", L, MODEL["L"])
+    if Q is None:
+        return
+    if "L" in problem.values:
+        add_matrix(problem, "Q", Q, MODEL["Q"], "For noise on every state, omit L.")
+        return
+    n = problem.size("state")
+    reading = read("Q", Q, MODEL["Q"], lazy=problem.lazy)
+    on_inputs = reading.source is not None and "input" in reading.source.dims
+    if n > 1 and (reading.rank == 0 or on_inputs or reading.values.shape[-1] != n):
+        shape = reading.values.shape[reading.values.ndim - reading.rank :]
+        raise ValueError(
+            f"Q: expected shape {n, n} on the states, since there is no L, but found "
+            f"{'one on the inputs' if on_inputs else shape or 'a scalar'}. Say where the noise "
+            f"enters: L=sys.B for noise on the inputs, or L=np.eye({n}) for noise on every state."
+        )
+    add_matrix(problem, "Q", reading, Spec("state", "state", "covariance"))
+    _identity(problem, "L", "state", "disturbance")
+
+
+def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
+    """Add M, R or Rd, and N, after the process noise. Without M, the sensors are the outputs."""
+    if R is not None and Rd is not None:
+        raise ValueError(
+            "R, Rd: expected one of them, but found both. Pass R for a spectral density, "
+            "which becomes R/dt, or Rd for the covariance of one sample, which is kept."
+        )
+    if M is not None:
+        add_matrix(problem, "M", M, MODEL["M"])
+    axis = "output" if M is None else "sensor"
+    for name, value in (("R", R), ("Rd", Rd)):
+        if value is not None:
+            advice = "For noise that is not one per output, pass M as well."
+            add_matrix(problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None))
+            if M is None:
+                _identity(problem, "M", "output", "sensor")
+    if N is not None:
+        if R is None or "Q" not in problem.values:
+            raise ValueError(
+                f"N: expected the densities Q and R with it, but found no {'R' if R is None else 'Q'}. "
+                "N correlates two continuous noises: pass both, with R = Rd * dt in place of Rd."
+            )
+        reading = read("N", N, MODEL["N"], lazy=problem.lazy)
+        add_matrix(problem, "N", reading, Spec(problem.specs["Q"].rows, axis))
+
+
+def split_disturbances(problem: Problem, indices: Any) -> None:
+    """Move some columns of B to L, and the same columns of D to H unless they are zero."""
+    m = problem.size("input")
+    labels = problem.labels.get("input") or default_labels("input", m)
+    moved = _positions(indices, labels)
+    kept = [i for i in range(m) if i not in moved]
+    for whole, part, rows in (("B", "L", "state"), ("D", "H", "output")):
+        values = problem.values[whole]
+        problem.values[whole], columns = values[..., kept], values[..., moved]
+        if part == "L" or not isinstance(columns, np.ndarray) or columns.any():
+            problem.put(part, columns, Spec(rows, "disturbance"), problem.dims[whole])
+            problem.shown_as[part] = whole
+    for axis, chosen in (("input", kept), ("disturbance", moved)):
+        problem.sizes[axis] = (
+            len(chosen),
+            f"the {counted(len(chosen), axis)} of disturbance_indices",
+        )
+        problem.labels[axis] = tuple(labels[i] for i in chosen)
+
+
+def default_labels(axis: str, count: int) -> tuple[str, ...]:
+    letter = {"state": "x", "input": "u", "output": "y", "disturbance": "w", "sensor": "v"}[axis]
+    return tuple(f"{letter}[{i}]" for i in range(count))
+
+
+def _identity(problem: Problem, name: str, axis: str, alias: str) -> None:
+    problem.put(name, np.eye(problem.size(axis)), MODEL[name])
+    problem.sizes[alias] = problem.sizes[axis]
+    problem.labels[alias] = problem.labels.get(axis) or default_labels(axis, problem.size(axis))
+
+
+def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
+    """Read disturbance_indices as python-control does."""
+    m = len(labels)
+    if isinstance(indices, slice):
+        return list(range(m)[indices])
+    if _is_integer(indices) and 0 <= indices <= m:
+        return list(range(m - indices, m))
+    entries = (
+        [indices] if isinstance(indices, str) else list(indices) if np.iterable(indices) else []
+    )
+    found = [
+        labels.index(entry) if isinstance(entry, str) else int(entry) % m
+        for entry in entries
+        if (entry in labels if isinstance(entry, str) else _is_integer(entry) and -m <= entry < m)
+    ]
+    if not np.iterable(indices) or len(set(found)) < len(entries):
+        raise KindError(
+            f"disturbance_indices: expected distinct inputs among {listing(labels)}, but found "
+            f"{indices!r}. Pass a list of their names or positions, or the count of last inputs."
+        )
+    return found
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

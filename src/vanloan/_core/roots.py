@@ -1,0 +1,56 @@
+"""Factors of given covariances, singular ones included."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from .matrices import deviations, rescale
+from .types import Array
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def plain_root(Q: Array) -> Array | None:
+    """Return a factor of one matrix that is plainly a covariance, and None for any other.
+
+    Plainly means exactly symmetric, and either definite or diagonal.
+    """
+    if not Q.size:
+        return Q
+    if Q.tobytes() != Q.T.tobytes():
+        return None
+    factor: Array
+    factor, failed = dpotrf(Q, 1)
+    if not failed:
+        return factor
+    if np.count_nonzero(Q) == np.count_nonzero(Q.diagonal() > 0):
+        return np.sqrt(Q)
+    return None
+
+
+def correlations(Q: Array) -> tuple[Array, Array]:
+    """Return the deviations, and Q scaled by them to a unit diagonal."""
+    scale = deviations(Q)
+    scaled = rescale(Q, scale)
+    np.einsum("...ii->...i", scaled)[...] = 1
+    return scale, scaled
+
+
+def root(Q: Array) -> Array:
+    """Return F with F F' = Q to the rounding of each variance, for covariances Q."""
+    if Q.size == 0:
+        return Q
+    if Q.size == Q.shape[-1] ** 2 and (plain := plain_root(Q.reshape(Q.shape[-2:]))) is not None:
+        return plain.reshape(Q.shape)
+    scale, scaled = correlations(Q)
+    try:
+        factor = np.linalg.cholesky(scaled)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(scaled)
+        values[values < 2 * EPSILON * values[..., -1:]] = 0
+        factor = vectors * np.sqrt(values)[..., None, :]
+    return scale[..., None] * factor
+
+
+def noise_factor(L: Array, Q: Array) -> Array:
+    """Return G with G G' = L Q L'."""
+    return L @ root(Q)
