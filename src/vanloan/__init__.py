@@ -1,2 +1,44 @@
-from ._arrays.discretize import *
+"""Discretize linear systems with their noise, by Van Loan's method."""
+
+from . import models
+from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, single_exponential
 from ._arrays.discretizer import Discretizer
+from ._arrays.errors import AccuracyWarning
+from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
+from ._design.composition import compose
+from ._design.estimator import Estimator, kalman_gains, kalmd
+from ._design.plots import plot_noise
+from ._design.regulator import discretize_cost, lqrd
+from ._design.simulation import simulate
+from ._design.units import psd
+from ._design.verification import verify
+from ._invert import Continuous, d2c, d2d
+
+__all__ = [
+    "AccuracyWarning",
+    "Continuous",
+    "Discretized",
+    "Discretizer",
+    "Estimator",
+    "SqrtStep",
+    "Step",
+    "c2d",
+    "c2d_batch",
+    "compose",
+    "d2c",
+    "d2d",
+    "discretize",
+    "discretize_cost",
+    "discretize_sqrt",
+    "kalman_gains",
+    "kalmd",
+    "lqrd",
+    "models",
+    "plot_noise",
+    "psd",
+    "simulate",
+    "single_exponential",
+    "to_control",
+    "to_scipy",
+    "verify",
+]

@@ -9,7 +9,7 @@ from numpy import ndarray
 from .._core import route
 from .._core.audit import distances
 from .._core.factor import covariance_factor
-from .._core.matrices import batch_shape, nonfinite
+from .._core.matrices import batch_shape
 from .._core.paper import one_exponential
 from .._core.stacked import ENGINE, footprint
 from .._core.types import Array, Engine, Shape
@@ -127,7 +127,10 @@ def discretize(
         ):
             return tuple.__new__(Step, found)
     chosen = engine_named(engine)
-    return solve(admit(Problem("numpy"), A, B, dt, L, Q), chosen)
+    checked = admit(Problem("numpy"), A, B, dt, L, Q)
+    step = solve(checked, chosen)
+    checked.faults.announce()
+    return step
 
 
 def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtStep:
@@ -146,11 +149,11 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     SqrtStep
         ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
     """
-    checked = admit(Problem("numpy"), A, B, dt, L, Q)
-    Ad, Bd, factor = solve(checked, ENGINE)
-    # Qd was needed only for the audit that comes with it.
-    factor[...] = covariance_factor(checked.A, checked.L, checked.Q, checked.dt)
-    checked.faults.judge("Qd_sqrt", (), np.where(nonfinite(factor), np.inf, 0))
+    checked = admit(Problem("numpy"), A, B, dt, L, Q, copies=2)
+    Ad, Bd, Qd = solve(checked, ENGINE)
+    factor, errors = covariance_factor(checked.A, checked.L, checked.Q, checked.dt, Qd)
+    checked.faults.judge("Qd_sqrt", tuple(checked.faults.ticks), errors)
+    checked.faults.announce()
     return SqrtStep(Ad, Bd, factor)
 
 
@@ -184,6 +187,7 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     checked = admit(Problem("numpy"), A, B, dt, L, Q, copies=12)
     trusted = solve(checked, ENGINE)
     found = one_exponential(*checked[:5])
+    checked.faults.announce()
     errors = distances(trusted, found)
     if (errors > PAPER_TOLERANCE).any():
         size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
@@ -229,7 +233,6 @@ def solve(checked: Checked, engine: Engine) -> Step:
     faults = checked.faults
     for errors in outcome.errors:
         faults.judge("Ad, Bd or Qd", tuple(faults.ticks), errors)
-    faults.announce()
     return Step._make(
         part
         if part.shape[:-2] == checked.shape and part.flags.writeable

@@ -57,3 +57,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * (count != 1)
+
+
+def poles_text(poles: Iterable[complex]) -> str:
+    return ", ".join(f"{pole if pole.imag else pole.real + 0:.6g}" for pole in poles)

@@ -72,7 +72,7 @@ class Faults:
                 dims,
                 np.isinf(errors),
                 lambda _, place: (
-                    f"{name}: expected a result within float64, but it overflows{place}. "
+                    f"A, dt: expected a result within float64, but {name} overflows{place}. "
                     "Shorten dt if the model is unstable, or rescale the states and the noise."
                 ),
                 OverflowError,
@@ -100,9 +100,9 @@ class Faults:
         if self.doubts:
             error, place = max(self.doubts)
             warn(
-                f"A: rounding its entries changes the result{place} by {error:.0e} of its size, so "
-                "float64 cannot determine it better. Shorten dt, or use a better conditioned "
-                "realization.",
+                f"A: the result{place} may be wrong by {error:.0e} of its size, because over this "
+                "step the model magnifies rounding errors that much. Shorten dt, or use a better "
+                "conditioned realization.",
                 AccuracyWarning,
             )
 

@@ -90,7 +90,7 @@ def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
 def split_disturbances(problem: Problem, indices: Any) -> None:
     """Move some columns of B to L, and the same columns of D to H unless they are zero."""
     m = problem.size("input")
-    labels = problem.labels.get("input") or default_labels("input", m)
+    labels = problem.labels_of("input")
     moved = _positions(indices, labels)
     kept = [i for i in range(m) if i not in moved]
     for whole, part, rows in (("B", "L", "state"), ("D", "H", "output")):
@@ -107,15 +107,10 @@ def split_disturbances(problem: Problem, indices: Any) -> None:
         problem.labels[axis] = tuple(labels[i] for i in chosen)
 
 
-def default_labels(axis: str, count: int) -> tuple[str, ...]:
-    letter = {"state": "x", "input": "u", "output": "y", "disturbance": "w", "sensor": "v"}[axis]
-    return tuple(f"{letter}[{i}]" for i in range(count))
-
-
 def _identity(problem: Problem, name: str, axis: str, alias: str) -> None:
     problem.put(name, np.eye(problem.size(axis)), MODEL[name])
     problem.sizes[alias] = problem.sizes[axis]
-    problem.labels[alias] = problem.labels.get(axis) or default_labels(axis, problem.size(axis))
+    problem.same_as[alias] = axis
 
 
 def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -33,11 +34,16 @@ class Problem:
     # For each axis, such as "state": its length and what set it, and its labels if it has any.
     sizes: dict[str, tuple[int, str]] = field(default_factory=dict)
     labels: dict[str, Labels] = field(default_factory=dict)
+    same_as: dict[str, str] = field(default_factory=dict)  # an axis that only mirrors another
     batch: dict[Hashable, int] = field(default_factory=dict)
     coords: xr.Dataset | None = None
 
     def size(self, axis: str) -> int:
         return self.sizes[axis][0] if axis in self.sizes else 0
+
+    def labels_of(self, axis: str) -> Labels:
+        axis = self.same_as.get(axis, axis)
+        return self.labels.get(axis) or default_labels(axis, self.size(axis))
 
     def batch_dims(self, *names: str) -> Dims:
         """Return the batch dims that any of these matrices has, in the order of the whole."""
@@ -48,13 +54,23 @@ class Problem:
 
     def aligned(self) -> dict[str, Any]:
         """Return the values with their named axes placed so that NumPy broadcasts them."""
-        found = dict(self.values)
-        for name, dims in self.dims.items():
-            if dims:
-                order = [dims.index(dim) for dim in self.batch if dim in dims]
-                index = tuple(slice(None) if dim in dims else None for dim in self.batch)
-                found[name] = found[name].transpose(*order, len(dims), len(dims) + 1)[index]
-        return found
+        batch = tuple(self.batch)
+        return {name: align(values, self.dims[name], batch) for name, values in self.values.items()}
+
+
+def align(values: Any, dims: Dims, batch: Dims) -> Any:
+    """Give matrices that have batch dims an axis for each dim of the whole batch, in its order."""
+    if not dims:
+        return values
+    order = [dims.index(dim) for dim in batch if dim in dims]
+    index = tuple(slice(None) if dim in dims else None for dim in batch)
+    return values.transpose(*order, len(dims), len(dims) + 1)[index]
+
+
+@lru_cache(maxsize=64)
+def default_labels(axis: str, count: int) -> Labels:
+    letter = {"state": "x", "input": "u", "output": "y", "disturbance": "w", "sensor": "v"}[axis]
+    return tuple(f"{letter}[{i}]" for i in range(count))
 
 
 def add_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> None:
@@ -62,7 +78,7 @@ def add_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str 
 
     ``advice`` is the remedy for a wrong shape.
     """
-    reading = value if isinstance(value, Reading) else read(name, value, spec, lazy=problem.lazy)
+    reading = read(name, value, spec, lazy=problem.lazy)
     _add_batch(problem, name, reading)
     values, labels = _as_matrix(problem, reading, spec)
     rows, columns = values.shape[-2:]
@@ -112,7 +128,7 @@ def add_step(problem: Problem, dt: Any) -> None:
     if "dt" in problem.batch and problem.batching == "named":
         own = None if problem.coords is None else problem.coords.variables.get("dt")
         if reading.batch != ("dt",) or not (
-            own is None or np.array_equal(seconds("dt", own.values), values)
+            own is None or np.array_equal(seconds("dt", own.values), values, equal_nan=True)
         ):
             raise ValueError(
                 "dt: expected the steps of the batch dim 'dt', but found others. "
@@ -185,7 +201,9 @@ def _add_batch(problem: Problem, name: str, reading: Reading) -> None:
         _add_coords(problem, name, reading.source, reading.batch)
 
 
-def _add_coords(problem: Problem, name: str, source: xr.DataArray, batch: Dims) -> None:
+def _add_coords(
+    problem: Problem, name: str, source: xr.DataArray | xr.Dataset, batch: Dims
+) -> None:
     """Carry over the coordinates of the batch. None is ever joined with another."""
     kept = {
         key: coord

@@ -39,12 +39,14 @@ class Reading(NamedTuple):
     rank: int
     labels: tuple[Labels | None, ...] = (None, None)
     batch: Dims = ()
-    source: xr.DataArray | None = None  # where it has coordinates to carry over
+    source: xr.DataArray | xr.Dataset | None = None  # where it has coordinates to carry over
     coarse: bool = False  # it came with less than float64's precision
 
 
 def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Reading:
     """Take a matrix apart. With ``lazy``, dask-backed values are not computed."""
+    if isinstance(value, Reading):
+        return value
     if type(value) is np.ndarray:
         raw, reading = value, Reading(value, min(value.ndim, 2))
     elif isinstance(value, xr.DataArray):
@@ -88,7 +90,7 @@ def as_labels(name: str, given: Iterable[Any] | None) -> Labels | None:
 
 def _matrix_dims(name: str, array: xr.DataArray, spec: Spec) -> list[str]:
     """Return those of the array's dims that are its rows and its columns."""
-    present = [str(dim) for dim in array.dims if dim in MATRIX_DIMS]
+    present = [str(dim) for dim in array.dims if dim in MATRIX_DIMS or dim in spec[:2]]
     found: list[str] = []
     for axis in spec[:2]:
         options = (axis, *_ALIASES.get(axis, ()))

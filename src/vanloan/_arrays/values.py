@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.covariance import defects, repair
 from .._core.matrices import block, nonfinite, transpose
+from .._core.quiet import quietly
 from .._core.roots import plain_root
 from .._core.types import Array
 from .faults import Faults, Item
@@ -42,7 +43,7 @@ def screened(problem: Problem, no_zero_step: str = "") -> tuple[dict[str, Array]
     return screen(problem.aligned(), Rules.of(problem, no_zero_step), faults), faults
 
 
-@np.errstate(all="ignore")
+@quietly
 def screen(given: Mapping[str, Array], rules: Rules, faults: Faults) -> dict[str, Array]:
     """Return the values fit for the core. Items that ``faults`` tolerates are made harmless."""
     values = dict(given)

@@ -9,9 +9,11 @@ import math
 import numpy as np
 
 from . import plan
+from .audit import covariance_distance
 from .doubling import double
-from .matrices import batch_shape, chunks, transpose
+from .matrices import chunks, flat_part, nonfinite, transpose
 from .models import Batch
+from .quiet import quietly
 from .series import short_step
 from .stacked import footprint
 from .types import Array
@@ -27,13 +29,14 @@ def triangularize(tall: Array) -> Array:
     return signs[..., None] * R + 0.0  # adding zero turns -0.0 into 0.0
 
 
-@np.errstate(all="ignore")
-def covariance_factor(A: Array, L: Array, Q: Array, dt: Array) -> Array:
-    """Return lower-triangular S with S S' = Qd. The leading axes broadcast."""
+@quietly
+def covariance_factor(A: Array, L: Array, Q: Array, dt: Array, Qd: Array) -> tuple[Array, Array]:
+    """Return lower-triangular S with S S' = Qd, and its errors. Qd serves only to measure those."""
     n, r = L.shape[-2:]
-    shape = batch_shape(A, L, Q, dt[..., None, None])
+    shape = Qd.shape[:-2]
     batch = Batch(A, np.empty((n, 0)), L, Q, dt, shape)
     factors = np.empty((math.prod(shape), n, n))
+    errors = np.empty(len(factors))
     for part in chunks(len(factors), footprint(n, 0, r)):
         stack = batch.stack(part)
         # At least n - 1 short steps, which also gives the factor its full rank.
@@ -44,7 +47,10 @@ def covariance_factor(A: Array, L: Array, Q: Array, dt: Array) -> Array:
         R = triangularize(S)
         double(E, Bd, R, doublings[order], _widen)
         factors[part][order] = transpose(R)
-    return factors.reshape(*shape, n, n)
+        squares = factors[part] @ transpose(factors[part])
+        errors[part] = covariance_distance(flat_part(Qd, shape, part), squares)
+        errors[part][nonfinite(squares)] = np.inf
+    return factors.reshape(*shape, n, n), errors.reshape(shape)
 
 
 def _widen(R: Array, Ad: Array) -> None:

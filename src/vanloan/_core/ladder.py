@@ -15,6 +15,7 @@ from .audit import TRUSTED
 from .expansion import anchor, expand, longest_span, pack
 from .matrices import packing
 from .models import at_times
+from .quiet import quietly
 from .stacked import ENGINE
 from .types import Array, Index, Triple
 
@@ -36,7 +37,7 @@ class _Rung(NamedTuple):
 class Ladder:
     """Call `step` with a float. It returns None for what the tables do not reach."""
 
-    @np.errstate(all="ignore")
+    @quietly
     def __init__(self, A: Array, B: Array, G: Array) -> None:
         self.model = A, B, G
         n, m = B.shape
@@ -100,7 +101,7 @@ class Ladder:
         table = np.hstack([np.pad(part, ((count - len(part), 0), (0, 0))) for part in pack(terms)])
         return table, 1 + float(np.abs(table).sum())
 
-    @np.errstate(all="ignore")
+    @quietly
     def _anchor(self, digit: int) -> tuple[Array, float]:
         assert self.expansion is not None
         rung = (self.levels.get(0) or self._level(0))[digit]
@@ -108,7 +109,7 @@ class Ladder:
         made = self.anchors[digit] = table, bound if rung.growth < math.inf else math.inf
         return made
 
-    @np.errstate(all="ignore")
+    @quietly
     def _level(self, level: int) -> list[_Rung]:
         times = np.arange(self.radix) * (self.radix**level / self.rate)
         (Ad, Bd, Qd), errors = at_times(*self.model, times, ENGINE)

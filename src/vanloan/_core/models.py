@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import plan
+from . import plan, stacked
 from .audit import audit
 from .matrices import CACHE, chunks, flat_part
 from .roots import noise_factor
@@ -70,7 +70,7 @@ def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
 
     def unaudited(other: Stack) -> Triple:
         fresh = other.empty_results()
-        _advance(other, fresh, engine)
+        _advance(other, fresh, engine if other.A.dtype == np.float64 else stacked.ENGINE)
         return fresh
 
     return audit(stack, results, _advance(stack, results, engine), unaudited)

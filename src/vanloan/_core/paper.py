@@ -4,10 +4,11 @@ import numpy as np
 import scipy.linalg
 
 from .matrices import block, congruence, symmetrize, transpose
+from .quiet import quietly
 from .types import Array, Triple
 
 
-@np.errstate(all="ignore")
+@quietly
 def one_exponential(A: Array, B: Array, L: Array, Q: Array, dt: Array) -> Triple:
     """Return Ad, Bd and Qd, read off Upsilon = exp(Xi dt)."""
     n, m = B.shape[-2:]

@@ -35,7 +35,7 @@ SQUARINGS = 4  # `rate` takes the norm of |A|^(2^SQUARINGS)
 ROUGH = 2.0  # up to this norm * dt, `rate` would cost more than the doubling that it may save
 TINY = 1e-300
 
-AUDITED = 22.0  # above this risk, the error of an item is measured
+AUDITED = 18.0  # above this risk, the error of an item is measured
 
 
 def rate(A: Array) -> Array:

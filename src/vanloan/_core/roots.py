@@ -43,12 +43,17 @@ def root(Q: Array) -> Array:
         return plain.reshape(Q.shape)
     scale, scaled = correlations(Q)
     try:
-        factor = np.linalg.cholesky(scaled)
+        return scale[..., None] * np.linalg.cholesky(scaled)
     except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(scaled)
-        values[values < 2 * EPSILON * values[..., -1:]] = 0
-        factor = vectors * np.sqrt(values)[..., None, :]
-    return scale[..., None] * factor
+        return spectral_root(scale, scaled)
+
+
+def spectral_root(scale: Array, scaled: Array, floor: float = 8 * EPSILON) -> Array:
+    """Return a factor with nothing at all in the directions whose eigenvalue is only rounding."""
+    values, vectors = np.linalg.eigh(scaled)
+    values[values < floor * values[..., -1:]] = 0
+    factor: Array = scale[..., None] * vectors * np.sqrt(values)[..., None, :]
+    return factor
 
 
 def noise_factor(L: Array, Q: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .factor import covariance_factor
 from .matrices import block, congruence, nonfinite, symmetrize, transpose
+from .quiet import quietly
 from .route import discretize
 from .types import Array, Engine
 
@@ -53,7 +54,7 @@ def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
     return {name: used & (given | {"dt"}) for name, used in uses.items()}
 
 
-@np.errstate(all="ignore")
+@quietly
 def sample(model: Matrices, dt: Array, options: Options) -> Found:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
     A, B = model["A"], model["B"]
@@ -66,7 +67,7 @@ def sample(model: Matrices, dt: Array, options: Options) -> Found:
         if name in model:
             found[f"{name}d"] = model[name].copy(), 0.0
     if options.sqrt:
-        found["Qd_sqrt"] = _checked(covariance_factor(A, *noise, dt[..., 0, 0]))
+        found["Qd_sqrt"] = covariance_factor(A, *noise, dt[..., 0, 0], step.Qd)
     if options.method == "foh":
         found |= _first_order_hold(model, dt, options.engine)
     if options.sampling == "average":

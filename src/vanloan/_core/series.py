@@ -13,7 +13,7 @@ def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Ar
     """Return (Ad - I)', Bd', a tall S with S' S = Qd, and which items have settled."""
     count, n, _ = A.shape
     h = h[:, None, None]
-    work = np.empty((BLOCK + 2 + len(MEAN_BLOCKS), count, n, n))
+    work = np.empty((BLOCK + 2 + len(MEAN_BLOCKS), count, n, n), A.dtype)
     powers, stride, tail, blocks = work[:BLOCK], work[BLOCK], work[BLOCK + 1], work[BLOCK + 2 :]
     powers[0] = np.eye(n)
     Y = np.multiply(A.swapaxes(1, 2), h, out=powers[1])
@@ -38,7 +38,7 @@ def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Ar
 def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
     """Return the Legendre moments of ``first`` exp(Y t), from products with thin blocks only."""
     count, r, n = first.shape
-    terms = np.empty((count, TERMS * r, n))
+    terms = np.empty((count, TERMS * r, n), powers.dtype)
     terms[:, :r] = first
     for done, more, power in (
         (1, 1, powers[1]),

@@ -11,6 +11,7 @@ import numpy as np
 from . import plan
 from .doubling import double, widen_covariance
 from .matrices import symmetrize
+from .quiet import quietly
 from .roots import plain_root
 from .types import Array, Triple
 
@@ -38,7 +39,7 @@ def _layout(n: int) -> tuple[Array, list[tuple[slice, slice, slice]]]:
     return np.eye((plan.TERMS + 1) * n, n), products
 
 
-@np.errstate(all="ignore")
+@quietly
 def single(A: Array, B: Array, L: Array, Q: Array, dt: float) -> Triple | None:
     """Return Ad, Bd and Qd, or None for whatever needs the care of `models`.
 

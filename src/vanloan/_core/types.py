@@ -42,7 +42,8 @@ class Stack(NamedTuple):
         return Stack(*(part[items] for part in self))
 
     def empty_results(self) -> Triple:
-        return np.empty(self.A.shape), np.empty(self.B.shape), np.empty(self.A.shape)
+        Ad, Bd, Qd = (np.empty(like.shape, self.A.dtype) for like in (self.A, self.B, self.A))
+        return Ad, Bd, Qd
 
 
 class Engine(NamedTuple):

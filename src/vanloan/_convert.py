@@ -1,0 +1,208 @@
+"""From a continuous system to a discrete one and its bundle, and from a bundle to a system."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import xarray as xr
+
+from ._arrays.errors import choose
+from ._arrays.problem import Problem
+from ._arrays.values import screened
+from ._labels.bundle import ONE_ITEM, add_system, check_bundle
+from ._systems.intake import add_model, own_name, read_continuous
+from ._systems.python_control import sampled_name
+from ._systems.road import NEEDS_A_STEP, USE_BATCH, check_name, read_options, to_bundle, to_system
+
+if TYPE_CHECKING:
+    import control
+    import scipy.signal
+
+
+class Discretized(NamedTuple):
+    """A discrete system, of the library that the continuous one came from, and its bundle."""
+
+    system: Any
+    bundle: xr.Dataset
+
+
+def c2d(
+    sys: Any,
+    dt: Any,
+    L: Any = None,
+    Q: Any = None,
+    M: Any = None,
+    R: Any = None,
+    *,
+    Rd: Any = None,
+    N: Any = None,
+    disturbance_indices: Any = None,
+    method: str = "zoh",
+    sampling: str = "point",
+    sqrt: bool = False,
+    noise_inputs: bool = False,
+    name: str | None = None,
+) -> Discretized:
+    r"""Discretize one continuous system together with its noise.
+
+    .. math::
+
+        \dot x &= A x + B u + L w &\qquad x_{k+1} &= A_d x_k + B_d u_k + w_k \\
+        y &= C x + D u + M v &\qquad y_k &= C_d x_k + D_d u_k + M_d v_k
+
+    Parameters
+    ----------
+    sys : control.StateSpace, scipy.signal.StateSpace, transfer function, tuple or model dataset
+        The continuous system. A tuple is ``(A, B, C, D)``. A transfer function takes its process
+        noise through ``disturbance_indices``.
+    dt : float or timedelta
+        The step, in seconds. It must be positive.
+    L : array_like, optional
+        Where the process noise enters. A vector is one column. Without it, ``Q`` is state-sized.
+    Q : array_like, optional
+        The spectral density of w, which is not a variance per step: see `psd`. A scalar is that
+        times I, and a vector is a diagonal. Without it there is no ``Qd``.
+    M : array_like, optional
+        Where the sensor noise enters. The default is I.
+    R : array_like, optional
+        The spectral density of v. It becomes ``Rd = R / dt``.
+    Rd : array_like, optional
+        The covariance of one sample's sensor noise, kept as it is. Give this or ``R``.
+    N : array_like, optional
+        The cross density of w and v. It needs ``Q`` and ``R``, and gives the bundle ``Nd``.
+    disturbance_indices : int, slice, or list of int or str, optional
+        The inputs that are the noise w, in place of ``L``: a list of names or positions, or the
+        count of last inputs. They are not inputs of the result. Their columns of D are noise on y.
+    method : {"zoh", "foh"}
+        How u behaves between samples: held, or linear. With "foh" the discrete state is
+        ``x - hold_offset @ u``, as in `control.c2d`.
+    sampling : {"point", "average"}
+        Whether a sample is y at the start of its step, or the mean of y over the step.
+    sqrt : bool
+        Whether the bundle also gets ``Qd_sqrt``, a lower-triangular factor of ``Qd``.
+    noise_inputs : bool
+        Whether to append the process noise as inputs ``wd[0]``, ..., so that B is ``[Bd, I]``.
+    name : str, optional
+        The name of the discrete system. The default is the one that `control.c2d` gives.
+
+    Returns
+    -------
+    system : control.StateSpace or scipy.signal.StateSpace
+        python-control's for a python-control system, with its labels; otherwise SciPy's.
+    bundle : xarray.Dataset
+        The discrete matrices and covariances, labelled.
+
+    Examples
+    --------
+    >>> plant = ct.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0, states=["pos", "vel"])
+    >>> sysd, bundle = vl.c2d(plant, 3.0, L=[0, 1], Q=2.0, R=0.3)
+    >>> float(bundle.Qd.sel(state="pos", state2="vel").round(12))
+    9.0
+    """
+    check_name(name)
+    options = read_options(method, sampling, sqrt)
+    plant, problem = read_continuous("sys", sys), Problem("none", USE_BATCH)
+    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
+    bundle, matrices = to_bundle(problem, dt, options, own_name(plant) or name)
+    if name is None and plant.library == "control":
+        name = sampled_name(plant.name)
+    return Discretized(to_system(plant.library, problem, matrices, noise_inputs, name), bundle)
+
+
+def c2d_batch(
+    sys: Any,
+    dt: Any,
+    L: Any = None,
+    Q: Any = None,
+    M: Any = None,
+    R: Any = None,
+    *,
+    Rd: Any = None,
+    N: Any = None,
+    disturbance_indices: Any = None,
+    method: str = "zoh",
+    sampling: str = "point",
+    sqrt: bool = False,
+    engine: str = "numpy",
+    on_error: str = "raise",
+) -> xr.Dataset:
+    """Discretize many steps, noise levels or systems at once, crossed by the names of their dims.
+
+    Any matrix may be a DataArray with batch dims. A DataArray without matrix dims, given as
+    ``Q``, ``R`` or ``Rd``, is a batch of scalars. Dask-backed input gives a lazy bundle.
+
+    Parameters
+    ----------
+    sys : system, model dataset, or list or dict of like systems
+        A system as for `c2d`. A list or dict becomes the dim ``system``. Arguments given here
+        override a model dataset's variables.
+    dt : float, timedelta, sequence or xarray.DataArray
+        The steps. A sequence becomes the dim ``dt``. ``ds.time.diff("time")`` works as it is.
+        Zero is allowed, unless white noise on y would be divided by it.
+    L, Q, M, R, Rd, N, disturbance_indices, method, sampling, sqrt
+        As for `c2d`.
+    engine : {"numpy", "numba"}
+        As for `discretize`.
+    on_error : {"raise", "nan"}
+        With "nan", an item with bad entries or an overflow becomes NaN, and one
+        `RuntimeWarning` tells of them all. A fault that the whole batch shares still raises.
+
+    Returns
+    -------
+    xarray.Dataset
+        The bundle. Each variable has only the batch dims that it depends on.
+
+    Examples
+    --------
+    >>> q = xr.DataArray([0.1, 1.0], dims="q")
+    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(2, q), [0.01, 0.1, 1.0])
+    >>> sweep.Qd.dims, sweep.Ad.dims
+    (('q', 'dt', 'state', 'state2'), ('dt', 'state', 'state2'))
+    """
+    choose("on_error", on_error, ("raise", "nan"))
+    options = read_options(method, sampling, sqrt, engine)
+    plant, problem = read_continuous("sys", sys, several=True), Problem("named", lazy=True)
+    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
+    return to_bundle(problem, dt, options, own_name(plant), tolerate=on_error == "nan")[0]
+
+
+def to_control(
+    bundle: xr.Dataset, *, noise_inputs: bool = False, name: str | None = None
+) -> "control.StateSpace":
+    """Return the discrete python-control system of a bundle, with its labels.
+
+    Parameters
+    ----------
+    bundle : xarray.Dataset
+        One item, such as ``sweep.isel(dt=0)``.
+    noise_inputs, name
+        As for `c2d`.
+
+    Returns
+    -------
+    control.StateSpace
+    """
+    check_name(name)
+    name = sampled_name(check_bundle(bundle).attrs.get("name")) if name is None else name
+    return _from_bundle("control", bundle, noise_inputs, name)
+
+
+def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal.StateSpace":
+    """Return the discrete SciPy system of a bundle.
+
+    Parameters
+    ----------
+    bundle : xarray.Dataset
+        One item, such as ``sweep.isel(dt=0)``.
+    noise_inputs : bool
+        As for `c2d`.
+
+    Returns
+    -------
+    scipy.signal.StateSpace
+    """
+    return _from_bundle("scipy", bundle, noise_inputs, None)
+
+
+def _from_bundle(library: str, bundle: xr.Dataset, noise_inputs: bool, name: str | None) -> Any:
+    problem = Problem("none", ONE_ITEM)
+    add_system(problem, check_bundle(bundle))
+    return to_system(library, problem, screened(problem, NEEDS_A_STEP)[0], noise_inputs, name)

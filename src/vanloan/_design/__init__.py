@@ -1,0 +1,1 @@
+"""What users do with a bundle: filters, regulators, simulations, proofs and plots."""

@@ -1,0 +1,162 @@
+"""Steady-state Kalman filters."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._arrays.errors import poles_text
+from .._arrays.memory import reserve
+from .._arrays.problem import Problem
+from .._arrays.reading import Spec
+from .._arrays.values import screened
+from .._core import riccati
+from .._core.matrices import batch_shape
+from .._labels import build
+from .._labels.bundle import add_variables, check_bundle, require_variables
+from .._systems.intake import add_model, own_name, read_continuous
+from .._systems.plant import Blueprint
+from .._systems.road import build_system, check_name, read_options, to_bundle
+
+GAINS = {
+    "predictor_gain": Spec("state", "output"),
+    "filter_gain": Spec("state", "output"),
+    "P_prior": Spec("state", "state"),
+    "P_posterior": Spec("state", "state"),
+}
+_NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
+
+
+class Estimator(NamedTuple):
+    """A discrete Kalman filter as a system, and its gains as `kalman_gains` gives them."""
+
+    system: Any
+    gains: xr.Dataset
+
+
+def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
+    """Return the steady-state Kalman gains and error covariances, for a bundle or a whole sweep.
+
+    With the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``::
+
+        x[k|k]   = x[k|k-1] + filter_gain e
+        x[k+1|k] = Ad x[k|k-1] + Bd u[k] + predictor_gain e
+
+    `control.dlqe` returns the predictor gain, and FilterPy's ``K`` tends to the filter gain.
+
+    Parameters
+    ----------
+    bundle : xarray.Dataset
+        It needs ``Qd`` and ``Rd_output``. ``Nd`` is used if it is there.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``predictor_gain`` and ``filter_gain`` over (state, output), and ``P_prior`` and
+        ``P_posterior``, the error covariances of x[k|k-1] and x[k|k]. Batch dims are kept.
+
+    Raises
+    ------
+    ValueError
+        If the plant is not detectable, or no stable filter exists.
+    """
+    require_variables(check_bundle(bundle), _NEEDED)
+    problem = Problem("named")
+    add_variables(problem, bundle, (*_NEEDED, "Nd"))
+    n, p = problem.size("state"), problem.size("output")
+    reserve(np.prod(list(problem.batch.values()), dtype=float) * 2 * n * (n + p))
+    values, faults = screened(problem, "A filter in steady state needs a positive step.")
+    given = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
+    dims = tuple(problem.batch)
+    shape = batch_shape(*values.values())
+    given = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in given]
+    found = {
+        name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
+    }
+    for item in np.ndindex(shape):
+        A, C, Q, R, N = (matrix[item] for matrix in given)
+        if len(hidden := riccati.hidden_poles(A, C, R)):
+            raise ValueError(
+                f"bundle: expected a detectable plant, but it is not detectable{faults.place(dims, item)}: "
+                f"no output sees the discrete poles {poles_text(hidden)}, which do not decay. "
+                "Add a sensor, remove those states, or change dt."
+            )
+        if (solution := riccati.solve(A, C, Q, R, N)) is None:
+            raise ValueError(
+                f"bundle: expected a stable steady-state filter, but found none{faults.place(dims, item)}. "
+                "A mode on the unit circle gets no noise (such as a constant bias) or is all but "
+                "undetectable at this dt, or an output is known exactly. Add a little to Q or R, "
+                "or change dt."
+            )
+        for name in GAINS:
+            found[name][item] = getattr(solution, name)
+    return build.dataset(
+        problem, build.matrices(GAINS, {k: (dims, v) for k, v in found.items()}), {}
+    )
+
+
+def kalmd(
+    sys: Any,
+    dt: Any,
+    L: Any = None,
+    Q: Any = None,
+    M: Any = None,
+    R: Any = None,
+    *,
+    Rd: Any = None,
+    N: Any = None,
+    disturbance_indices: Any = None,
+    method: str = "zoh",
+    sampling: str = "point",
+    sqrt: bool = False,
+    noise_inputs: bool = False,
+    name: str | None = None,
+) -> Estimator:
+    """Design the discrete Kalman filter of a continuous plant, as MATLAB's ``kalmd`` does.
+
+    The filter's inputs are the plant's inputs and then its outputs, under the same names, so that
+    `control.interconnect` joins them. Its state is the prediction x[k|k-1]. Its outputs, named
+    like ``pos_hat`` or ``x_hat[0]``, are the best estimate of x[k] that is known at time k:
+    x[k|k] for point samples, and x[k|k-1] for an averaging sensor, whose y[k] comes a step later.
+
+    Parameters
+    ----------
+    sys, dt, L, Q, M, R, Rd, N, disturbance_indices, method, sampling
+        As for `c2d`. With "foh", the outputs estimate the physical state.
+    sqrt, noise_inputs : bool
+        Taken so that one set of keywords serves `c2d` and `kalmd`. They do not change the filter.
+    name : str, optional
+        The name of the filter.
+
+    Returns
+    -------
+    system : control.StateSpace or scipy.signal.StateSpace
+        The filter, from [u, y] to the state estimates.
+    gains : xarray.Dataset
+        As from `kalman_gains`.
+    """
+    check_name(name)
+    plant = read_continuous("sys", sys)
+    problem = Problem("none", "For a sweep, use kalman_gains(c2d_batch(...)).")
+    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
+    bundle, matrices = to_bundle(problem, dt, read_options(method, sampling, sqrt), None)
+    gains = kalman_gains(bundle)
+
+    A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
+    ahead = gains["predictor_gain"].values
+    now = gains["filter_gain"].values if sampling == "point" else np.zeros_like(ahead)
+    offset = matrices.get("hold_offset", 0.0)
+    parts = (
+        A - ahead @ C,
+        np.hstack([B - ahead @ D, ahead]),
+        np.eye(len(A)) - now @ C,
+        np.hstack([offset - now @ D, now]),
+    )
+    states = problem.labels_of("state")
+    inputs = problem.labels_of("input") + problem.labels_of("output")
+    estimates = [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
+    if name is None and (known := own_name(plant)):
+        name = f"{known}$estimator"
+    plan = Blueprint(parts, problem.values["dt"].item(), states, inputs, estimates, name)
+    return Estimator(build_system(plant.library, plan), gains)

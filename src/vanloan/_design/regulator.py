@@ -1,0 +1,142 @@
+"""Sampled-data LQ control: the exact cost of a held input, and its regulator."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._arrays.errors import poles_text
+from .._arrays.memory import reserve
+from .._arrays.model import add_plant
+from .._arrays.problem import Problem, add_matrix, add_step
+from .._arrays.reading import Spec
+from .._arrays.values import screened
+from .._core import riccati, route
+from .._core.matrices import block, transpose
+from .._core.stacked import ENGINE
+from .._core.types import Array
+from .._labels import build
+from .._systems.intake import read_continuous, require_chosen_states
+from .._systems.road import NEEDS_A_STEP
+
+WEIGHTS = {
+    "Q": Spec("state", "state", "covariance"),
+    "R": Spec("input", "input", "covariance"),
+    "N": Spec("state", "input", "column"),
+}
+COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
+
+
+class Regulator(NamedTuple):
+    """The gain of ``u[k] = -K x[k]``, the cost-to-go matrix, and the closed loop's poles."""
+
+    K: Array
+    S: Array
+    E: NDArray[Any]
+
+
+def discretize_cost(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> xr.Dataset:
+    r"""Return the discrete LQ weights that equal a continuous cost while the input is held.
+
+    .. math::
+
+        \int_0^{\Delta t} (x^T Q x + u^T R u + 2 x^T N u) \, dt
+        = x_0^T Q_{cost} x_0 + u^T R_{cost} u + 2 x_0^T N_{cost} u
+
+    The cross weight is not zero even when ``N`` is.
+
+    Parameters
+    ----------
+    sys, dt
+        As for `c2d_batch`. Only A and B are used.
+    Q, R : array_like
+        The weights on the states and on the inputs, not noise densities. A scalar is that times
+        I, and a vector is a diagonal.
+    N : array_like, optional
+        The cross weight, with a row for each state. ``[Q N; N' R]`` must be semidefinite.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``Q_cost`` over (state, state2), ``R_cost`` over (input, input2), and ``N_cost`` over
+        (state, input), with the batch dims of the arguments.
+    """
+    problem = Problem("named")
+    weights, _ = _sample(problem, sys, dt, Q, R, N)
+    found = {name: (tuple(problem.batch), part) for name, part in zip(COSTS, weights, strict=True)}
+    return build.dataset(problem, build.matrices(COSTS, found), {})
+
+
+def lqrd(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> Regulator:
+    """Design the discrete regulator that minimizes a continuous cost, as MATLAB's ``lqrd`` does.
+
+    Parameters
+    ----------
+    sys, dt
+        One continuous system and one step, as for `c2d`.
+    Q, R, N : array_like
+        The weights, as for `discretize_cost`.
+
+    Returns
+    -------
+    K : numpy.ndarray
+        The gain of ``u[k] = -K x[k]``.
+    S : numpy.ndarray
+        ``x @ S @ x`` is the continuous cost from the state x onwards.
+    E : numpy.ndarray
+        The poles of the discrete closed loop.
+
+    Raises
+    ------
+    ValueError
+        If the plant is not stabilizable, or no stabilizing regulator is optimal.
+    """
+    problem = Problem("none", "For a sweep, call lqrd on each item.")
+    (Qc, Rc, Nc), (Ad, Bd) = _sample(problem, sys, dt, Q, R, N)
+    if not Bd.size:
+        raise ValueError(
+            f"sys: expected states and inputs to regulate, but found B of shape {Bd.shape}. "
+            "Pass a plant that has both."
+        )
+    if len(hidden := riccati.hidden_poles(Ad.T, Bd.T, Rc)):
+        raise ValueError(
+            "sys: expected a stabilizable plant, but it is not stabilizable: no input moves the "
+            f"discrete poles {poles_text(hidden)}, which do not decay. Add an actuator, remove "
+            "those states, or change dt."
+        )
+    if (dual := riccati.solve(Ad.T, Bd.T, Qc, Rc, Nc)) is None:
+        raise ValueError(
+            "Q, R: expected weights with a stabilizing optimum, but found none. A mode on the unit "
+            "circle has no weight or can hardly be moved at this dt, or an input is free and has "
+            "no effect. Add a little to Q or R, or change dt."
+        )
+    return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
+
+
+def _sample(
+    problem: Problem, sys: Any, dt: Any, Q: Any, R: Any, N: Any
+) -> tuple[list[Array], tuple[Array, Array]]:
+    """Return the three weights, and Ad and Bd."""
+    plant = read_continuous("sys", sys, several=problem.batching == "named")
+    require_chosen_states("Q", plant)
+    add_plant(problem, {name: plant.matrices.get(name) for name in "AB"})
+    n, m = problem.size("state"), problem.size("input")
+    for name, value in (("Q", Q), ("R", R), ("N", np.zeros((n, m)) if N is None else N)):
+        add_matrix(problem, name, value, WEIGHTS[name])
+    add_step(problem, dt)
+    reserve(5 * math.prod(problem.batch.values()) * (n + m) ** 2)
+    values, faults = screened(problem, NEEDS_A_STEP if problem.batching == "none" else "")
+    A, B, Q, R, N = (values[name] for name in "ABQRN")
+
+    # The cost of a step is the Qd of the transposed plant, with the held input among its states.
+    drift = transpose(block([[A, B], [np.zeros((m, n)), None]]))
+    joint, no_inputs = block([[Q, N], [transpose(N), R]]), np.empty((n + m, 0))
+    dt = values["dt"][..., 0, 0]
+    step = route.discretize(drift, no_inputs, np.eye(n + m), joint, dt=dt, engine=ENGINE)
+    faults.judge("the cost", tuple(problem.batch), step.errors[2])
+    faults.announce()
+    cost, held = step.Qd, transpose(step.Ad)
+    weights = [part.copy() for part in (cost[..., :n, :n], cost[..., n:, n:], cost[..., :n, n:])]
+    return weights, (held[..., :n, :n], held[..., :n, n:])

@@ -1,0 +1,1 @@
+"""The two datasets: their schemas, and how they are computed, built and read back."""

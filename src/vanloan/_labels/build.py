@@ -1,0 +1,112 @@
+"""Labelled datasets, from arrays and the problem that they answer."""
+
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._arrays.model import MODEL
+from .._arrays.problem import Problem
+from .._arrays.reading import MATRIX_DIMS, Dims, Labels, Spec
+from .schema import LONG_NAMES, SCHEMA
+
+Variables = Mapping[str, tuple[Dims, Any]]
+_Axes = tuple[tuple[Hashable, Labels], ...]
+
+
+def matrices(specs: Mapping[str, Spec], found: Variables) -> Variables:
+    """Add the matrix dims to the batch dims, and leave out matrices with no rows or columns."""
+    return {
+        name: ((*batch, *specs[name].dims), values)
+        for name, (batch, values) in found.items()
+        if 0 not in values.shape[-2:]
+    }
+
+
+def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) -> xr.Dataset:
+    """Return the variables with the problem's labels, batch coordinates and step."""
+    variables = dict(variables)
+    used = dict.fromkeys(dim for dims, _ in variables.values() for dim in dims)
+    axes = tuple(
+        (dim, problem.labels_of(str(dim).rstrip("2"))) for dim in used if dim in MATRIX_DIMS
+    )
+    coords: dict[str, tuple[Dims, Any]] = {}
+    if "dt" in problem.values:
+        coords["dt"] = problem.dims["dt"], problem.values["dt"][..., 0, 0].copy()
+    if problem.batch or problem.coords is not None or not used.keys() <= MATRIX_DIMS:
+        built = _assemble(variables, coords, axes)
+        if problem.coords is not None:
+            built = _with_batch_coords(built, problem.coords)
+    else:
+        # xarray takes longer to build a small dataset than we take to compute it.
+        layout = tuple((name, dims) for name, (dims, _) in variables.items())
+        built = _blank(layout, tuple(coords), axes).copy()
+        for name, (_, values) in (variables | coords).items():
+            built.variables[name].data = values
+    built.attrs = dict(attrs)
+    return built
+
+
+def model_dataset(problem: Problem, name: str | None) -> xr.Dataset:
+    """Return the problem's continuous matrices as a model dataset."""
+    found = {k: (problem.dims[k], problem.values[k].copy()) for k in MODEL if k in problem.values}
+    return dataset(problem, matrices(MODEL, found), {"schema": SCHEMA} | named(name))
+
+
+def named(name: str | None) -> dict[str, Any]:
+    return {} if name is None else {"name": name}
+
+
+def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Dataset:
+    if taken := [dim for dims, _ in variables.values() for dim in dims if dim in variables]:
+        raise _name_taken(taken[0])
+    labels = _coordinates(axes)
+    # "s", because a reader turns "seconds" into timedeltas.
+    step = {
+        name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name], "units": "s"})
+        for name, (dims, values) in coords.items()
+    }
+    timed = xr.Coordinates(step)
+    return xr.Dataset(
+        {
+            name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name]})
+            for name, (dims, values) in variables.items()
+        },
+        xr.Coordinates(
+            {**labels.variables, **timed.variables}, {**labels.xindexes, **timed.xindexes}
+        ),
+    )
+
+
+def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:
+    unused = [dim for dim in coords.dims if dim not in built.dims]
+    coords = coords.drop_dims(unused).drop_vars("dt", errors="ignore").copy(deep=True)
+    if taken := [name for name in coords.variables if name in built.variables]:
+        raise _name_taken(taken[0])
+    return built.assign_coords(coords.drop_encoding().coords)
+
+
+def _name_taken(name: Hashable) -> ValueError:
+    return ValueError(
+        f"{name}: expected batch dims and coordinates with names of their own, but found one "
+        "named as a variable of the result. Rename it."
+    )
+
+
+@lru_cache(maxsize=32)
+def _coordinates(axes: _Axes) -> xr.Coordinates:
+    # Text of a fixed width has no stable form in zarr.
+    return xr.Coordinates({dim: np.array(labels, dtype=object) for dim, labels in axes})
+
+
+@lru_cache(maxsize=32)
+def _blank(
+    layout: tuple[tuple[str, Dims], ...], coords: tuple[str, ...], axes: _Axes
+) -> xr.Dataset:
+    sizes = {dim: len(labels) for dim, labels in axes}
+    variables = {
+        name: (dims, np.broadcast_to(0.0, [sizes[dim] for dim in dims])) for name, dims in layout
+    }
+    return _assemble(variables, dict.fromkeys(coords, ((), 0.0)), axes)

@@ -1,0 +1,72 @@
+"""A bundle, read back through the door, however it was sliced, reordered or stored."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import xarray as xr
+
+from .._arrays.model import add_plant
+from .._arrays.problem import Problem, add_matrix, add_step
+from .schema import BUNDLE, check_schema
+
+ONE_ITEM = "Select one item first, as in bundle.isel(dt=0)."
+
+
+def check_bundle(bundle: Any) -> xr.Dataset:
+    """Refuse whatever is not a bundle."""
+    if not isinstance(bundle, xr.Dataset):
+        remedy = "its .bundle" if hasattr(bundle, "bundle") else "the bundle from c2d or c2d_batch"
+        raise TypeError(
+            f"bundle: expected an xarray.Dataset, but found {type(bundle).__name__}. Pass {remedy}."
+        )
+    check_schema("bundle", bundle)
+    if "A" in bundle and "Ad" not in bundle:
+        raise ValueError(
+            "bundle: expected a discrete bundle, but found a continuous model. "
+            "Discretize it first, with c2d_batch(model, dt)."
+        )
+    require_variables(bundle, ["dt", "Ad"] if "state" in bundle.coords else ["dt"])
+    return bundle
+
+
+def require_variables(bundle: xr.Dataset, names: Iterable[str]) -> None:
+    remedies = {
+        "Qd": "Give Q when you discretize.",
+        "Rd_output": "Give R or Rd when you discretize.",
+        "Cd": "Discretize a system with outputs, and keep that variable.",
+    }
+    for name in names:
+        if name not in bundle.variables:
+            raise ValueError(
+                f"bundle: expected the variable {name}, but found only {list(bundle.data_vars)}. "
+                + remedies.get(name, "Pass the whole bundle, as c2d or c2d_batch made it.")
+            )
+
+
+def require_dim(argument: str, dim: Hashable, problem: Problem) -> None:
+    if dim not in list(problem.batch):
+        raise ValueError(
+            f"{argument}: expected one of the bundle's batch dims {list(problem.batch)}, but found "
+            f"{dim!r}. Name the dim along which the steps follow one another."
+        )
+
+
+def add_variables(problem: Problem, bundle: xr.Dataset, names: Iterable[str]) -> None:
+    """Add those of the named variables that the bundle has, and its step."""
+    for name in names:
+        if name in bundle:
+            add_matrix(problem, name, bundle[name], BUNDLE[name])
+            # A computed covariance carries the errors of its computation, not only of storage.
+            problem.coarse.add(name)
+    add_step(problem, bundle["dt"])
+
+
+def add_system(problem: Problem, bundle: xr.Dataset, *more: str) -> None:
+    """Add Ad, Bd, Cd and Dd, empty where the system has no such signals, and ``more``."""
+    plant = [name for name in ("Ad", "Bd", "Cd", "Dd") if name in bundle]
+    add_variables(problem, bundle, [*plant, *more])
+    require_variables(
+        bundle,
+        [name for name in ("Bd", "Cd", "Dd") if all(map(problem.size, BUNDLE[name][:2]))],
+    )
+    add_plant(problem, {}, "d")

@@ -1,0 +1,72 @@
+"""A bundle's variables, from a problem: checked, computed, and marked where they failed."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays.faults import Faults
+from .._arrays.memory import reserve
+from .._arrays.problem import Problem
+from .._arrays.reading import Dims
+from .._arrays.values import Rules, screen
+from .._core.sampling import Options, dependencies, sample
+from .._core.stacked import footprint
+from .._core.types import Array
+from .schema import BUNDLE
+
+
+class Job(NamedTuple):
+    """What to compute from a problem's values, or from any chunk of them."""
+
+    wanted: Mapping[str, tuple[Dims, tuple[int, int]]]  # each variable's batch dims and shape
+    rules: Rules
+    options: Options
+    tolerate: bool
+
+
+def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step: str) -> Job:
+    given = set(problem.values)
+    if not no_zero_step and ("R" in given or {"H", "Q"} <= given):
+        no_zero_step = (
+            "White noise on y has infinite variance over no time. Drop repeated timestamps, "
+            "or give the covariance of a sample as Rd."
+        )
+    wanted = {
+        name: (problem.batch_dims(*used), (problem.size(rows), problem.size(columns)))
+        for name, used in dependencies(given, options).items()
+        for rows, columns, _ in [BUNDLE[name]]
+    }
+    return Job(wanted, Rules.of(problem, no_zero_step), options, tolerate)
+
+
+def evaluate(
+    job: Job, given: Mapping[str, Array], ticks: Mapping[Hashable, Any]
+) -> dict[str, tuple[Dims, Array]]:
+    """Return the wanted variables. The values have an axis for each of ``ticks``, or none."""
+    shapes = {
+        name: (*(len(ticks[dim]) if dim in dims else 1 for dim in ticks), *matrix)
+        for name, (dims, matrix) in job.wanted.items()
+    }
+    plain = job.options[:2] == ("zoh", "point")  # the others discretize a larger model as well
+    workspace = footprint(*given["B"].shape[-2:], given["L"].shape[-1] if "Q" in given else 0)
+    reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
+
+    faults = Faults(ticks, job.tolerate)
+    values = screen(given, job.rules, faults)
+    found = sample(values, values["dt"], job.options)
+    for name, (dims, _) in job.wanted.items():
+        faults.judge("Ad, Bd or Qd" if name in ("Ad", "Bd", "Qd") else name, dims, found[name][1])
+    variables = {}
+    for name, (dims, matrix) in job.wanted.items():
+        result = found[name][0]
+        if result.size != math.prod(shapes[name]) or not result.flags.writeable:
+            result = np.broadcast_to(result, shapes[name]).copy()
+        if ticks:
+            result = result.reshape(shapes[name])
+            faults.blank(result, dims)
+            result = result.reshape(*(len(ticks[dim]) for dim in dims), *matrix)
+        variables[name] = dims, result
+    faults.announce()
+    return variables

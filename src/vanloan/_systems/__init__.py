@@ -1,0 +1,1 @@
+"""Other libraries' systems, in and out. Each library is imported only once it is needed."""

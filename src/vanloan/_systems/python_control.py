@@ -1,0 +1,120 @@
+"""python-control's systems."""
+
+import re
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._arrays.errors import KindError
+from .._arrays.reading import Reading
+from .plant import Blueprint, Plant
+
+
+def owns(system: object) -> bool:
+    control = sys.modules.get("control")
+    return control is not None and isinstance(system, control.InputOutputSystem)
+
+
+def read(argument: str, system: Any) -> Plant:
+    import control
+
+    realized = isinstance(system, control.TransferFunction)
+    if not (realized or isinstance(system, control.StateSpace)):
+        kind = (
+            "nonlinear" if isinstance(system, control.NonlinearIOSystem) else "frequency response"
+        )
+        raise KindError(
+            f"{argument}: expected a linear system, but found a {kind} one "
+            f"({type(system).__name__}). Pass a StateSpace, such as control.linearize returns."
+        )
+    model = _realize(argument, system) if realized else system
+    x, u, y = (
+        _labels(argument, "state", model.state_labels, model.nstates),
+        _labels(argument, "input", system.input_labels, system.ninputs),
+        _labels(argument, "output", system.output_labels, system.noutputs),
+    )
+    axes = {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}
+    matrices = {
+        name: Reading(
+            np.asarray(getattr(model, name), float).reshape(len(rows), len(columns)),
+            2,
+            (rows, columns),
+        )
+        for name, (rows, columns) in axes.items()
+    }
+    return Plant(matrices, "control", None if system.dt == 0 else system.dt, system.name, realized)
+
+
+def build(plan: Blueprint) -> Any:
+    import control
+
+    n, m, p = len(plan.states), len(plan.inputs), len(plan.outputs)
+    if len(set(plan.inputs)) < m:  # python-control would merge them without a word
+        raise ValueError(
+            f"sys: expected distinct names for the result's inputs, but found {list(plan.inputs)}. "
+            "Rename the system's signals."
+        )
+    try:
+        return control.StateSpace(
+            *plan.matrices,
+            plan.dt or 0,
+            states=list(plan.states),
+            inputs=list(plan.inputs),
+            outputs=list(plan.outputs),
+            name=plan.name,
+            remove_useless_states=False,
+        )
+    except ValueError as error:
+        if m == 0 and 1 in (n, p):
+            remedy = "It needs an input: pass noise_inputs=True, or use c2d_batch or to_scipy."
+        else:
+            remedy = "Change that label or name, or use to_scipy."
+        raise ValueError(f"python-control cannot build this system ({error}). {remedy}") from error
+
+
+def sampled_name(name: str | None) -> str | None:
+    """Return the name that control.c2d gives."""
+    prefix, suffix = _affixes()
+    return None if name is None else f"{prefix}{name}{suffix}"
+
+
+def unsampled_name(name: str | None) -> str | None:
+    prefix, suffix = _affixes()
+    return None if name is None else name.removeprefix(prefix).removesuffix(suffix)
+
+
+def is_made_up(name: str) -> bool:
+    """Return whether this is a name that python-control gives to a system that has none."""
+    return re.fullmatch(r"sys\[\d+\](\$\w+)*", name) is not None
+
+
+def _affixes() -> tuple[str, str]:
+    import control
+
+    defaults = control.config.defaults
+    return defaults["iosys.sampled_system_name_prefix"], defaults[
+        "iosys.sampled_system_name_suffix"
+    ]
+
+
+def _realize(argument: str, system: Any) -> Any:
+    import control
+
+    try:
+        return control.ss(system, remove_useless_states=False)
+    except (ValueError, NotImplementedError) as error:
+        raise ValueError(
+            f"{argument}: expected a transfer function that python-control can realize, but it "
+            f"says: {error}. Pass a proper one, install slycot for several inputs or outputs, "
+            "or pass a StateSpace."
+        ) from error
+
+
+def _labels(argument: str, axis: str, labels: list[str], count: int) -> tuple[str, ...]:
+    if len(labels) != count:  # python-control has merged the duplicates
+        raise ValueError(
+            f"{argument}: expected {count} distinct {axis} labels, but found {labels}, "
+            "so some are duplicates. Give each its own name."
+        )
+    return tuple(labels)
