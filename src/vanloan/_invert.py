@@ -27,7 +27,7 @@ LOST = 1e-2  # the uncertainty at which a pole counts as zero
 
 
 class Continuous(NamedTuple):
-    """A continuous system, of the library that the discrete one came from, and its model dataset."""
+    """A continuous system, in the discrete one's library, and its model dataset."""
 
     system: Any
     model: xr.Dataset
@@ -93,7 +93,7 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     """
     plant, problem = _continuous(sysd, Qd, Rd)
     bundle, matrices = to_bundle(problem, dt, read_options(), own_name(plant))
-    name = sampled_name(plant.name) if plant.library == "control" else None
+    name = sampled_name(plant.name)
     return Discretized(to_system(plant.library, problem, matrices, False, name), bundle)
 
 
@@ -117,8 +117,7 @@ def _continuous(sysd: Any, Qd: Any, Rd: Any) -> tuple[Plant, Problem]:
     add_plant(problem, found)
     add_process_noise(problem, None, found.get("Q"))
     add_sensor_noise(problem, None, found.get("R"), None, None)
-    name = unsampled_name(plant.name) if plant.library == "control" else None
-    return plant._replace(name=name), problem
+    return plant._replace(name=unsampled_name(plant.name)), problem
 
 
 @quietly

@@ -44,8 +44,8 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes they
-        run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
+        The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes
+        they run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
     """
     order = _order("order", order, axes)
     (q,) = _sweeps(q=parameter("q", q))
@@ -179,6 +179,8 @@ def _sweeps(**parameters: Any) -> list[xr.DataArray]:
         if array.dims == (name,) and name not in array.coords:
             found[name] = array.assign_coords({name: array.values})
     in_step(**found)
+    sizes = {dim: size for array in found.values() for dim, size in array.sizes.items()}
+    reserve(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
     return list(found.values())
 
 
@@ -202,6 +204,8 @@ def _companion(
     def on_each_axis(matrix: Any, *dims: str) -> xr.DataArray:
         return xr.DataArray(np.kron(np.eye(axes), matrix), dims=dims)
 
+    swept = max((gain.size for gain in feedback.values()), default=1)
+    reserve(3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time.")
     A = on_each_axis(np.eye(len(states), k=1), "state", "state2")
     for k, gain in feedback.items():
         A = gain * on_each_axis(np.outer(identity[-1], identity[k]), "state", "state2") + A

@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core.types import Array
 from .errors import KindError
 from .memory import reserve
 
@@ -41,11 +41,11 @@ def as_array(name: str, value: Any) -> Any:
         ) from error
 
 
-def real(name: str, values: Any) -> Array:
+def real(name: str, values: Any) -> Any:
     """Return an array, which may be a lazy one, as float64."""
     kind = values.dtype.kind
     if values.dtype == FLOAT:
-        return values  # type: ignore[no-any-return]
+        return values
     if kind == "O" and isinstance(values, np.ndarray):
         odd = [entry for entry in values.flat if not isinstance(entry, numbers.Real | Decimal)]
         kind = "f" if not odd else "c" if isinstance(odd[0], numbers.Complex) else "O"
@@ -77,7 +77,21 @@ def _to_float(name: str, values: Any) -> Any:
         ) from error
 
 
-def seconds(name: str, value: Any) -> Array:
+def diagonal(entries: Any, size: int) -> Any:
+    """Return matrices with the last axis, of length ``size`` or 1, on their diagonals."""
+    if size == 1:
+        return entries[..., None]
+    if isinstance(entries, np.ndarray):
+        reserve(2 * size * entries.size)
+        if entries.shape[-1] == 1 < size < entries.size:
+            # Each row is a window on (0, ..., 0, q, 0, ..., 0), so a sweep takes little memory.
+            padded = np.zeros((*entries.shape[:-1], 2 * size - 1))
+            padded[..., size - 1] = entries[..., 0]
+            return sliding_window_view(padded, size, axis=-1)[..., ::-1, :]
+    return np.where(np.eye(size, dtype=bool), entries[..., None], 0.0)
+
+
+def seconds(name: str, value: Any) -> Any:
     """Return steps as float seconds. NaT becomes NaN."""
     if type(value) is float:
         return np.array(value)
@@ -86,9 +100,7 @@ def seconds(name: str, value: Any) -> Array:
     if isinstance(value, list | tuple) and values.ndim == 1:
         # NumPy would read True as 1, and a number among durations in their unit.
         kinds = set(map(type, value))
-        if len(kinds) > 1 and not all(
-            issubclass(kind, float | np.integer) or kind is int for kind in kinds
-        ):
+        if len(kinds) > 1 and not kinds <= {int, float, np.float64}:
             return np.array([seconds(name, entry) for entry in value])
     if values.dtype.kind == "O" and not lazy:
         return np.array([_one_step(name, entry) for entry in values.flat]).reshape(values.shape)

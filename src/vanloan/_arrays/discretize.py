@@ -191,8 +191,9 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     errors = distances(trusted, found)
     if (errors > PAPER_TOLERANCE).any():
         size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
+        place = checked.faults.place((), first(errors == errors.max()))
         warn(
-            f"single_exponential: the result{checked.faults.place((), first(errors == errors.max()))} "
+            f"single_exponential: the result{place} "
             f"is wrong by {size}, because one exponential cannot hold this model's range of "
             "scales. Use vanloan.discretize, which takes the same arguments.",
             AccuracyWarning,
@@ -222,9 +223,9 @@ def admit(problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
     reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + footprint(n, m, r))
     values, faults = screened(problem)
-    noise = (values["L"], values["Q"]) if "Q" in values else (np.empty((n, 0)), _NO_NOISE)
+    L, Q = (values["L"], values["Q"]) if "Q" in values else (np.empty((n, 0)), _NO_NOISE)
     inputs = values.get("B", np.empty((n, 0)))
-    return Checked(values["A"], inputs, *noise, values["dt"][..., 0, 0], shape, faults)
+    return Checked(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape, faults)
 
 
 def solve(checked: Checked, engine: Engine) -> Step:

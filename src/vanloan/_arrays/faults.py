@@ -54,7 +54,7 @@ class Faults:
         message: Callable[[Item, str], str],
         kind: type[Exception] = ValueError,
     ) -> None:
-        """Raise for the first bad item, or note them all. A fault of the whole batch always raises."""
+        """Raise for the first bad item, or note them all. What the whole batch shares raises."""
         item = first(bad)
         text = message(item, self.place(dims, item))
         if not (self.tolerate and dims):
@@ -80,7 +80,7 @@ class Faults:
             errors = np.where(np.isinf(errors), 0, errors)
             worst = errors.max()
         if worst > TOLERATED:
-            self.doubts.append((worst, self.place(dims, first(errors == worst))))
+            self.doubts.append((float(worst), self.place(dims, first(errors == worst))))
 
     def blank(self, values: Array, dims: Dims) -> None:
         """Set NaN in the failed items of a variable that has these batch dims."""

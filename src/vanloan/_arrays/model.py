@@ -27,7 +27,8 @@ def add_plant(problem: Problem, given: Mapping[str, Any], suffix: str = "") -> N
     """Add A, B, C and D, each under its name with ``suffix``. An absent one is empty, or zero."""
     for name in "ABCD":
         spec, value = MODEL[name], given.get(name + suffix)
-        if value is not None:
+        # D=0 is written for any shape, and must not conjure up an input or an output.
+        if value is not None and not (name == "D" and np.isscalar(value) and value == 0):
             add_matrix(problem, name + suffix, value, spec)
     for name in "ABCD":
         if name + suffix not in problem.values:
@@ -79,8 +80,9 @@ def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
                 _identity(problem, "M", "output", "sensor")
     if N is not None:
         if R is None or "Q" not in problem.values:
+            missing = "R" if R is None else "Q"
             raise ValueError(
-                f"N: expected the densities Q and R with it, but found no {'R' if R is None else 'Q'}. "
+                f"N: expected the densities Q and R with it, but found no {missing}. "
                 "N correlates two continuous noises: pass both, with R = Rd * dt in place of Rd."
             )
         reading = read("N", N, MODEL["N"], lazy=problem.lazy)

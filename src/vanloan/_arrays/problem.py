@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .coerce import seconds
+from .coerce import diagonal, seconds
 from .errors import counted, listing
 from .reading import MATRIX_DIMS, Dims, Labels, Reading, Spec, data_of, read
 
@@ -143,8 +143,7 @@ def _as_matrix(problem: Problem, reading: Reading, spec: Spec) -> tuple[Any, tup
         return values, labels
     if spec.form == "covariance":
         size = values.shape[-1] if reading.rank else problem.sizes.get(spec.rows, (1,))[0]
-        values = values[..., None] if reading.rank else values[..., None, None]
-        return np.where(np.eye(size, dtype=bool), values, 0.0), (labels[0], labels[0])
+        return diagonal(values if reading.rank else values[..., None], size), (labels[0],) * 2
     known = [problem.sizes[axis][0] for axis in spec[:2] if axis in problem.sizes]
     if reading.rank == 0:
         zeros = (
@@ -195,7 +194,7 @@ def _add_batch(problem: Problem, name: str, reading: Reading) -> None:
         if problem.batch.setdefault(dim, size) != size:
             raise ValueError(
                 f"{name}: expected length {problem.batch[dim]} along {dim!r}, as in the other "
-                f"arguments, but found {size}. To cross two sweeps, give their dims different names."
+                f"arguments, but found {size}. To cross two sweeps, rename one's dim."
             )
     if reading.source is not None:
         _add_coords(problem, name, reading.source, reading.batch)
@@ -216,10 +215,10 @@ def _add_coords(
     for key in [key for key in kept if key in known]:
         coord, other = kept[key], known[key]
         if coord.ndim and other.ndim and not coord.broadcast_equals(other):
+            expected, found = (listing(c.values.ravel()[:9].tolist()) for c in (other, coord))
             raise ValueError(
-                f"{name}: expected the coordinate {key!r} to be {listing(other.values.ravel()[:9].tolist())}, "
-                f"as in the other arguments, but found {listing(coord.values.ravel()[:9].tolist())}. "
-                "Align them first, or rename the dim to cross them."
+                f"{name}: expected the coordinate {key!r} to be {expected}, as in the other "
+                f"arguments, but found {found}. Align them first, or rename the dim to cross them."
             )
         if other.ndim or not coord.ndim:
             del kept[key]

@@ -88,10 +88,11 @@ def _finite(name: str, matrix: Array, rules: Rules, faults: Faults) -> Array:
 
     def message(item: Item, place: str) -> str:
         row, column = np.argwhere(~np.isfinite(matrix[item]))[0]
+        # Cutting out disturbances moves the columns.
+        entry = f"in row {row}" if rules.shown_as else f"at [{row}, {column}]"
         return (
             f"{rules.shown_as.get(name, name)}: expected finite entries, but found "
-            f"{matrix[item][row, column]} in row {row}{f', column {column}' * (name not in rules.shown_as)}"
-            f"{place}. Replace it, or leave that model out."
+            f"{matrix[item][row, column]} {entry}{place}. Replace it, or leave that item out."
         )
 
     faults.report(rules.dims[name], bad, message)
@@ -108,9 +109,9 @@ def _covariance(name: str, Q: Array, parts: tuple[str, ...], rules: Rules, fault
     def asymmetry(item: Item, place: str) -> str:
         i, j = np.unravel_index(np.argmax(defects(Q[item])), Q.shape[-2:])
         return (
-            f"{name}: expected a symmetric matrix, but found {Q[item][i, j]:.12g} at [{i}, {j}] and "
-            f"{Q[item][j, i]:.12g} at [{j}, {i}]{place}. Pass the whole covariance, not a factor "
-            "or a triangle."
+            f"{name}: expected a symmetric matrix, but found {Q[item][i, j]:.12g} at [{i}, {j}] "
+            f"and {Q[item][j, i]:.12g} at [{j}, {i}]{place}. Pass the whole covariance, not a "
+            "factor or a triangle."
         )
 
     def negativity(item: Item, place: str) -> str:

@@ -91,4 +91,5 @@ def _nudge(stack: Stack) -> Stack:
 def _distance(first: Array, second: Array) -> Array:
     """Return the largest difference over the largest entry, and at most 1."""
     size = np.abs(first).max(axis=(-2, -1), initial=FLOOR)
-    return np.fmin(np.abs(first - second).max(axis=(-2, -1), initial=0) / size, 1)
+    relative: Array = np.abs(first - second).max(axis=(-2, -1), initial=0) / size
+    return np.fmin(relative, 1)

@@ -44,7 +44,8 @@ def repair(Q: Array, tolerance: float) -> tuple[Array, Mask, Mask]:
 
 def _measure(Q: Array) -> tuple[Array, Array]:
     """Return each item's worst asymmetry, and how far its correlations are from semidefinite."""
-    asymmetry, negativity = np.zeros((2, len(Q)))
+    asymmetry: Array = np.zeros(len(Q))
+    negativity: Array = np.zeros(len(Q))
     if (transpose(Q) != Q).any():
         asymmetry, Q = defects(Q).max(axis=(1, 2)), symmetrize(Q)
     if np.count_nonzero(Q) == np.count_nonzero(np.diagonal(Q, axis1=1, axis2=2) > 0):

@@ -54,11 +54,12 @@ def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
             return None
         counts = [_needed(size, total) for size, total in zip(sizes, totals, strict=True)]
         if max(counts) < len(powers) - 1:
-            Ad, Bd, Qd = (
-                terms[count - 1 :: -1].copy()
-                for terms, count in zip((powers, Bd, Qd), counts, strict=True)
+            a, b, q = (slice(count - 1, None, -1) for count in counts)
+            return Expansion(
+                span,
+                (powers[a].copy(), Bd[b].copy(), Qd[q].copy()),
+                max(map(_least, sizes, totals)),
             )
-            return Expansion(span, (Ad, Bd, Qd), max(map(_least, sizes, totals)))
     return None
 
 

@@ -25,7 +25,7 @@ def triangularize(tall: Array) -> Array:
     R = np.zeros((*batch, n, n))
     if tall.size:
         R[..., : min(rows, n), :] = np.linalg.qr(tall, mode="r")
-    signs = np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)
+    signs: Array = np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)
     return signs[..., None] * R + 0.0  # adding zero turns -0.0 into 0.0
 
 

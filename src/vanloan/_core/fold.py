@@ -31,7 +31,7 @@ def fold(steps: Parts) -> list[Array | None]:
         parts = [fold(_take(steps, slice(start, start + size))) for start in range(0, count, size)]
         return fold(
             [None if same[0] is None else np.stack(same) for same in zip(*parts, strict=True)]
-        )  # type: ignore[arg-type]
+        )
     if count == 1:
         return _take(steps, 0)
     even = count - count % 2

@@ -1,4 +1,4 @@
-"""Silence NumPy's floating-point warnings: overflow is found from the results, and reported once."""
+"""Silence NumPy's floating-point warnings: overflow is found from the results."""
 
 from collections.abc import Callable
 from functools import wraps

@@ -21,16 +21,16 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
     """
     n = A.shape[-1]
     no_columns, no_noise = np.empty((n, 0)), np.empty((0, 0))
-    if A.ndim == B.ndim == L.ndim == Q.ndim == 2 and dt.ndim == 0:
-        if found := engine.single(A, B, L, Q, float(dt)):
-            return Outcome(*found, (_NO_ERROR,) * 3)
+    alone = A.ndim == B.ndim == L.ndim == Q.ndim == 2 and dt.ndim == 0
+    if alone and (found := engine.single(A, B, L, Q, float(dt))):
+        return Outcome(*found, (_NO_ERROR,) * 3)
     timed = dt[..., None, None]
     shape = batch_shape(A, timed)
     input_shape, noise_shape = batch_shape(A, B, timed), batch_shape(A, L, Q, timed)
     own_input, own_noise = input_shape != shape, noise_shape != shape
     with np.errstate(all="ignore"):
         noise = (no_columns, no_noise) if own_noise else (L, Q)
-        batch = Batch(A, np.eye(n) if own_input else B, *noise, dt, shape)
+        batch = Batch(A, np.eye(n) if own_input else B, noise[0], noise[1], dt, shape)
         Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors) = _together(batch, engine)
         if own_input:
             Bd = Bd @ B

@@ -92,6 +92,8 @@ def _mean(integral: Array, dt: Array, limit: Array | float = 0.0) -> Array:
 
 def _sensor_noise(model: Matrices, dt: Array, other: tuple[Array, Array | float] | None) -> Found:
     """Return Rd, and Rd_output with the ``other`` noise on y added."""
+    Rd: Array
+    on_output: Array
     if "R" in model:
         density = symmetrize(model["R"])
         Rd, on_output = density / dt, congruence(model["M"], density) / dt

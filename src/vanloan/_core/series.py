@@ -48,4 +48,5 @@ def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
         (MOMENTS, MOMENTS, tail),
     ):
         np.matmul(terms[:, : more * r], power, out=terms[:, done * r : (done + more) * r])
-    return (WEIGHTS @ terms.reshape(count, TERMS, r * n)).reshape(count, MOMENTS * r, n)
+    moments: Array = WEIGHTS @ terms.reshape(count, TERMS, r * n)
+    return moments.reshape(count, MOMENTS * r, n)

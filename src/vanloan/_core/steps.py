@@ -16,7 +16,7 @@ from .matrices import CACHE, chunks, nonfinite, packing
 from .models import at_times
 from .plan import log_reach
 from .stacked import footprint
-from .types import Array, Engine, Index, Targets, Triple
+from .types import Array, Engine, Index, Mask, Targets, Triple
 
 _NOTHING: Index = np.empty(0, dtype=np.intp)
 
@@ -49,14 +49,14 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     rows = np.arange(len(dt)) if rows is None else rows
     if expansion is None:
         return rows
-    job = _Job(model, expansion, targets, engine, crowd(*B.shape, G.shape[1]))
+    job = _Job(model, expansion, targets, engine, crowd(len(A), B.shape[1], G.shape[1]))
     if whole:
         return _near_zero(job, dt / span, rows)
     return _anchored(job, dt, rows)
 
 
 def _near_zero(job: _Job, tau: Array, rows: Index) -> Index:
-    usable = (tau >= job.expansion.least) | (tau == 0)
+    usable: Mask = (tau >= job.expansion.least) | (tau == 0)
     _evaluate(job.expansion.terms, tau[usable], rows[usable], job.targets)
     return rows[~usable]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]  # float64, but for the few items that `audit` widens
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]

@@ -76,15 +76,16 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     }
     for item in np.ndindex(shape):
         A, C, Q, R, N = (matrix[item] for matrix in given)
+        place = faults.place(dims, item)
         if len(hidden := riccati.hidden_poles(A, C, R)):
             raise ValueError(
-                f"bundle: expected a detectable plant, but it is not detectable{faults.place(dims, item)}: "
+                f"bundle: expected a detectable plant, but it is not detectable{place}: "
                 f"no output sees the discrete poles {poles_text(hidden)}, which do not decay. "
                 "Add a sensor, remove those states, or change dt."
             )
         if (solution := riccati.solve(A, C, Q, R, N)) is None:
             raise ValueError(
-                f"bundle: expected a stable steady-state filter, but found none{faults.place(dims, item)}. "
+                f"bundle: expected a stable steady-state filter, but found none{place}. "
                 "A mode on the unit circle gets no noise (such as a constant bias) or is all but "
                 "undetectable at this dt, or an output is known exactly. Add a little to Q or R, "
                 "or change dt."

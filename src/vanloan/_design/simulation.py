@@ -140,7 +140,8 @@ def _count(steps: int | None, length: int | None, rows: int) -> int:
     count = length if steps is None else whole_number("steps", steps, 0)
     if count is None and rows <= 1:
         raise ValueError(
-            "steps: expected a length, but found none. Pass steps, along, or a u with a row for each sample."
+            "steps: expected a length, but found none. "
+            "Pass steps, along, or a u with a row for each sample."
         )
     count = rows - 1 if count is None else count
     if length not in (None, count) or length == 0:

@@ -35,8 +35,9 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     (0.25, 0.25)
     """
     if (density is None) == (sample_std is None):
+        found = "neither" if density is None else "both"
         raise ValueError(
-            f"density, sample_std: expected one of them, but found {'neither' if density is None else 'both'}. "
+            f"density, sample_std: expected one of them, but found {found}. "
             "Pass density for a datasheet's units/√Hz, or sample_std and dt for logged samples."
         )
     if (dt is None) != (sample_std is None):

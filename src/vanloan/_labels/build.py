@@ -40,11 +40,8 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
         if problem.coords is not None:
             built = _with_batch_coords(built, problem.coords)
     else:
-        # xarray takes longer to build a small dataset than we take to compute it.
         layout = tuple((name, dims) for name, (dims, _) in variables.items())
-        built = _blank(layout, tuple(coords), axes).copy()
-        for name, (_, values) in (variables | coords).items():
-            built.variables[name].data = values
+        built = _refill(_blank(layout, tuple(coords), axes), variables | coords)
     built.attrs = dict(attrs)
     return built
 
@@ -78,6 +75,27 @@ def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Datase
             {**labels.variables, **timed.variables}, {**labels.xindexes, **timed.xindexes}
         ),
     )
+
+
+def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
+    """Return a copy of a dataset with other values.
+
+    Every public way to make a dataset builds its indexes again, which takes longer than all the
+    rest of c2d. So xarray's private constructor is used, for as long as it is there.
+    """
+    variables = {
+        name: xr.Variable(old.dims, filling[name][1], old.attrs, fastpath=True)
+        if isinstance(name, str) and name in filling
+        else old.copy(deep=False)
+        for name, old in blank.variables.items()
+    }
+    try:
+        return xr.Dataset._construct_direct(
+            variables, set(blank._coord_names), dict(blank.sizes), indexes=dict(blank._indexes)
+        )
+    except (AttributeError, TypeError):
+        coords = {name: variables.pop(name) for name in blank.coords}
+        return xr.Dataset(variables, coords)
 
 
 def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:

@@ -50,7 +50,8 @@ def evaluate(
         for name, (dims, matrix) in job.wanted.items()
     }
     plain = job.options[:2] == ("zoh", "point")  # the others discretize a larger model as well
-    workspace = footprint(*given["B"].shape[-2:], given["L"].shape[-1] if "Q" in given else 0)
+    n, m = given["B"].shape[-2:]
+    workspace = footprint(n, m, given["L"].shape[-1] if "Q" in given else 0)
     reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
     faults = Faults(ticks, job.tolerate)

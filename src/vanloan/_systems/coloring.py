@@ -83,7 +83,7 @@ def _check(plant: Problem, filters: list[Problem]) -> None:
     needed, found = plant.size("disturbance"), sum(part.size("output") for part in filters)
     if needed != found or not filters:
         raise ValueError(
-            f"shaping: expected {counted(needed, 'output')}, one for each disturbance of the model, "
+            f"shaping: expected {counted(needed, 'output')}, one for each disturbance, "
             f"but found {found}. For independent copies, pass [shaping] * {needed}."
         )
 

@@ -126,7 +126,7 @@ def _is_collection(system: Any) -> bool:
         return not isinstance(system, xr.Dataset)
     if not isinstance(system, tuple | list):
         return False
-    first = system[0] if system else None
+    first: Any = system[0] if system else None
     if python_control.owns(first) or scipy_signal.owns(first) or isinstance(first, xr.Dataset):
         return True
     # A list of tuples, unless the first is four rows of one length: those are an A.
@@ -151,11 +151,14 @@ def _stack(systems: Any) -> Plant:
                 add_matrix(shared, name, plant.matrices[name], _SPECS[name])
         except ValueError as error:
             raise ValueError(f"sys[{key!r}] must be like the systems before it. {error}") from None
+        for name in "BC":  # zeros that were made up to match the other systems
+            if plant.matrices.get(name) is None and shared.values[name].size:
+                del shared.values[name]
         values.append(shared.values)
         if (shapes := _shapes(values[-1])) != _shapes(values[0]):
             raise ValueError(
-                f"sys[{key!r}]: expected the matrices {listing(_shapes(values[0]), 10)} of the first "
-                f"system, but found {listing(shapes, 10)}. Discretize unlike systems apart."
+                f"sys[{key!r}]: expected the matrices {listing(_shapes(values[0]), 10)} of the "
+                f"first system, but found {listing(shapes, 10)}. Discretize unlike systems apart."
             )
     names = [own_name(plant) for plant in plants]
     named = keyed is not systems and None not in names and len(set(names)) == len(names)

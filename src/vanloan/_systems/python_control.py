@@ -75,13 +75,14 @@ def build(plan: Blueprint) -> Any:
 
 def sampled_name(name: str | None) -> str | None:
     """Return the name that control.c2d gives."""
-    prefix, suffix = _affixes()
-    return None if name is None else f"{prefix}{name}{suffix}"
+    return None if name is None else name.join(_affixes())
 
 
 def unsampled_name(name: str | None) -> str | None:
+    if name is None:
+        return None
     prefix, suffix = _affixes()
-    return None if name is None else name.removeprefix(prefix).removesuffix(suffix)
+    return name.removeprefix(prefix).removesuffix(suffix)
 
 
 def is_made_up(name: str) -> bool:

@@ -13,9 +13,7 @@ from .jit import entry, inner, readable, writable
 from .plan import reach_of
 from .series import short_step
 from .transfer import load, mark_overflows, store
-from .workspace import lay_out, room_for
-
-ONE = np.intp(1)
+from .workspace import ONE, ZERO, lay_out, room_for
 
 
 @inner
@@ -57,7 +55,7 @@ def _single(
     work = lay_out(room, n, m, r, ONE)
     s = int(plan.first_doublings(reach, n))
     while True:
-        load(work, ONE - 1, A, B, G, math.ldexp(dt, -s))
+        load(work, ZERO, A, B, G, math.ldexp(dt, -s))
         short_step(work)
         safe = int(plan.safe_doublings(reach, n)) if work.missed[0] else s
         if s >= safe:
@@ -65,7 +63,7 @@ def _single(
         s = safe
     double(work, s)
     mark_overflows(work)
-    store(work, ONE - 1, start_of(Ad), start_of(Bd), start_of(Qd))
+    store(work, ZERO, start_of(Ad), start_of(Bd), start_of(Qd))
     room[0] = plan.risk(s, work.peak[0])  # this use keeps the room alive while `work` points to it
     return bool(room[0] <= plan.AUDITED)
 

@@ -48,7 +48,7 @@ def _advance(
     work = lay_out(room, n, m, G.shape[2], lanes)
     start = 0
     while start < count:
-        s, used = np.intp(doublings[start]), 1
+        s, used = int(doublings[start]), 1
         while used < lanes and start + used < count and doublings[start + used] == s:
             used += 1
         for lane in range(lanes):

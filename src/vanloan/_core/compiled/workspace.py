@@ -1,6 +1,6 @@
 """Room for the items in the lanes, and the arithmetic on it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -11,7 +11,10 @@ from .intrinsics import Pointer, at, in_blas, in_lanes, never_inline, start_of
 from .jit import inner
 
 BLOCKS = len(MEAN_BLOCKS)
-AS_IS, FLIPPED = np.intp(0), np.intp(1)  # not literals, for each of which Numba compiles again
+# Not literals, for each of which Numba would compile a function again.
+ZERO: Any = np.intp(0)
+ONE: Any = np.intp(1)
+AS_IS, FLIPPED = ZERO, ONE
 LINE = 8  # numbers in a cache line
 SQUARES = BLOCK + 2 + BLOCKS + 2
 
