@@ -62,7 +62,7 @@ def test_lazy_timedeltas_and_lazy_matrices_without_batch_dims_stay_lazy():
 def test_a_bad_item_is_named_when_its_chunk_is_computed():
     dt = DT.where(DT.time != 40).chunk(2)
     lazy = vl.c2d_batch(MODEL, dt)
-    with pytest.raises(ValueError, match="dt: .* at time=40"):
+    with pytest.raises(ValueError, match=r"dt: .* at time=40"):
         lazy.compute()
     with pytest.warns(RuntimeWarning):
         marked = vl.c2d_batch(MODEL, dt, on_error="nan").compute(scheduler="sync")

@@ -123,7 +123,7 @@ def test_nothing_missing_is_made_up(plant, reader):
     bundle = vl.c2d_batch(plant, 0.1)
     with pytest.raises(ValueError, match="variable Dd"):
         READERS[reader](bundle.drop_vars("Dd"))
-    with pytest.raises(ValueError, match="Ad: .*finite"):
+    with pytest.raises(ValueError, match=r"Ad: .*finite"):
         READERS[reader](bundle.assign(Ad=bundle.Ad * np.nan))
     with pytest.raises(ValueError, match="one item"):
         READERS[reader](vl.c2d_batch(plant, [1, 2]))

@@ -91,7 +91,7 @@ def test_a_mode_that_rounding_has_almost_lost_warns():
 @pytest.mark.parametrize("dt", [1e-3, 1])
 def test_noise_held_over_a_step_is_not_white_noise(dt):
     held = np.outer([dt**2 / 2, dt], [dt**2 / 2, dt])
-    with pytest.raises(ValueError, match="Qd: .*no white noise"):
+    with pytest.raises(ValueError, match=r"Qd: .*no white noise"):
         vl.d2c(system([[1, dt], [0, 1]], dt), held)
 
 

@@ -47,7 +47,7 @@ def test_the_noise_of_one_step_has_the_bundles_covariances(name):
 
 
 def consistent(bundle, x, y):
-    """Return whether NEES before and after the last sample, and its NIS, are inside 99.9% bounds."""
+    """Return whether NEES before and after the last sample, and its NIS, are in 99.9% bounds."""
     gains = {name: gain.values for name, gain in vl.kalman_gains(bundle).items()}
     Ad, Cd, runs = bundle.Ad.values, bundle.Cd.values, x.shape[1]
     ahead = np.zeros_like(x[0])

@@ -49,7 +49,9 @@ CALL = "import vanloan as vl; print(vl.discretize(0, 2, 3, engine='numba').Bd)"
 def test_compiled_code_is_loaded_from_disk_in_a_later_process():
     pytest.importorskip("numba")
     assert python(CALL) == "[[6.]]"
-    hits = "; from vanloan._core.compiled.single import _single; print(len(_single().stats.cache_hits))"
+    hits = """
+from vanloan._core.compiled.single import _single
+print(len(_single().stats.cache_hits))"""
     assert python(CALL + hits) == "[[6.]]\n1"
 
 

@@ -63,18 +63,20 @@ def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
     return None
 
 
-def anchor(terms: Triple, start: Triple) -> Triple:
-    """Return the terms about the time at which the model's results are ``start``."""
-    F = start[0]
-    Ad, Bd, Qd = F @ terms[0], F @ terms[1], F @ _times(terms[2], F.T)
-    Bd[-1], Qd[-1] = start[1], start[2]
+def anchor(terms: Triple, starts: Triple) -> Triple:
+    """Return the terms about each of the times at which the model's results are ``starts``."""
+    F = starts[0][:, None]
+    count, n, _ = terms[2].shape
+    half = terms[2].reshape(count * n, n) @ starts[0].swapaxes(1, 2).copy()
+    Ad, Bd, Qd = F @ terms[0], F @ terms[1], F @ half.reshape(-1, count, n, n)
+    Bd[:, -1], Qd[:, -1] = starts[1], starts[2]
     return Ad, Bd, Qd
 
 
 def pack(terms: Triple) -> Triple:
     """Flatten each term to a row, keeping only the upper triangle of Qd's."""
-    Ad, Bd, Qd = (part.reshape(len(part), -1) for part in terms)
-    return Ad, Bd, Qd.take(packing(terms[2].shape[1])[0], axis=1)
+    Ad, Bd, Qd = (part.reshape(*part.shape[:-2], -1) for part in terms)
+    return Ad, Bd, Qd.take(packing(terms[2].shape[-1])[0], axis=-1)
 
 
 def _extend(powers: Array) -> Array:

@@ -105,7 +105,9 @@ class Ladder:
     def _anchor(self, digit: int) -> tuple[Array, float]:
         assert self.expansion is not None
         rung = (self.levels.get(0) or self._level(0))[digit]
-        table, bound = self._table(anchor(self.expansion.terms, rung.start))
+        F, held, noise = rung.start
+        Ad, Bd, Qd = anchor(self.expansion.terms, (F[None], held[None], noise[None]))
+        table, bound = self._table((Ad[0], Bd[0], Qd[0]))
         made = self.anchors[digit] = table, bound if rung.growth < math.inf else math.inf
         return made
 

@@ -12,9 +12,10 @@ import numpy as np
 from .audit import TRUSTED
 from .expansion import REACH, Expansion, anchor, expand, longest_span, pack
 from .fold import join
-from .matrices import CACHE, chunks, nonfinite, packing
+from .matrices import CACHE, chunks, nonfinite
 from .models import at_times
 from .plan import log_reach
+from .polynomial import evaluate
 from .stacked import footprint
 from .types import Array, Engine, Index, Mask, Targets, Triple
 
@@ -44,7 +45,7 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     span = (longest or 1e-300) if whole else 2.0 ** math.floor(limit)
     expansion = expand(A, B, G, span)
     if expansion and whole and rows is None and dt.min() >= expansion.least * span:
-        _evaluate(expansion.terms, dt / span, None, targets)
+        _from_zero(expansion, dt / span, None, targets)
         return _NOTHING
     rows = np.arange(len(dt)) if rows is None else rows
     if expansion is None:
@@ -55,9 +56,14 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     return _anchored(job, dt, rows)
 
 
+def _from_zero(expansion: Expansion, tau: Array, rows: Index | None, targets: Targets) -> None:
+    Ad, Bd, Qd = pack(expansion.terms)
+    evaluate((Ad[None], Bd[None], Qd[None]), [len(tau)], tau, rows, targets)
+
+
 def _near_zero(job: _Job, tau: Array, rows: Index) -> Index:
     usable: Mask = (tau >= job.expansion.least) | (tau == 0)
-    _evaluate(job.expansion.terms, tau[usable], rows[usable], job.targets)
+    _from_zero(job.expansion, tau[usable], rows[usable], job.targets)
     return rows[~usable]
 
 
@@ -66,24 +72,33 @@ def _anchored(job: _Job, dt: Array, rows: Index) -> Index:
     tau, index = np.modf(dt / span)  # exact: the span is a power of two
     key = index - index.min()
     order = np.argsort(key.astype(np.uint16) if key.max() < 2**16 else key, kind="stable")
-    tau, index, rows = tau[order], index[order], rows[order]
-    edges = np.flatnonzero(np.r_[True, index[1:] != index[:-1], True])
-    crowded = np.flatnonzero((np.diff(edges) >= job.crowd) & np.isfinite(index[edges[:-1]]))
-    starts, errors = at_times(*job.model, index[edges[crowded]] * span, job.engine)
-    scattered = np.ones(len(rows), dtype=bool)
-    undone = [_NOTHING]
-    for k, group in enumerate(crowded.tolist()):
-        part = slice(edges[group], edges[group + 1])
-        scattered[part] = False
-        if index[part.start] == 0:
-            undone.append(_near_zero(job, tau[part], rows[part]))
-            continue
-        terms = anchor(job.expansion.terms, (starts[0][k], starts[1][k], starts[2][k]))
-        if errors[k] <= TRUSTED and sum(np.vdot(term, term) for term in terms) < math.inf:
-            _evaluate(terms, tau[part], rows[part], job.targets)
-        else:
-            undone.append(rows[part])
-    undone.append(_split(job, dt[order[scattered]], rows[scattered]))
+    index = index[order]
+    edges = np.flatnonzero(np.concatenate([[True], index[1:] != index[:-1], [True]]))
+    counts, times = np.diff(edges), index[edges[:-1]] * span
+    crowded = (counts >= job.crowd) & (times > 0) & (times < math.inf)
+    near_zero, shared, scattered = (
+        order[np.repeat(groups, counts)] for groups in (times == 0, crowded, ~crowded & (times > 0))
+    )
+    return np.concatenate(
+        [
+            _near_zero(job, tau[near_zero], rows[near_zero]),
+            _about(job, times[crowded], counts[crowded], tau[shared], rows[shared]),
+            _split(job, dt[scattered], rows[scattered]),
+        ]
+    )
+
+
+def _about(job: _Job, times: Array, counts: Index, tau: Array, rows: Index) -> Index:
+    """Do the steps about each anchor, given how many follow one another in ``tau``."""
+    undone, edges = [_NOTHING], np.concatenate([[0], np.cumsum(counts)])
+    for part in chunks(len(times), sum(terms.size for terms in job.expansion.terms), 4 * CACHE):
+        starts, errors = at_times(*job.model, times[part], job.engine)
+        tables = pack(anchor(job.expansion.terms, starts))
+        here = slice(edges[part.start], edges[part.stop])
+        evaluate(tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], job.targets)
+        size = sum(np.einsum("aij,aij->a", table, table) for table in tables)
+        if (failed := (errors > TRUSTED) | ~np.isfinite(size)).any():
+            undone.append(rows[here][np.repeat(failed, counts[part])])
     return np.concatenate(undone)
 
 
@@ -110,40 +125,3 @@ def _split(job: _Job, dt: Array, rows: Index) -> Index:
                 target[here] = result
                 undone.append(here[nonfinite(result)])
     return np.unique(np.concatenate(undone))
-
-
-def _evaluate(terms: Triple, tau: Array, rows: Index | None, targets: Targets) -> None:
-    packed = pack(terms)
-    places = packing(terms[0].shape[1])[1].ravel()
-    # On small matrices a product with zeros and ones, which is exact, beats copying by index.
-    unpack = np.eye(packed[2].shape[1])[:, places] if len(places) <= 16 else None
-    count = max(map(len, packed))
-    for part in chunks(len(tau), min(count + 2 * len(places), 256), CACHE):
-        powers = _powers(tau[part], count)
-        for target, table in zip(targets, packed, strict=True):
-            if target is None or not target.size:
-                continue
-            flat = target.reshape(len(target), -1)
-            out = flat[part] if rows is None else np.empty((powers.shape[1], flat.shape[1]))
-            factors = powers[-len(table) :].T
-            if table is not packed[2]:
-                np.matmul(factors, table, out=out)
-            elif unpack is not None:
-                np.matmul(factors @ table, unpack, out=out)
-            else:
-                (factors @ table).take(places, axis=1, out=out, mode="clip")
-            if rows is not None:
-                whole_row = np.dtype((np.void, flat.strides[0]))
-                flat.view(whole_row)[:, 0][rows[part]] = out.view(whole_row)[:, 0]
-
-
-def _powers(tau: Array, count: int) -> Array:
-    """Return the rows tau^(count - 1), ..., tau, 1."""
-    powers = np.empty((max(count, 2), len(tau)))
-    rising = powers[::-1]
-    rising[0], rising[1] = 1, tau
-    done = 1
-    while more := min(done, len(powers) - 1 - done):
-        np.multiply(rising[1 : more + 1], rising[done], out=rising[done + 1 : done + more + 1])
-        done += more
-    return powers

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 MOST_NUMBERED = 8  # states for which the correlations are also written out
 _DASHES = ("-", "--", ":", "-.")
-_MARKERS = "os^vD"
+_MARKERS = "os^vD+x"
 
 
 def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
@@ -91,6 +91,7 @@ def _draw_sweep(ax: "Axes", swept: xr.DataArray, sigma: Array, labels: tuple[str
     ordered = x.dtype.kind in "fiuM"
     order = np.argsort(x) if ordered else np.arange(len(x))
     x = x[order] if ordered else [str(tick) for tick in x]
+    gap = len(x) // 3
     for i, label in enumerate(labels):
         ax.plot(
             x,
@@ -100,7 +101,7 @@ def _draw_sweep(ax: "Axes", swept: xr.DataArray, sigma: Array, labels: tuple[str
             linestyle=_DASHES[i // 10 % len(_DASHES)] if ordered else "none",
             # Staggered markers keep apart the states whose curves coincide.
             marker=_MARKERS[i % len(_MARKERS)],
-            markevery=(i % 5 * len(x) // 25, len(x) // 5) if len(x) >= 25 and ordered else None,
+            markevery=(i * gap // len(labels), gap) if gap > 3 and ordered else None,
             markerfacecolor="none",
         )
     if sigma.any():
