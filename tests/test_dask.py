@@ -80,9 +80,12 @@ def test_what_is_in_memory_is_checked_at_once_and_copied():
 
 def test_it_runs_on_a_distributed_cluster(engine):
     distributed = pytest.importorskip("distributed")
-    settings = {"n_workers": 2, "threads_per_worker": 1, "scheduler_port": 0}
+    # With no address, the scheduler would serve HTTP on port 8787 of every interface.
+    no_dashboard = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
-        distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as cluster,
+        distributed.LocalCluster(
+            host="127.0.0.1", n_workers=2, threads_per_worker=1, **no_dashboard
+        ) as cluster,
         distributed.Client(cluster),
     ):
         found = vl.c2d_batch(MODEL.chunk(tau=4), DT.chunk(3), R=1, engine=engine).compute()

@@ -45,8 +45,13 @@ def c2d(
 
     .. math::
 
-        \dot x &= A x + B u + L w &\qquad x_{k+1} &= A_d x_k + B_d u_k + w_k \\
-        y &= C x + D u + M v &\qquad y_k &= C_d x_k + D_d u_k + M_d v_k
+        \dot x = A x + B u + L w, \qquad y = C x + D u + M v
+
+    becomes
+
+    .. math::
+
+        x_{k+1} = A_d x_k + B_d u_k + w_k, \qquad y_k = C_d x_k + D_d u_k + M_d v_k
 
     Parameters
     ----------

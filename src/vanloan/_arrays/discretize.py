@@ -163,7 +163,8 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     .. math::
 
         \Xi = \begin{bmatrix} A & L Q L^T & 0 & 0 \\ 0 & -A^T & 0 & 0 \\
-        0 & 0 & A & B \\ 0 & 0 & 0 & 0 \end{bmatrix}, \quad \Upsilon = e^{\Xi \Delta t}, \quad
+        0 & 0 & A & B \\ 0 & 0 & 0 & 0 \end{bmatrix}, \quad \Upsilon = e^{\Xi \Delta t}
+
         A_d = \Upsilon_{11}, \quad B_d = \Upsilon_{34}, \quad Q_d = \Upsilon_{12} \Upsilon_{11}^T
 
     Qd is then made exactly symmetric. On a stiff model it is the small difference of huge

@@ -38,10 +38,10 @@ class Estimator(NamedTuple):
 def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     """Return the steady-state Kalman gains and error covariances, for a bundle or a whole sweep.
 
-    With the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``::
+    With the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``:
 
-        x[k|k]   = x[k|k-1] + filter_gain e
-        x[k+1|k] = Ad x[k|k-1] + Bd u[k] + predictor_gain e
+    * ``x[k|k] = x[k|k-1] + filter_gain e``
+    * ``x[k+1|k] = Ad x[k|k-1] + Bd u[k] + predictor_gain e``
 
     `control.dlqe` returns the predictor gain, and FilterPy's ``K`` tends to the filter gain.
 

@@ -1,0 +1,51 @@
+"""Sphinx settings. Nothing here may need the network, which rules out intersphinx."""
+
+from importlib.metadata import version as installed_version
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+project = "vanloan"
+release = version = installed_version(project)
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates", "examples"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "tutorials",
+    "ignore_pattern": r"(quickstart|sweep_to_zarr)\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "vanloan"
+html_show_copyright = False
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6}
+html_sidebars = {"**": []}
+html_math_renderer = "mathml"
+
+
+def write_math(translator, node):
+    """Write MathML, which browsers draw themselves. MathJax would be fetched by every reader."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    for formula in node.astext().split("\n\n"):
+        translator.body.append(convert(formula, display=display))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))

@@ -1,0 +1,29 @@
+"""Run the quickstart from the wheel, the sdist and a git URL, each installed outside the checkout.
+
+Run by ``tox -e install``. The git URL gives what is committed.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    subprocess.run([sys.executable, "-m", "build", "-o", folder, ROOT], check=True)
+    (wheel,), (sdist,) = folder.glob("*-py3-none-any.whl"), folder.glob("*.tar.gz")
+    script = shutil.copy(ROOT / "docs" / "examples" / "quickstart.py", folder)
+    venv.create(folder / "venv", with_pip=True)
+    python = folder / "venv" / "bin" / "python"
+    for source in (wheel, sdist, f"git+{ROOT.as_uri()}"):
+        subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
+        output = subprocess.check_output(
+            [python, "-W", "error:::vanloan", script], cwd=folder, text=True
+        )
+        assert "Kalman gain" in output, output
+        subprocess.run([python, "-m", "pip", "uninstall", "-qy", "vanloan"], check=True)
+        print("The quickstart runs from", source)
