@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from plants import MODELS, MOTOR, dense, flexible_beam
-from reference import assert_step, exact, norm_error
+from reference import assert_step, exact, norm_error, variance_error
 
 import vanloan as vl
 
@@ -129,3 +129,20 @@ def test_a_transient_that_cancels_is_redone_in_long_double(engine):
     A, B = np.array([[-2999.0, 3000], [-3000, 3001]]), np.eye(2)
     step = vl.discretize(A, B, 1.0, Q=B, engine=engine)
     assert_step(step, exact(A, B, 1.0, B, B), 1e-9)
+
+
+@pytest.mark.parametrize("L", [[[1, -1 + 1e-7], [0, 1]], [[0.1 * 3, -0.3], [0, 1]]])
+def test_common_mode_noise_cancels_in_a_sweep_as_it_does_alone(L, engine):
+    Q = np.full((100, 2, 2), 4.0)
+    Qd = vl.discretize(-np.eye(2), None, 1.0, L=L, Q=Q, engine=engine).Qd
+    assert variance_error(Qd[0], exact(-np.eye(2), np.eye(2), 1, L, Q[0])[2]) < 1e-13
+
+
+def test_a_sweep_of_q_may_span_all_of_float64(engine):
+    Q = np.geomspace(1e-170, 1e170, 100)[:, None, None]
+    np.testing.assert_allclose(vl.discretize(0, None, 2, Q=Q, engine=engine).Qd, 2 * Q, 1e-15)
+
+
+def test_a_sweep_of_b_does_not_overflow_where_its_items_do_not(engine):
+    Bd = vl.discretize([[0, 1], [0, 0]], [[[1], [0]]] * 2, 1e160, engine=engine).Bd
+    np.testing.assert_allclose(Bd, [[[1e160], [0]]] * 2, 1e-15)

@@ -159,3 +159,22 @@ def test_only_the_steps_that_overflow_are_marked(count, engine):
     kept = dt < np.log(np.finfo(float).max)
     assert_allclose(sweep.Ad.values.ravel()[kept], np.exp(dt[kept]), 1e-12)
     assert np.isnan(sweep.Ad[~kept]).all()
+
+
+def test_several_systems_in_any_container():
+    systems = {"a": (-1, 1, 1, 0), "b": (-2, 1, 1, 0)}
+    for given in (
+        systems.values(),
+        iter(systems.values()),
+        tuple(systems.values()),
+        [list(s) for s in systems.values()],
+    ):
+        assert_allclose(vl.c2d_batch(given, 1).Ad.values.ravel(), np.exp([-1, -2]), 1e-15)
+    models = [vl.models.singer(1, 1, axes=2).assign(R=r) for r in (1, 2)]
+    assert_allclose(vl.c2d_batch(models, 1).Rd, [np.eye(2), 2 * np.eye(2)], 0)
+
+
+def test_scalar_coordinates_are_kept_unless_they_conflict(plant):
+    level = xr.DataArray([1, 2], {"level": [10, 20]})
+    assert vl.c2d_batch(plant, 1, L=[0, 1], Q=level[0], R=level[0]).level == 10
+    assert "level" not in vl.c2d_batch(plant, 1, L=[0, 1], Q=level[0], R=level[1]).coords

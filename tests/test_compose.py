@@ -69,3 +69,15 @@ def test_what_cannot_be_folded(plant):
         vl.compose(vl.c2d_batch(plant, []), "dt")
     with pytest.raises(OverflowError):
         vl.compose(vl.c2d_batch((1, 1, 1, 0), [500, 500]), "dt")
+
+
+def test_a_dim_that_only_the_sensor_has_still_counts_steps(plant):
+    bundle = vl.c2d_batch(plant, 0.25, R=xr.DataArray([1, 2, 3], dims="k"))
+    assert_allclose(vl.compose(bundle, "k").Ad, vl.c2d_batch(plant, 0.75).Ad, 1e-14)
+
+
+def test_a_total_time_beyond_float64_raises():
+    bundle = vl.c2d_batch((-1, 1, 1, 0), [1e308, 1e308])
+    for call in (lambda: vl.compose(bundle, "dt"), lambda: vl.simulate(bundle, along="dt")):
+        with pytest.raises(OverflowError, match="dt: "):
+            call()

@@ -90,3 +90,17 @@ def test_it_runs_on_a_distributed_cluster(engine):
     ):
         found = vl.c2d_batch(MODEL.chunk(tau=4), DT.chunk(3), R=1, engine=engine).compute()
     assert_same(found, vl.c2d_batch(MODEL, DT, R=1))
+
+
+def test_a_lazy_model_has_the_variables_of_the_same_model_in_memory():
+    B = MODEL.L.rename(disturbance="input")
+    model = MODEL.drop_vars("L").assign(B=B, D=0 * MODEL.C @ B, Q=1)
+    lazy, eager = (vl.c2d_batch(m, [0, 1], disturbance_indices=1) for m in (model.chunk(), model))
+    assert_same(lazy.compute(), eager)
+
+
+def test_steps_chunked_along_the_dim_dt_give_a_lazy_bundle():
+    assert vl.c2d_batch(MODEL, xr.DataArray([1, 2, 3], dims="dt").chunk(2)).Ad.chunksizes["dt"] == (
+        2,
+        1,
+    )

@@ -126,3 +126,16 @@ def test_a_scipy_plant_gives_a_scipy_estimator(plant, noise):
     assert isinstance(estimator, signal.dlti)
     assert_allclose(estimator.B, vl.kalmd(plant, 0.2, **noise).system.B, 0)
     assert type(gains) is xr.Dataset
+
+
+@pytest.mark.parametrize("drift", [1e-10, 1e-14])
+def test_a_very_slow_filter_keeps_its_digits(drift):
+    P = vl.kalmd(([[0, -1], [0, 0]], None, [1, 0], None), 1e-6, Q=[1, drift], R=1).gains.P_prior
+    # The continuous filter's, which a step of 1e-6 changes by less than this in the bias.
+    assert_allclose(P[1, 1], np.sqrt(drift * (1 + 2 * np.sqrt(drift))), 1e-8)
+
+
+@pytest.mark.parametrize("dt", [0.01, 0.05, 0.1, 0.2])
+def test_two_sensors_that_always_agree_are_refused_at_every_step(dt):
+    with pytest.raises(ValueError, match="known exactly"):
+        vl.kalmd((-1, None, [[1], [3]], None), dt, Q=1, M=[1, 3], R=1)

@@ -54,7 +54,7 @@ def test_every_reader_gives_the_same_answer(plant, noise, handling, tmp_path):
     assert_same(vl.kalman_gains(handled), vl.kalman_gains(bundle))
     assert_same(vl.compose(handled, "dt"), vl.compose(bundle, "dt"))
 
-    u, quiet = xr.DataArray([1, 2], {"input": plant.input_labels}), ["Qd", "Rd_output", "Nd"]
+    u, quiet = xr.DataArray([1, 2], {"input": plant.input_labels}), ["Qd", "Rd", "Rd_output", "Nd"]
     assert_same(*(vl.simulate(b.drop_vars(quiet), u, along="dt") for b in (handled, bundle)))
 
     system, one = vl.to_control(handled.isel(dt=1)), bundle.isel(dt=1)
@@ -127,3 +127,22 @@ def test_nothing_missing_is_made_up(plant, reader):
         READERS[reader](bundle.assign(Ad=bundle.Ad * np.nan))
     with pytest.raises(ValueError, match="one item"):
         READERS[reader](vl.c2d_batch(plant, [1, 2]))
+
+
+def test_a_stacked_sweep_keeps_its_levels(plant):
+    sweep = vl.c2d_batch(plant, [0.1, 0.2], L=[0, 1], Q=xr.DataArray([1, 2], {"q": [1, 2]}), R=1)
+    stacked = sweep.stack(case=["q", "dt"])
+    assert_same(vl.kalman_gains(stacked).unstack("case"), vl.kalman_gains(sweep))
+    assert_allclose(vl.compose(stacked, "case")["dt"], 0.6, 1e-15)
+
+
+def test_a_batch_of_one_is_one_item(plant):
+    assert vl.to_control(vl.c2d_batch(plant, [0.25])).dt == 0.25
+    assert vl.simulate(vl.c2d_batch(plant, [0.25]), steps=2).time[-1] == 0.5
+
+
+@pytest.mark.parametrize("name", ["hold_offset", "Qd", "Rd_output"])
+def test_simulate_does_not_take_a_dropped_variable_for_zero(plant, noise, name):
+    bundle = vl.c2d_batch(plant, 1, **noise, method="foh", sqrt=True)
+    with pytest.raises(ValueError, match=f"variable {name}"):
+        vl.simulate(bundle.drop_vars(name), steps=1)

@@ -4,6 +4,7 @@ import datetime
 import warnings
 from fractions import Fraction
 
+import control as ct
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +215,29 @@ def test_variances_of_very_different_size_are_all_kept(engine):
     sigma = np.array([1e70, 1e-70, 1])
     Q = np.outer(sigma, sigma) * [[1, 0.5, 1], [0.5, 1, 0.5], [1, 0.5, 1]]
     assert_allclose(vl.discretize(np.zeros((3, 3)), None, 1.0, Q=Q, engine=engine).Qd, Q, 1e-14)
+
+
+def test_integer_labels_are_positions_in_whatever_order_they_come():
+    A = xr.DataArray(CLEAN["A"], {"state": [0, 1], "state2": [0, 1]})
+    B = pd.Series([2, 1], [1, 0])
+    for shuffled in (A.sel(state=[1, 0]), A.sel(state2=[1, 0]), A.to_pandas().loc[[1, 0]]):
+        assert_same(vl.discretize(shuffled, B, 1), vl.discretize(CLEAN["A"], CLEAN["B"], 1))
+
+
+def test_a_square_matrix_labelled_along_one_axis_is_labelled_along_both(plant):
+    expected = vl.c2d(plant, 1, Q=[[3, 1], [1, 2]]).bundle
+    for Q in (
+        pd.DataFrame([[2, 1], [1, 3]], columns=["vel", "pos"]),
+        xr.DataArray([[2, 1], [1, 3]], {"state": ["vel", "pos"]}, ["state", "state2"]),
+    ):
+        xr.testing.assert_identical(vl.c2d(plant, 1, Q=Q).bundle, expected)
+
+
+def test_a_scalar_zero_makes_up_nothing(plant, noise):
+    assert "Nd" not in vl.c2d(plant, 1, **noise, N=0).bundle
+    assert "Dd" not in vl.c2d_batch(vl.models.singer(1, 1).assign(D=0), 1)
+
+
+def test_a_base_name_means_all_its_inputs():
+    plant = ct.ss(-1, [[1, 2, 3]], 1, 0, inputs=["w[0]", "u", "w[1]"])
+    assert vl.c2d(plant, 1, disturbance_indices="w").system.input_labels == ["u"]

@@ -111,3 +111,40 @@ def test_noise_held_over_a_step_is_not_white_noise(dt):
 def test_bad_arguments(arguments, words):
     with pytest.raises((ValueError, TypeError), match=words):
         vl.d2c(*arguments)
+
+
+@pytest.mark.parametrize("dt", [1e-5, 1e-3, 0.01])
+@pytest.mark.parametrize(
+    "model",
+    [
+        vl.models.matern(2.5, 1, 100),
+        vl.models.integrator_chain(5, 1),
+        vl.models.color(vl.models.integrator_chain(4, 1), vl.models.gauss_markov(1, 1e-3)),
+    ],
+)
+def test_small_variances_survive_resampling_at_short_steps(model, dt):
+    sysd, bundle = vl.c2d(model, dt)
+    found = vl.d2d(sysd, dt / 10, bundle.Qd).bundle
+    assert variance_error(found.Qd, vl.c2d_batch(model, dt / 10).Qd) < 1e-10
+
+
+def test_a_triangular_model_in_wild_units_and_a_float32_qd():
+    sysd, bundle = vl.c2d(([[0, 1e17], [0, 0]], None, None, None), 1, Q=[0, 1])
+    units = np.outer([1e17, 1], [1e17, 1])
+    assert norm_error(vl.d2c(sysd, bundle.Qd).model.Q / units, np.diag([0, 1])) < 1e-13
+    assert norm_error(vl.d2c(sysd, np.float32(bundle.Qd)).model.Q / units, np.diag([0, 1])) < 1e-6
+
+
+def test_noise_that_rounding_leaves_open_is_not_silent():
+    A, B = MODELS["unstable"]
+    sysd, bundle = vl.c2d((A, B, None, None), 4, L=B, Q=1)
+    with pytest.warns(vl.AccuracyWarning, match="Qd: rounding"):
+        vl.d2c(sysd, bundle.Qd)
+    sysd, bundle = vl.c2d(vl.models.integrator_chain(21, 1), 1)
+    with pytest.raises(ValueError, match="leaves that open"):
+        vl.d2c(sysd, bundle.Qd)
+
+
+def test_a_repeated_negative_pole_is_refused_too():
+    with pytest.raises(ValueError, match="negative real axis"):
+        vl.d2c(ct.tf(1, np.poly([-1.0] * 4), 1.0))

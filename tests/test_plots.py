@@ -56,3 +56,9 @@ def test_what_cannot_be_drawn():
         vl.plot_noise(vl.c2d_batch(CHAIN, [1, 2], Q=xr.DataArray([1, 2], dims="q")))
     with pytest.raises(ValueError, match="Give Q"):
         vl.plot_noise(vl.c2d_batch((1, 1, 1, 0), 1))
+
+
+def test_failed_items_are_left_out():
+    with pytest.warns(RuntimeWarning):
+        sweep = vl.c2d_batch(CHAIN, [1, -1, 3], on_error="nan")
+    assert list(vl.plot_noise(sweep).lines[0].get_xdata()) == [1, 3]

@@ -122,6 +122,12 @@ def test_what_is_not_a_continuous_linear_system(function, system, kind, words):
         ({"R": 1, "Rd": 1}, "R, Rd: .*both"),
         ({"Q": np.eye(2), "Rd": 1, "N": 0}, "N: .*no R"),
         ({"R": 1, "N": 0}, "N: .*no Q"),
+        ({"L": np.eye(2), "Q": pd.Series([1, 0], ["vel", "pos"])}, "Q: .*columns of L"),
+        ({"L": np.eye(2), "Q": pd.Series([1, 0], ["wind", "force"])}, "Q: .*columns of L"),
+        ({"M": np.eye(2), "R": pd.Series([1, 2], ["radar", "camera"])}, "R: .*columns of M"),
+        ({"Q": 1, "disturbance_indices": 0}, r"pass \[0\]"),
+        ({"disturbance_indices": {"force", "wind"}}, "disturbance_indices: "),
+        ({"disturbance_indices": slice("wind", None)}, "disturbance_indices: "),
         ({"R": np.eye(3)}, "R: .*pass M"),
         ({"L": [0, 1], "disturbance_indices": 1}, "L, disturbance_indices: "),
         *[
@@ -199,3 +205,8 @@ def sweep(values, dim="k", **coords):
 def test_batches_that_do_not_fit(plant, call, words):
     with pytest.raises(ValueError, match=words):
         call(plant)
+
+
+def test_a_method_in_the_place_of_l(plant):
+    with pytest.raises(TypeError, match="method="):
+        vl.c2d(plant, 1, "foh")

@@ -107,3 +107,11 @@ def test_a_sweep_is_not_taken_for_consecutive_steps(plant):
 def test_a_path_that_overflows_raises():
     with pytest.raises(OverflowError):
         vl.simulate(vl.c2d_batch((1, 1, 1, 0), 100), steps=10, x0=1)
+
+
+def test_an_input_must_run_the_way_that_the_steps_do():
+    bundle = vl.c2d_batch((0, 1, 1, 0), xr.DataArray([1, 1, 1], {"time": [1, 2, 3]}))
+    u = xr.DataArray([1, 2, 4, 0], {"time": [0, 1, 2, 3]})
+    assert vl.simulate(bundle, u, along="time").x.values.ravel().tolist() == [0, 1, 3, 7]
+    with pytest.raises(ValueError, match=r"u: .*order"):
+        vl.simulate(bundle, u[::-1], along="time")

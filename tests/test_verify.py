@@ -49,13 +49,14 @@ def test_it_is_certain_on_hard_models_and_restores_the_precision(name):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "foh"}, {"disturbance_indices": ["force"]}, {"disturbance_indices": 2}]
+    "options", [{"method": "foh", "L": [0, 1]}, {"disturbance_indices": ["force"]}]
 )
 def test_it_follows_holds_disturbances_and_sweeps(plant, options):
-    noise = {"Q": xr.DataArray([1, 2], dims="q"), "L": [0, 1] if "method" in options else None}
-    errors = vl.verify(vl.c2d_batch(plant, [0.1, 1, 2], **noise, **options), plant, **noise)
-    assert errors.Qd_error.dims == ("q", "dt")
-    assert worst(errors) < 1e-14
+    Q = xr.DataArray([1, 2], dims="q")
+    bundle = vl.c2d_batch(plant, [0.1, 1, 2], Q=Q, **options)
+    for some in (bundle, bundle[["Ad", "Qd"]], bundle[["Ad", "Bd"]]):
+        assert worst(vl.verify(some, plant, L=plant.B[:, 0], Q=Q)) < 1e-14
+    assert vl.verify(bundle, plant, L=[0, 1], Q=Q).Qd_error.dims == ("q", "dt")
 
 
 def test_it_refuses_at_once_what_would_take_too_long():

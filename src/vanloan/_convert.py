@@ -7,7 +7,8 @@ import xarray as xr
 from ._arrays.errors import choose
 from ._arrays.problem import Problem
 from ._arrays.values import screened
-from ._labels.bundle import ONE_ITEM, add_system, check_bundle
+from ._labels.bundle import ONE_ITEM, add_system, check_bundle, squeezed
+from ._labels.schema import name_in
 from ._systems.intake import add_model, own_name, read_continuous
 from ._systems.python_control import sampled_name
 from ._systems.road import NEEDS_A_STEP, USE_BATCH, check_name, read_options, to_bundle, to_system
@@ -186,7 +187,7 @@ def to_control(
     control.StateSpace
     """
     check_name(name)
-    name = sampled_name(check_bundle(bundle).attrs.get("name")) if name is None else name
+    name = sampled_name(name_in(check_bundle(bundle))) if name is None else name
     return _from_bundle("control", bundle, noise_inputs, name)
 
 
@@ -209,5 +210,5 @@ def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal
 
 def _from_bundle(library: str, bundle: xr.Dataset, noise_inputs: bool, name: str | None) -> Any:
     problem = Problem("none", ONE_ITEM)
-    add_system(problem, check_bundle(bundle))
+    add_system(problem, squeezed(check_bundle(bundle)))
     return to_system(library, problem, screened(problem, NEEDS_A_STEP)[0], noise_inputs, name)

@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ._arrays.errors import AccuracyWarning, poles_text, warn
 from ._arrays.model import add_plant, add_process_noise, add_sensor_noise
 from ._arrays.problem import Problem, add_matrix, add_step
 from ._arrays.values import screened
 from ._convert import Discretized
-from ._core import inverse
 from ._core.audit import TOLERATED
-from ._core.matrices import rescale, symmetrize
+from ._core.inverse import Recovered, recover
+from ._core.matrices import symmetrize
 from ._core.quiet import quietly
 from ._core.types import Array
 from ._labels import build
@@ -20,10 +21,10 @@ from ._labels.schema import BUNDLE
 from ._systems.intake import own_name, read_discrete, require_chosen_states
 from ._systems.plant import Blueprint, Plant
 from ._systems.python_control import sampled_name, unsampled_name
-from ._systems.road import USE_BATCH, build_system, read_options, to_bundle, to_system
+from ._systems.road import NEEDS_A_STEP, USE_BATCH, build_system, read_options, to_bundle, to_system
 
-UNREACHABLE = 1e-8  # how indefinite the recovered density may be from rounding, at unit scale
-LOST = 1e-2  # the uncertainty at which a pole counts as zero
+COARSE_MISS = 1e-3  # how far float32 input may be from any white noise
+LOST = 1e-2  # the error at which a pole counts as zero, and a noise as lost
 
 
 class Continuous(NamedTuple):
@@ -63,7 +64,7 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     Warns
     -----
     AccuracyWarning
-        If a mode decays so far in one step that rounding leaves it uncertain.
+        If rounding leaves A or the noise uncertain by more than 1e-6 of its size.
     """
     plant, problem = _continuous(sysd, Qd, Rd)
     values = problem.values
@@ -91,14 +92,19 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     Discretized
         The system and the bundle at the new step.
     """
-    plant, problem = _continuous(sysd, Qd, Rd)
+    step = Problem("none", "For a sweep, pass the model from d2c to c2d_batch.")
+    add_step(step, dt)
+    plant, problem = _continuous(sysd, Qd, Rd, screened(step, NEEDS_A_STEP)[0]["dt"].item())
     bundle, matrices = to_bundle(problem, dt, read_options(), own_name(plant))
     name = sampled_name(plant.name)
     return Discretized(to_system(plant.library, problem, matrices, False, name), bundle)
 
 
-def _continuous(sysd: Any, Qd: Any, Rd: Any) -> tuple[Plant, Problem]:
-    """Return the plant under its continuous name, and the problem of its continuous matrices."""
+def _continuous(sysd: Any, Qd: Any, Rd: Any, dt: float | None = None) -> tuple[Plant, Problem]:
+    """Return the plant under its continuous name, and the problem of its continuous matrices.
+
+    ``dt`` is the step at which the result will be used, if that is known.
+    """
     plant, given = read_discrete("sysd", sysd), Problem("none", "Convert one item at a time.")
     if Qd is not None:
         require_chosen_states("Qd", plant)
@@ -107,8 +113,9 @@ def _continuous(sysd: Any, Qd: Any, Rd: Any) -> tuple[Plant, Problem]:
         if value is not None:
             add_matrix(given, name, value, spec)
     add_step(given, plant.dt)
-    given.coarse.add("Qd")
-    found = _invert(screened(given, "Pass a system with its sample time.")[0])
+    tolerance = COARSE_MISS if given.coarse else TOLERATED
+    given.coarse.add("Qd")  # it was computed, so it carries more than the rounding of storage
+    found = _invert(screened(given, "Pass a system with its sample time.")[0], dt, tolerance)
     if overflowed := [name for name, matrix in found.items() if not np.isfinite(matrix).all()]:
         raise OverflowError(
             f"sysd: expected a result within float64, but {overflowed[0]} overflows. Rescale time."
@@ -121,47 +128,60 @@ def _continuous(sysd: Any, Qd: Any, Rd: Any) -> tuple[Plant, Problem]:
 
 
 @quietly
-def _invert(values: dict[str, Array]) -> dict[str, Array]:
+def _invert(values: dict[str, Array], new_dt: float | None, tolerance: float) -> dict[str, Array]:
     dt, Ad = values["dt"].item(), values["A"]
     found = {name: values[name].copy() for name in "ABCD"}
     if "Rd" in values:
         found["R"] = symmetrize(values["Rd"]) * dt
     if not len(Ad):
         return found
-    units = inverse.balancing(Ad)
-    X = _logarithm(Ad * units / units[:, None])
-    found["A"] = X * units[:, None] / units / dt
-    found["B"] = inverse.held_input(X, values["B"] / units[:, None]) * units[:, None] / dt
+    poles = np.linalg.eigvals(Ad)
+    # Rounding splits a double pole by about the square root of itself.
+    _refuse_poles(poles[(poles.real <= 0) & (np.abs(poles.imag) <= 1e-7 * np.abs(poles))])
+    shorter = 1.0 if new_dt is None else min(new_dt / dt, 1.0)
+    back = recover(Ad, values["B"], values.get("Qd", 0 * Ad), shorter)
+    if back.A_error > TOLERATED:
+        from_the_axis = np.where(poles.real < 0, np.abs(poles.imag), np.abs(poles))
+        worst = poles[from_the_axis == from_the_axis.min()]
+        _refuse_poles(worst if back.A_error > LOST else worst[:0])
+        warn(
+            f"sysd: rounding leaves A uncertain by {back.A_error:.0e} of its size, because the "
+            f"pole {poles_text(worst)} is almost lost. Sample faster.",
+            AccuracyWarning,
+        )
+    found |= {"A": back.A / dt, "B": back.B / dt}
     if "Qd" in values:
-        W, lowest = inverse.white_noise(X, rescale(symmetrize(values["Qd"]), units))
-        if lowest < -UNREACHABLE:
-            raise ValueError(
-                "Qd: expected the covariance of continuous white noise over one step, but no white "
-                f"noise gives it: the density would be indefinite (eigenvalue {lowest:.2g} at unit "
-                "scale). Noise held over a step, or a diagonal tuned by hand, is often like this. "
-                "Convert without Qd, and choose a continuous Q."
-            )
-        found["Q"] = W * (units[:, None] * units) / dt
+        _judge_noise(back, tolerance)
+        found["Q"] = back.W / dt
     return found
 
 
-def _logarithm(Ad: Array) -> Array:
-    poles = np.linalg.eigvals(Ad)
-    # Rounding splits a repeated pole by about the square root of itself.
-    bad = poles[(poles.real <= 0) & (np.abs(poles.imag) <= 1e-7 * np.abs(poles))]
-    if not len(bad):
-        X, doubt = inverse.logarithm(Ad)
-        bad = poles[[np.abs(poles).argmin()] if doubt > LOST else []]
-    if len(bad):
+def _refuse_poles(poles: NDArray[Any]) -> None:
+    if len(poles):
         raise ValueError(
             "sysd: expected no pole at zero or on the negative real axis, within rounding, but "
-            f"found {poles_text(bad)}. No real continuous system has such a step: it is a delay, "
+            f"found {poles_text(poles)}. No real continuous system has such a step: it is a delay, "
             "or a mode too fast for dt. Remove those states, or sample faster."
         )
-    if doubt > TOLERATED:
+
+
+def _judge_noise(back: Recovered, tolerance: float) -> None:
+    if back.W_error > LOST:
+        raise ValueError(
+            "Qd: expected one that determines its density, but rounding leaves that open: the "
+            "model grows, decays or integrates too much in one step. Convert without Qd, and "
+            "choose a continuous Q."
+        )
+    if back.missed > max(tolerance, 100 * back.W_error):
+        raise ValueError(
+            "Qd: expected the covariance of continuous white noise over one step, but no white "
+            "noise gives it: the density would be indefinite, and the nearest valid one misses by "
+            f"{back.missed:.0e}. Noise held over a step, or a diagonal tuned by hand, is often "
+            "like this. Convert without Qd, and choose a continuous Q."
+        )
+    if (error := max(back.W_error, back.missed)) > tolerance:
         warn(
-            f"sysd: rounding leaves A uncertain by {doubt:.0e} of its size, because the pole "
-            f"{poles_text(poles[[np.abs(poles).argmin()]])} is almost lost. Sample faster.",
+            f"Qd: rounding leaves the noise uncertain by {error:.0e} of its size, because the "
+            "model grows, decays or integrates much in one step.",
             AccuracyWarning,
         )
-    return X

@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .errors import KindError
@@ -91,11 +92,24 @@ def diagonal(entries: Any, size: int) -> Any:
     return np.where(np.eye(size, dtype=bool), entries[..., None], 0.0)
 
 
-def seconds(name: str, value: Any) -> Any:
-    """Return steps as float seconds. NaT becomes NaN."""
+def data_of(array: xr.DataArray | xr.Variable, *, lazy: bool) -> Any:
+    """Return the values. With ``lazy``, dask-backed ones are not computed."""
+    return array.data if lazy and array.chunks is not None else array.values
+
+
+def seconds(name: str, value: Any, *, lazy: bool = False) -> Any:
+    """Return durations as float seconds. NaT becomes NaN."""
     if type(value) is float:
         return np.array(value)
-    lazy = hasattr(value, "dask")
+    if isinstance(value, xr.DataArray):
+        units = str(value.attrs.get("units", "s")).split(" since ")[0]
+        if units not in ("s", "sec", "second", "seconds") and value.dtype.kind != "m":
+            raise ValueError(
+                f"{name}: expected seconds, but found units={units!r}. "
+                "Convert it to seconds and set units='s', or pass timedeltas."
+            )
+        value = data_of(value, lazy=lazy)
+    lazy = lazy and hasattr(value, "dask")
     values = value if lazy else as_array(name, value)
     if isinstance(value, list | tuple) and values.ndim == 1:
         # NumPy would read True as 1, and a number among durations in their unit.

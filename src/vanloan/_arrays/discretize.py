@@ -224,7 +224,7 @@ def admit(problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
     reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + footprint(n, m, r))
     values, faults = screened(problem)
-    L, Q = (values["L"], values["Q"]) if "Q" in values else (np.empty((n, 0)), _NO_NOISE)
+    L, Q = (values["L"], values["Q"]) if "Q" in values else route.silence(values["A"])
     inputs = values.get("B", np.empty((n, 0)))
     return Checked(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape, faults)
 

@@ -46,8 +46,9 @@ class Discretizer:
 
     @staticmethod
     def _seconds(dt: Any) -> Any:
-        """Return one plain step as a float, and anything else as it is."""
-        return dt if hasattr(dt, "attrs") or np.ndim(dt) else float(seconds("dt", dt))
+        """Return one step as a float, and anything else as it is."""
+        steps = seconds("dt", dt)
+        return dt if steps.ndim else float(steps)
 
     def __getstate__(self) -> list[Any]:
         return self._model

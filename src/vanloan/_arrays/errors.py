@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType, ModuleType
 
+import numpy as np
+
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
 
 
@@ -44,6 +46,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 def choose(name: str, value: object, allowed: tuple[object, ...], remedy: str = "") -> None:
     """Refuse an option that is not among the allowed ones."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(option)) and value == option for option in allowed):
         options = " or ".join(map(repr, allowed))
         raise KindError(f"{name}: expected {options}, but found {value!r}. {remedy}".strip())

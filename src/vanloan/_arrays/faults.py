@@ -21,6 +21,7 @@ class Faults:
 
     ticks: Mapping[Hashable, Any]  # for each batch dim, the label of each position
     tolerate: bool = False
+    scope: str = ""  # words for what part of the batch this is
     marked: list[tuple[Dims, Mask]] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     doubts: list[tuple[float, str]] = field(default_factory=list)
@@ -93,8 +94,8 @@ class Faults:
         if self.marked:
             failed = np.any(np.broadcast_arrays(*(bad for _, bad in self.marked)), axis=0)
             warn(
-                f"{counted(int(failed.sum()), 'item')} of {failed.size} failed, and set to NaN. "
-                f"The first cause: {self.messages[0]}",
+                f"{counted(int(failed.sum()), 'item')} of {failed.size}{self.scope} failed, and "
+                f"became NaN. The first cause: {self.messages[0]}",
                 RuntimeWarning,
             )
         if self.doubts:

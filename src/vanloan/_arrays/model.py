@@ -1,14 +1,15 @@
 """The matrices of a continuous model, and the rules on which of them go together."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .errors import KindError, counted, listing
 from .problem import Problem, add_matrix
-from .reading import Spec, read
+from .reading import ALIASES, Spec, is_zero, read
 
 MODEL = {
     "A": Spec("state", "state"),
@@ -28,7 +29,7 @@ def add_plant(problem: Problem, given: Mapping[str, Any], suffix: str = "") -> N
     for name in "ABCD":
         spec, value = MODEL[name], given.get(name + suffix)
         # D=0 is written for any shape, and must not conjure up an input or an output.
-        if value is not None and not (name == "D" and np.isscalar(value) and value == 0):
+        if value is not None and not (name == "D" and is_zero(value)):
             add_matrix(problem, name + suffix, value, spec)
     for name in "ABCD":
         if name + suffix not in problem.values:
@@ -46,7 +47,8 @@ def add_process_noise(problem: Problem, L: Any, Q: Any) -> None:
     if Q is None:
         return
     if "L" in problem.values:
-        add_matrix(problem, "Q", Q, MODEL["Q"], "For noise on every state, omit L.")
+        advice = "For noise on every state, omit L; for a sweep, pass a DataArray to c2d_batch."
+        _add_behind(problem, "Q", Q, MODEL["Q"], advice)
         return
     n = problem.size("state")
     reading = read("Q", Q, MODEL["Q"], lazy=problem.lazy)
@@ -75,7 +77,7 @@ def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
     for name, value in (("R", R), ("Rd", Rd)):
         if value is not None:
             advice = "For noise that is not one per output, pass M as well."
-            add_matrix(problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None))
+            _add_behind(problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None))
             if M is None:
                 _identity(problem, "M", "output", "sensor")
     if N is not None:
@@ -86,7 +88,9 @@ def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
                 "N correlates two continuous noises: pass both, with R = Rd * dt in place of Rd."
             )
         reading = read("N", N, MODEL["N"], lazy=problem.lazy)
-        add_matrix(problem, "N", reading, Spec(problem.specs["Q"].rows, axis))
+        _add_behind(problem, "N", reading, Spec(problem.specs["Q"].rows, axis))
+        if not reading.batch and not problem.values["N"].any():
+            del problem.values["N"]
 
 
 def split_disturbances(problem: Problem, indices: Any) -> None:
@@ -98,7 +102,7 @@ def split_disturbances(problem: Problem, indices: Any) -> None:
     for whole, part, rows in (("B", "L", "state"), ("D", "H", "output")):
         values = problem.values[whole]
         problem.values[whole], columns = values[..., kept], values[..., moved]
-        if part == "L" or not isinstance(columns, np.ndarray) or columns.any():
+        if part == "L" or columns.any():  # this computes a lazy D: it decides what the bundle holds
             problem.put(part, columns, Spec(rows, "disturbance"), problem.dims[whole])
             problem.shown_as[part] = whole
     for axis, chosen in (("input", kept), ("disturbance", moved)):
@@ -107,6 +111,23 @@ def split_disturbances(problem: Problem, indices: Any) -> None:
             f"the {counted(len(chosen), axis)} of disturbance_indices",
         )
         problem.labels[axis] = tuple(labels[i] for i in chosen)
+
+
+def _add_behind(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> None:
+    """Add a matrix that acts through L or M, which may be plain arrays and so go by position."""
+    unlabelled = [axis for axis in spec[:2] if axis not in problem.labels]
+    add_matrix(problem, name, value, spec, advice)
+    for axis in unlabelled:
+        own = problem.labels.get(axis, ())
+        for signal in ALIASES[axis] if axis in ("disturbance", "sensor") else ():
+            theirs = problem.labels.get(signal, ())
+            if own != theirs and set(own) == set(theirs):
+                through = "L" if axis == "disturbance" else "M"
+                raise ValueError(
+                    f"{name}: expected the {signal} labels in the order {listing(theirs)}, "
+                    f"since the columns of {through} have no labels to match, but found "
+                    f"{listing(own)}. Reorder {name}, or label the columns of {through}."
+                )
 
 
 def _identity(problem: Problem, name: str, axis: str, alias: str) -> None:
@@ -118,24 +139,30 @@ def _identity(problem: Problem, name: str, axis: str, alias: str) -> None:
 def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
     """Read disturbance_indices as python-control does."""
     m = len(labels)
-    if isinstance(indices, slice):
-        return list(range(m)[indices])
     if _is_integer(indices) and 0 <= indices <= m:
         return list(range(m - indices, m))
-    entries = (
-        [indices] if isinstance(indices, str) else list(indices) if np.iterable(indices) else []
-    )
-    found = [
-        labels.index(entry) if isinstance(entry, str) else int(entry) % m
-        for entry in entries
-        if (entry in labels if isinstance(entry, str) else _is_integer(entry) and -m <= entry < m)
-    ]
-    if not np.iterable(indices) or len(set(found)) < len(entries):
+    if isinstance(indices, slice):
+        with suppress(TypeError):
+            return list(range(m)[indices])
+    # A set has no order, and the order is that of Q.
+    listed = np.iterable(indices) and not isinstance(indices, str | Set)
+    groups = [_named_by(entry, labels) for entry in (indices if listed else [indices])]
+    found = [position for group in groups for position in group]
+    if not all(groups) or len(set(found)) < len(found) or _is_integer(indices):
         raise KindError(
             f"disturbance_indices: expected distinct inputs among {listing(labels)}, but found "
             f"{indices!r}. Pass a list of their names or positions, or the count of last inputs."
         )
     return found
+
+
+def _named_by(entry: Any, labels: tuple[str, ...]) -> list[int]:
+    """Return the inputs that a position or a name means. "w" means w[0], w[1], ..."""
+    if isinstance(entry, str):
+        whole = [i for i, label in enumerate(labels) if label == entry]
+        return whole or [i for i, label in enumerate(labels) if label.startswith(f"{entry}[")]
+    fits = _is_integer(entry) and -len(labels) <= entry < len(labels)
+    return [int(entry) % len(labels)] if fits else []
 
 
 def _is_integer(value: object) -> bool:

@@ -14,8 +14,7 @@ def parameter(name: str, value: Any, *, duration: bool = False) -> Any:
     A duration is positive, and may be a timedelta. Anything else is zero or more.
     """
     labelled = isinstance(value, xr.DataArray)
-    raw = value.values if labelled else value
-    values = seconds(name, raw) if duration else real(name, as_array(name, raw))
+    values = seconds(name, value) if duration else real(name, as_array(name, value))
     good = np.isfinite(values) & (values > 0 if duration else values >= 0)
     if not good.all():
         raise ValueError(

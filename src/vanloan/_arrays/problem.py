@@ -10,9 +10,7 @@ import xarray as xr
 
 from .coerce import diagonal, seconds
 from .errors import counted, listing
-from .reading import MATRIX_DIMS, Dims, Labels, Reading, Spec, data_of, read
-
-_SECOND = ("s", "sec", "second", "seconds")
+from .reading import MATRIX_DIMS, Dims, Labels, Reading, Spec, is_zero, read
 
 
 @dataclass
@@ -109,27 +107,22 @@ def add_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str 
 
 def add_step(problem: Problem, dt: Any) -> None:
     """Add the step. Where batch dims have names, a sequence of steps is the dim ``dt``."""
+    values = seconds("dt", dt, lazy=problem.lazy)
     if isinstance(dt, xr.DataArray):
-        units = str(dt.attrs.get("units", "s")).split(" since ")[0]
-        if units not in _SECOND and dt.dtype.kind != "m":
-            raise ValueError(
-                f"dt: expected seconds, but found units={units!r}. "
-                "Convert it to seconds and set units='s', or pass timedeltas."
-            )
-        values = seconds("dt", data_of(dt.variable, lazy=problem.lazy and "dt" not in dt.dims))
-        source = dt.drop_vars("dt", errors="ignore")
+        # Its own coordinate dt is replaced, unless that is a level of a stacked dim.
+        stacked = "dt" in dt.indexes and "dt" not in dt.dims
+        source = dt if stacked else dt.drop_vars("dt", errors="ignore")
         reading = Reading(values, 0, batch=dt.dims, source=source)
     else:
-        values = seconds("dt", dt)
         named = problem.batching == "named" and values.ndim == 1
         reading = Reading(values, 0, batch=("dt",) if named else ())
     _add_batch(problem, "dt", reading)
     problem.put("dt", values[..., None, None], Spec("", ""), reading.batch)
-    if "dt" in problem.batch and problem.batching == "named":
-        own = None if problem.coords is None else problem.coords.variables.get("dt")
-        if reading.batch != ("dt",) or not (
-            own is None or np.array_equal(seconds("dt", own.values), values, equal_nan=True)
-        ):
+
+    own = None if problem.coords is None else problem.coords.variables.get("dt")
+    if problem.batching == "named" and (own is not None or "dt" in problem.batch):
+        fits = reading.batch == (("dt",) if own is None else own.dims)
+        if not fits or not (own is None or np.array_equal(seconds("dt", own.values), values, True)):
             raise ValueError(
                 "dt: expected the steps of the batch dim 'dt', but found others. "
                 "Pass that coordinate as dt, or rename the dim."
@@ -146,9 +139,7 @@ def _as_matrix(problem: Problem, reading: Reading, spec: Spec) -> tuple[Any, tup
         return diagonal(values if reading.rank else values[..., None], size), (labels[0],) * 2
     known = [problem.sizes[axis][0] for axis in spec[:2] if axis in problem.sizes]
     if reading.rank == 0:
-        zeros = (
-            spec.form == "full" and len(known) == 2 and spec.rows != spec.columns and values == 0
-        )
+        zeros = len(known) == 2 and spec.rows != spec.columns and is_zero(values)
         return np.zeros(known) if zeros else values[..., None, None], labels
     if spec.form == "row" or (spec.form == "full" and known[:1] == [1]):
         return values[..., None, :], (None, labels[0])
@@ -209,7 +200,7 @@ def _add_coords(
         for key, coord in source.coords.variables.items()
         if set(coord.dims) <= set(batch)
         and key not in MATRIX_DIMS
-        and (key != "dt" or key in batch)
+        and (key != "dt" or key in source.indexes)
     }
     known = {} if problem.coords is None else problem.coords.variables
     for key in [key for key in kept if key in known]:
@@ -220,6 +211,8 @@ def _add_coords(
                 f"{name}: expected the coordinate {key!r} to be {expected}, as in the other "
                 f"arguments, but found {found}. Align them first, or rename the dim to cross them."
             )
+        if problem.coords is not None and not (coord.ndim or other.ndim or coord.equals(other)):
+            problem.coords = problem.coords.drop_vars([key])  # two items of one sweep were picked
         if other.ndim or not coord.ndim:
             del kept[key]
     if kept:

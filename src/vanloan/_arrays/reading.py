@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .coerce import as_array, real
+from .coerce import as_array, data_of, real
 from .errors import listing
 
 Labels = tuple[str, ...]
@@ -17,7 +17,7 @@ AXES = ("state", "input", "output", "disturbance", "sensor")
 MATRIX_DIMS = frozenset(AXES) | {f"{axis}2" for axis in AXES}
 
 # Noise may be labelled by what it enters through: L=model.B, or Rd=bundle.Rd_output.
-_ALIASES = {"disturbance": ("input", "state"), "sensor": ("output",), "output": ("sensor",)}
+ALIASES = {"disturbance": ("input", "state"), "sensor": ("output",), "output": ("sensor",)}
 
 
 class Spec(NamedTuple):
@@ -47,17 +47,15 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Reading:
     """Take a matrix apart. With ``lazy``, dask-backed values are not computed."""
     if isinstance(value, Reading):
         return value
-    if type(value) is np.ndarray:
-        raw, reading = value, Reading(value, min(value.ndim, 2))
-    elif isinstance(value, xr.DataArray):
+    if isinstance(value, xr.DataArray):
         dims = _matrix_dims(name, value, spec)
         batch = tuple(dim for dim in value.dims if dim not in dims)
         raw = data_of(value.variable.transpose(*batch, *dims), lazy=lazy)
-        labels = [as_labels(name, value.indexes.get(dim)) for dim in dims]
-        reading = Reading(raw, len(dims), (*labels, None, None), batch, value)
+        raw, labels = _labelled(name, raw, [value.indexes.get(dim) for dim in dims], spec)
+        reading = Reading(raw, len(dims), labels, batch, value)
     elif isinstance(value, pd.DataFrame | pd.Series):
-        raw = value.to_numpy()
-        reading = Reading(raw, raw.ndim, (*(as_labels(name, axis) for axis in value.axes), None))
+        raw, labels = _labelled(name, value.to_numpy(), value.axes, spec)
+        reading = Reading(raw, raw.ndim, labels)
     else:
         raw = as_array(name, value)
         reading = Reading(raw, min(raw.ndim, 2))
@@ -67,18 +65,35 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Reading:
     return reading._replace(values=values, coarse=raw.dtype.kind == "f" and raw.dtype.itemsize < 8)
 
 
-def data_of(variable: xr.Variable, *, lazy: bool) -> Any:
-    return variable.data if lazy and variable.chunks is not None else variable.values
+def is_zero(value: Any) -> bool:
+    """Return whether this is a scalar 0, which people write for zeros of any shape."""
+    scalar = np.isscalar(value) or getattr(value, "shape", None) == ()
+    return scalar and bool(value == 0)
 
 
-def as_labels(name: str, given: Iterable[Any] | None) -> Labels | None:
-    """Return labels as text. 0, 1, 2, ... are positions, which pandas makes up, and not labels."""
-    if given is None:
-        return None
-    found = list(given)
-    if found == list(range(len(found))):
-        return None
-    labels = tuple(item.decode() if isinstance(item, bytes) else str(item) for item in found)
+def _labelled(
+    name: str, values: Any, indexes: list[Any], spec: Spec
+) -> tuple[Any, tuple[Labels | None, ...]]:
+    """Return the values, and the labels of their last axes as text.
+
+    0, 1, 2, ... in any order are positions, which pandas makes up, and not labels. A square matrix
+    that is labelled along one axis has those labels along both.
+    """
+    square = spec.rows == spec.columns and len(indexes) == 2 and len(set(values.shape[-2:])) == 1
+    if square:
+        indexes = [other if own is None else own for own, other in (indexes, indexes[::-1])]
+    found: list[Labels | None] = [None, None]
+    for axis, index in enumerate(indexes):
+        given = [] if index is None else list(index)
+        if set(given) != set(range(len(given))):
+            found[axis] = as_labels(name, given)
+        elif given != sorted(given):
+            values = np.take(values, np.argsort(given), axis=axis - len(indexes))
+    return values, (found[0] or found[1], found[1] or found[0]) if square else tuple(found)
+
+
+def as_labels(name: str, given: Iterable[Any]) -> Labels:
+    labels = tuple(item.decode() if isinstance(item, bytes) else str(item) for item in given)
     if len(set(labels)) < len(labels):
         twice = sorted({label for label in labels if labels.count(label) > 1})
         raise ValueError(
@@ -93,17 +108,17 @@ def _matrix_dims(name: str, array: xr.DataArray, spec: Spec) -> list[str]:
     present = [str(dim) for dim in array.dims if dim in MATRIX_DIMS or dim in spec[:2]]
     found: list[str] = []
     for axis in spec[:2]:
-        options = (axis, *_ALIASES.get(axis, ()))
+        options = (axis, *ALIASES.get(axis, ()))
         if found:
             options += tuple(f"{option}2" for option in options)
         found += [dim for dim in options if dim in present and dim not in found][:1]
     # A lone dim must be the one that a vector runs along.
     along = {"column": spec.rows, "covariance": spec.rows, "row": spec.columns}.get(spec.form, "")
-    vector = found[:1] != [] and found[0] in (along, *_ALIASES.get(along, ()))
+    vector = found[:1] != [] and found[0] in (along, *ALIASES.get(along, ()))
     scalar = not present and (spec.form == "covariance" or array.ndim == 0)
     if len(found) == len(present) and (len(found) == 2 or vector or scalar):
         return found
     raise ValueError(
-        f"{name}: expected the dims {spec.dims}, but found {array.dims}. Rename them or pass "
-        ".values; to select one row or column and keep its dim, select with a list."
+        f"{name}: expected the dims {spec.dims}, but found {array.dims}. Rename them, or pass "
+        ".values. If they were lost to a selection, select with a list and do not squeeze."
     )

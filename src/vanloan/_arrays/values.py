@@ -69,7 +69,7 @@ def _steps(dt: Array, rules: Rules, faults: Faults) -> Array:
 
     def message(item: Item, place: str) -> str:
         found = dt[item].item()
-        remedy = "Pass the sample time in seconds; sort timestamps and drop missing ones first."
+        remedy = "Pass the sample time in seconds; sort timestamps, and dropna the missing ones."
         return (
             f"dt: expected a finite, {'positive' if rules.no_zero_step else 'non-negative'} step, "
             f"but found {found}{place}. {rules.no_zero_step if found == 0 else remedy}"
@@ -92,7 +92,7 @@ def _finite(name: str, matrix: Array, rules: Rules, faults: Faults) -> Array:
         entry = f"in row {row}" if rules.shown_as else f"at [{row}, {column}]"
         return (
             f"{rules.shown_as.get(name, name)}: expected finite entries, but found "
-            f"{matrix[item][row, column]} {entry}{place}. Replace it, or leave that item out."
+            f"{matrix[item][row, column]} {entry}{place}. Replace it, or use dropna."
         )
 
     faults.report(rules.dims[name], bad, message)

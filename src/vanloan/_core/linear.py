@@ -45,8 +45,18 @@ def combine(
 
     Qd = allocate(count, n * n)
     for part in chunks(count, r * r + n * n * (2 if models == 1 else len(rows))):
-        weights = flat_part(Q, shape, part)[:, rows, columns] / divisor
-        fixed = flat_part(basis, shape, part)
-        packed = weights @ fixed[0] if models == 1 else (weights[:, None] @ fixed)[:, 0]
+        entries, fixed = flat_part(Q, shape, part)[:, rows, columns], flat_part(basis, shape, part)
+        weights = entries / divisor
+        if ((np.abs(weights) < 1e-100) & (entries != 0)).any():  # they may underflow
+            return None
+        packed = _weigh(weights, fixed)
+        if len(rows) > np.count_nonzero(rows == columns):  # correlated noises may cancel
+            sizes = _weigh(np.abs(weights), np.abs(fixed[..., places.diagonal()]))
+            if (packed[:, places.diagonal()] < 1e-2 * sizes).any():
+                return None
         packed.take(places.ravel(), axis=1, out=Qd[part], mode="clip")
     return Qd.reshape(*shape, n, n)
+
+
+def _weigh(weights: Array, fixed: Array) -> Array:
+    return weights @ fixed[0] if len(fixed) == 1 else (weights[:, None] @ fixed)[:, 0]

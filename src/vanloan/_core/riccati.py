@@ -12,13 +12,14 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from . import plan
-from .audit import TOLERATED
 from .matrices import congruence, deviations, rescale, symmetrize
 from .quiet import quietly
-from .roots import EPSILON
+from .roots import EPSILON, correlations
 from .types import Array
 
 MARGINAL = 1e-13  # a pole this close to the unit circle is on it
+HOPELESS = 1e-2  # the error of a solution that is not worth returning
+SINGULAR = 1e-13  # innovations this close to dependent leave the gain to rounding
 
 
 class Solution(NamedTuple):
@@ -27,6 +28,7 @@ class Solution(NamedTuple):
     P_prior: Array
     P_posterior: Array
     poles: NDArray[Any]
+    error: float  # of P_prior, in each variance
 
 
 @quietly
@@ -34,7 +36,7 @@ def hidden_poles(A: Array, C: Array, R: Array) -> NDArray[Any]:
     """Return the poles on or outside the unit circle that C does not see."""
     n = len(A)
     E = A - np.eye(n)
-    pace = max(2.0 ** float(plan.rate(E)), 1e-6)
+    pace = max(float(np.abs(np.linalg.eigvals(np.abs(E))).max()), 1e-6)
     noise = deviations(R)
     C = C / np.where(noise > 0, noise, 1)[:, None]
 
@@ -56,8 +58,10 @@ def hidden_poles(A: Array, C: Array, R: Array) -> NDArray[Any]:
         if not rank:
             break
         revealed, unseen = directions[:rank] @ unseen.T @ E, unseen @ directions[rank:].T
-    poles = np.concatenate([apart, 1 + pace * np.linalg.eigvals(unseen.T @ E @ unseen)])
-    return poles[np.abs(poles) > 1 - MARGINAL]
+    poles: NDArray[Any] = np.concatenate(
+        [apart, 1 + pace * np.linalg.eigvals(unseen.T @ E @ unseen)]
+    )
+    return np.extract(np.abs(poles) > 1 - MARGINAL, poles)
 
 
 @quietly
@@ -83,11 +87,16 @@ def solve(A: Array, C: Array, Q: Array, R: Array, N: Array) -> Solution | None:
             )
         for P in starts:
             with suppress(ValueError):
-                if found := _refine(P, *scaled):
+                if found := _refine(P, *scaled, floor=np.where(rough.diagonal() > 0, 1e-9, 1)):
                     gains, variances = x[:, None] / y, x[:, None] * x
-                    K, now, prior, posterior, poles = found
+                    K, now, prior, posterior, poles, error = found
                     return Solution(
-                        K * gains, now * gains, prior * variances, posterior * variances, poles
+                        K * gains,
+                        now * gains,
+                        prior * variances,
+                        posterior * variances,
+                        poles,
+                        error,
                     )
     return None
 
@@ -114,22 +123,39 @@ def _rough_solution(A: Array, C: Array, Q: Array, R: Array) -> tuple[Array, Arra
     return P, np.exp2(np.round(np.log2(np.where(np.isfinite(scale), scale, 1))))
 
 
-def _refine(P: Array, A: Array, C: Array, Q: Array, R: Array, N: Array) -> Solution | None:
-    """Take Newton steps until they are rounding. The last one measures the error."""
-    size = np.inf
+def _refine(
+    P: Array, A: Array, C: Array, Q: Array, R: Array, N: Array, floor: Array
+) -> Solution | None:
+    """Take Newton steps until they are rounding. ``floor`` is the deviation that counts as zero."""
+    size, identity = np.inf, np.eye(len(A))
     for _ in range(60):
         S = congruence(C, P) + R
+        if np.linalg.eigvalsh(correlations(S)[1])[0] < SINGULAR:
+            return None
         K = np.linalg.solve(S, C @ P @ A.T + N.T).T
-        closed = A - K @ C
-        poles = np.linalg.eigvals(closed)
+        change = A - identity - K @ C  # the closed loop less I, so that a slow filter keeps digits
+        poles = 1 + np.linalg.eigvals(change)
         if np.abs(poles).max() > 1 - MARGINAL:
             return None
-        residual = congruence(closed, P) - P + Q + congruence(K, R) - 2 * symmetrize(K @ N.T)
-        step = symmetrize(scipy.linalg.solve_discrete_lyapunov(closed, residual))
-        size, before = np.abs(rescale(step, np.maximum(deviations(P), 1))).max(), size
-        if size < 16 * EPSILON or TOLERATED > size > 0.9 * before:
+        step = _respond(change, _residual(P, change, K, Q, R, -N))
+        scale = np.maximum(deviations(P), floor)
+        size, before = np.abs(rescale(step, scale)).max(), size
+        if size < 16 * EPSILON or HOPELESS > size > 0.9 * before:
+            terms = _residual(*map(np.abs, (P, change, K, Q, R, N))).diagonal()
+            error = max(
+                size, np.abs(rescale(_respond(change, np.diag(EPSILON * terms)), scale)).max()
+            )
             now = np.linalg.solve(S, C @ P).T
-            posterior = congruence(np.eye(len(A)) - now @ C, P) + congruence(now, R)
-            return Solution(K, now, P, posterior, poles)
+            posterior = congruence(identity - now @ C, P) + congruence(now, R)
+            return Solution(K, now, P, posterior, poles, error) if error < HOPELESS else None
         P = P + step
     return None
+
+
+def _residual(P: Array, change: Array, K: Array, Q: Array, R: Array, cross: Array) -> Array:
+    return congruence(change, P) + Q + congruence(K, R) + 2 * symmetrize(change @ P + K @ cross.T)
+
+
+def _respond(change: Array, forcing: Array) -> Array:
+    """Return the covariance at which the closed loop settles under this one."""
+    return symmetrize(scipy.linalg.solve_discrete_lyapunov(np.eye(len(change)) + change, forcing))

@@ -6,48 +6,60 @@ from functools import partial
 import numpy as np
 
 from . import linear, models, steps
+from .audit import TRUSTED
 from .matrices import allocate, batch_shape, nonfinite
 from .models import Batch
+from .quiet import quietly
 from .roots import noise_factor
 from .types import Array, Engine, Index, Outcome, Targets
 
 _NO_ERROR = np.zeros(())
 
 
+@quietly
 def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Engine) -> Outcome:
     """Return Ad, Bd and Qd, each computed once over the batch axes that it depends on.
 
     The leading axes broadcast as in NumPy. Without noise, Qd is a read-only view of one zero.
     """
-    n = A.shape[-1]
-    no_columns, no_noise = np.empty((n, 0)), np.empty((0, 0))
     alone = A.ndim == B.ndim == L.ndim == Q.ndim == 2 and dt.ndim == 0
     if alone and (found := engine.single(A, B, L, Q, float(dt))):
         return Outcome(*found, (_NO_ERROR,) * 3)
-    timed = dt[..., None, None]
-    shape = batch_shape(A, timed)
-    input_shape, noise_shape = batch_shape(A, B, timed), batch_shape(A, L, Q, timed)
-    own_input, own_noise = input_shape != shape, noise_shape != shape
-    with np.errstate(all="ignore"):
-        noise = (no_columns, no_noise) if own_noise else (L, Q)
-        batch = Batch(A, np.eye(n) if own_input else B, noise[0], noise[1], dt, shape)
-        Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors) = _together(batch, engine)
-        if own_input:
-            Bd = Bd @ B
-            Bd_errors = np.where(nonfinite(Bd), np.inf, Ad_errors)
-        if own_noise:
-            solve = partial(discretize, dt=dt, engine=engine)
-            distinct = math.prod(batch_shape(A, L, timed))
-            swept = Q.size and math.prod(noise_shape) > distinct
-            # `combine` puts an axis of its own in front, so the others must all be there.
-            A, L = (M.reshape((1,) * (len(noise_shape) + 2 - M.ndim) + M.shape) for M in (A, L))
-            combined = linear.combine(A, L, Q, noise_shape, distinct, solve) if swept else None
-            if combined is None:
-                batch = Batch(A, no_columns, L, Q, dt, noise_shape)
-                _, _, Qd, (_, _, Qd_errors) = _together(batch, engine, keep_Ad=False)
-            else:
-                Qd, Qd_errors = combined, np.broadcast_to(Ad_errors, noise_shape)
-    return Outcome(Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors))
+    n, timed = A.shape[-1], dt[..., None, None]
+    bare = Batch(A, np.empty((n, 0)), *silence(A), dt, batch_shape(A, timed))
+    driven = bare._replace(B=B, shape=batch_shape(A, B, timed))
+    noisy = bare._replace(L=L, Q=Q, shape=batch_shape(A, L, Q, timed))
+    base = noisy if noisy.shape == bare.shape else bare
+
+    if driven.shape == bare.shape:
+        Ad, Bd, Qd, (errors, Bd_errors, _) = _together(base._replace(B=B), engine)
+    else:  # Bd is linear in B
+        Ad, integral, Qd, (errors, _, _) = _together(base._replace(B=np.eye(n)), engine)
+        Bd = integral @ B
+        Bd_errors = np.where(nonfinite(Bd), np.inf, errors)
+        if errors.max(initial=0) > TRUSTED:  # perhaps only in a direction that B leaves alone
+            Ad, _, Qd, (errors, _, _) = _together(base, engine)
+            _, Bd, _, (_, Bd_errors, _) = _together(driven, engine, keep_Ad=False)
+    Qd, Qd_errors = (Qd, errors) if base is noisy else _noise_alone(noisy, engine)
+    return Outcome(Ad, Bd, Qd, (errors, Bd_errors, Qd_errors))
+
+
+def silence(A: Array) -> tuple[Array, Array]:
+    """Return the L and Q of no noise."""
+    return np.empty((A.shape[-1], 0)), np.empty((0, 0))
+
+
+def _noise_alone(batch: Batch, engine: Engine) -> tuple[Array, Array]:
+    """Return Qd and its errors, where the noise varies along axes of its own."""
+    distinct = math.prod(batch_shape(batch.A, batch.L, batch.dt[..., None, None]))
+    if batch.Q.size and math.prod(batch.shape) > distinct:
+        # `combine` puts an axis of its own in front, so the others must all be there.
+        A, L = (M[(None,) * (len(batch.shape) + 2 - M.ndim)] for M in (batch.A, batch.L))
+        solve = partial(discretize, dt=batch.dt, engine=engine)
+        if (Qd := linear.combine(A, L, batch.Q, batch.shape, distinct, solve)) is not None:
+            return Qd, _NO_ERROR
+    outcome = _together(batch, engine, keep_Ad=False)
+    return outcome.Qd, outcome.errors[2]
 
 
 def _together(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> Outcome:

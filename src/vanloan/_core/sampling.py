@@ -13,7 +13,7 @@ import numpy as np
 from .factor import covariance_factor
 from .matrices import block, congruence, nonfinite, symmetrize, transpose
 from .quiet import quietly
-from .route import discretize
+from .route import discretize, silence
 from .types import Array, Engine
 
 Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N
@@ -58,7 +58,7 @@ def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
 def sample(model: Matrices, dt: Array, options: Options) -> Found:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
     A, B = model["A"], model["B"]
-    noise = (model["L"], model["Q"]) if "Q" in model else _silence(A)
+    noise = (model["L"], model["Q"]) if "Q" in model else silence(A)
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)
     found: Found = dict(
         zip(("Ad", "Bd", "Qd"), zip(step[:3], step.errors, strict=True), strict=True)
@@ -75,10 +75,6 @@ def sample(model: Matrices, dt: Array, options: Options) -> Found:
     elif "Q" in model and ("H" in model or "N" in model):
         found |= _correlated_noise(model, dt, options.engine)
     return found | _sensor_noise(model, dt, found.get("Rd_output"))
-
-
-def _silence(A: Array) -> tuple[Array, Array]:
-    return np.empty((A.shape[-1], 0)), np.empty((0, 0))
 
 
 def _checked(values: Array, errors: Array | float = 0.0) -> tuple[Array, Array | float]:
@@ -109,7 +105,7 @@ def _sensor_noise(model: Matrices, dt: Array, other: tuple[Array, Array | float]
 def _correlated_noise(model: Matrices, dt: Array, engine: Engine) -> Found:
     """Return Nd, and the part of Rd_output that involves w, for a point sample."""
     A, L, Q = model["A"], model["L"], model["Q"]
-    step = discretize(A, L, *_silence(A), dt=dt[..., 0, 0], engine=engine)
+    step = discretize(A, L, *silence(A), dt=dt[..., 0, 0], engine=engine)
     by_sensor = model["N"] @ transpose(model["M"]) if "N" in model else 0.0
     found: Found = {}
     shared: Array | float = by_sensor
@@ -132,7 +128,7 @@ def _averaging_sensor(model: Matrices, dt: Array, engine: Engine) -> Found:
         if "Q" in model
         else None
     )
-    step = solve(block([[B], [D]]), *(_silence(drift) if L is None else (L, model["Q"])))
+    step = solve(block([[B], [D]]), *(silence(drift) if L is None else (L, model["Q"])))
     found: Found = {
         "Cd": _checked(_mean(step.Ad[..., n:, :n], dt, C), step.errors[0]),
         "Dd": _checked(_mean(step.Bd[..., n:, :], dt, D), step.errors[1]),
@@ -142,7 +138,7 @@ def _averaging_sensor(model: Matrices, dt: Array, engine: Engine) -> Found:
     with_z, errors = step.Qd[..., n:], step.errors[2]
     if "N" in model:
         # v reaches z alone and directly, so its covariance with w acts as a held input does.
-        cross = solve(L @ model["N"] @ transpose(model["M"]), *_silence(drift)).Bd
+        cross = solve(L @ model["N"] @ transpose(model["M"]), *silence(drift)).Bd
         with_z = with_z + block([[cross[..., :n, :]], [2 * symmetrize(cross[..., n:, :])]])
     with_y = _mean(with_z, dt)
     found["Nd"] = _checked(with_y[..., :n, :].copy(), errors)
@@ -155,7 +151,7 @@ def _first_order_hold(model: Matrices, dt: Array, engine: Engine) -> Found:
     A, B = model["A"], model["B"]
     n, m = B.shape[-2:]
     drift = block([[A, B], [np.zeros((m, n)), None]])
-    step = discretize(drift, np.eye(n + m), *_silence(drift), dt=dt[..., 0, 0], engine=engine)
+    step = discretize(drift, np.eye(n + m), *silence(drift), dt=dt[..., 0, 0], engine=engine)
     means, errors = _mean(step.Bd[..., :n, :], dt), step.errors[1]
     offset = means[..., n:].copy()
     return {

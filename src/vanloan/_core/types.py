@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     """Results that carry only the batch axes they depend on, and their measured errors.
 
     An error is relative: 0 where there was no reason to measure it, infinite where the result
-    overflowed. ``errors`` holds one array for each result, with that result's batch shape.
+    overflowed. ``errors`` holds one array for each result, which broadcasts to its batch.
     """
 
     Ad: Array

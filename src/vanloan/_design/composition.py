@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .._arrays.memory import reserve
+from .._arrays.parameters import representable
 from .._arrays.problem import Problem
 from .._arrays.values import screened
 from .._core.fold import fold
 from .._core.matrices import nonfinite
 from .._core.quiet import quietly
 from .._labels import build
-from .._labels.bundle import add_variables, check_bundle, require_dim, require_variables
+from .._labels.bundle import add_dim, add_variables, check_bundle, is_foh, require_variables
 from .._labels.schema import BUNDLE, SCHEMA
 
 _FOLDED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
@@ -47,7 +48,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
            [ 9.,  6.]])
     """
     require_variables(check_bundle(bundle), ["Ad"])
-    if "hold_offset" in bundle or bundle.attrs.get("method") == "foh":
+    if is_foh(bundle):
         raise ValueError(
             "bundle: expected a held input, but found method='foh'. Discretize with method='zoh'."
         )
@@ -55,7 +56,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     sensor = [name for name in sensor if name in bundle]
     problem = Problem("named")
     add_variables(problem, bundle, [*_FOLDED, *sensor])
-    require_dim("dim", dim, problem)
+    add_dim(problem, bundle, "dim", dim)
     if not (count := problem.batch[dim]):
         raise ValueError(f"dim: expected at least one step along {dim!r}, but found none.")
     axis = list(problem.batch).index(dim)
@@ -85,6 +86,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     ):
         found |= {name: labelled(steps[name][0], name) for name in sensor}
     rest.dims["dt"], rest.values["dt"] = labelled(steps["dt"].sum(axis=0), "dt")
+    representable("dt", rest.values["dt"], nonzero=False)
     attrs = bundle.attrs | {"schema": SCHEMA, "method": "zoh", "sampling": "point"}
     return build.dataset(
         rest, build.matrices(BUNDLE, {k: found[k] for k in BUNDLE if k in found}), attrs

@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._arrays.errors import poles_text
 from .._arrays.memory import reserve
 from .._arrays.problem import Problem
 from .._arrays.reading import Spec
 from .._arrays.values import screened
-from .._core import riccati
 from .._core.matrices import batch_shape
 from .._labels import build
 from .._labels.bundle import add_variables, check_bundle, require_variables
 from .._systems.intake import add_model, own_name, read_continuous
 from .._systems.plant import Blueprint
 from .._systems.road import build_system, check_name, read_options, to_bundle
+from .stabilizing import Wording, stabilizing
 
 GAINS = {
     "predictor_gain": Spec("state", "output"),
@@ -26,6 +25,14 @@ GAINS = {
     "P_posterior": Spec("state", "state"),
 }
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
+_WORDING = Wording(
+    "bundle",
+    "detectable",
+    "no output sees",
+    "Add a sensor",
+    "a stable steady-state filter",
+    "gets no noise (such as a constant bias), or an output is known exactly",
+)
 
 
 class Estimator(NamedTuple):
@@ -75,21 +82,8 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
         name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
     }
     for item in np.ndindex(shape):
-        A, C, Q, R, N = (matrix[item] for matrix in given)
-        place = faults.place(dims, item)
-        if len(hidden := riccati.hidden_poles(A, C, R)):
-            raise ValueError(
-                f"bundle: expected a detectable plant, but it is not detectable{place}: "
-                f"no output sees the discrete poles {poles_text(hidden)}, which do not decay. "
-                "Add a sensor, remove those states, or change dt."
-            )
-        if (solution := riccati.solve(A, C, Q, R, N)) is None:
-            raise ValueError(
-                f"bundle: expected a stable steady-state filter, but found none{place}. "
-                "A mode on the unit circle gets no noise (such as a constant bias) or is all but "
-                "undetectable at this dt, or an output is known exactly. Add a little to Q or R, "
-                "or change dt."
-            )
+        wording = _WORDING._replace(place=faults.place(dims, item))
+        solution = stabilizing(*(matrix[item] for matrix in given), wording=wording)
         for name in GAINS:
             found[name][item] = getattr(solution, name)
     return build.dataset(
@@ -142,7 +136,10 @@ def kalmd(
     problem = Problem("none", "For a sweep, use kalman_gains(c2d_batch(...)).")
     add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     bundle, matrices = to_bundle(problem, dt, read_options(method, sampling, sqrt), None)
-    gains = kalman_gains(bundle)
+    try:
+        gains = kalman_gains(bundle)
+    except ValueError as error:
+        raise ValueError(str(error).replace("bundle:", "sys, Q, R:", 1)) from None
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
     ahead = gains["predictor_gain"].values

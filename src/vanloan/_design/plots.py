@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from .._arrays.problem import Problem
+from .._arrays.reading import MATRIX_DIMS
 from .._arrays.values import screened
 from .._core.matrices import deviations, rescale
 from .._core.types import Array
-from .._labels.bundle import add_variables, check_bundle, require_variables
+from .._labels.bundle import add_variables, check_bundle, require_variables, squeezed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +38,9 @@ def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     require_variables(check_bundle(bundle), ["Qd"])
-    problem = Problem("named")
+    bundle, problem = squeezed(bundle), Problem("named")
+    for dim in set(bundle["Qd"].dims) - MATRIX_DIMS:  # the items that on_error="nan" marked
+        bundle = bundle.dropna(dim, how="all", subset=["Qd"])
     add_variables(problem, bundle, ["Qd"])
     dims, labels = problem.dims["Qd"], problem.labels_of("state")
     if len(dims) > 1 or not problem.values["Qd"].size:
@@ -52,6 +55,8 @@ def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         side = min(3.2 + 0.25 * len(labels), 12)
         size = (7.5, max(4.2, min(0.22 * len(labels), 6))) if dims else (side + 2.4, side)
         ax = plt.subplots(figsize=size, layout="constrained")[1]
+    if not hasattr(ax, "imshow"):
+        raise TypeError(f"ax: expected one matplotlib Axes, but found {type(ax).__name__}.")
     if dims:
         along_dt = dims[0] not in bundle.coords and bundle["dt"].dims == dims
         _draw_sweep(ax, bundle["dt" if along_dt else dims[0]], deviations(Qd), labels)

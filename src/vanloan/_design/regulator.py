@@ -7,19 +7,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._arrays.errors import poles_text
 from .._arrays.memory import reserve
 from .._arrays.model import add_plant
 from .._arrays.problem import Problem, add_matrix, add_step
 from .._arrays.reading import Spec
 from .._arrays.values import screened
-from .._core import riccati, route
+from .._core import route
 from .._core.matrices import block, transpose
 from .._core.stacked import ENGINE
 from .._core.types import Array
 from .._labels import build
 from .._systems.intake import read_continuous, require_chosen_states
 from .._systems.road import NEEDS_A_STEP
+from .stabilizing import Wording, stabilizing
 
 WEIGHTS = {
     "Q": Spec("state", "state", "covariance"),
@@ -27,6 +27,14 @@ WEIGHTS = {
     "N": Spec("state", "input", "column"),
 }
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
+_WORDING = Wording(
+    "sys, Q, R",
+    "stabilizable",
+    "no input moves",
+    "Add an actuator",
+    "a stabilizing optimum",
+    "has no weight, or an input is free and has no effect",
+)
 
 
 class Regulator(NamedTuple):
@@ -100,18 +108,7 @@ def lqrd(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> Regulator:
             f"sys: expected states and inputs to regulate, but found B of shape {Bd.shape}. "
             "Pass a plant that has both."
         )
-    if len(hidden := riccati.hidden_poles(Ad.T, Bd.T, Rc)):
-        raise ValueError(
-            "sys: expected a stabilizable plant, but it is not stabilizable: no input moves the "
-            f"discrete poles {poles_text(hidden)}, which do not decay. Add an actuator, remove "
-            "those states, or change dt."
-        )
-    if (dual := riccati.solve(Ad.T, Bd.T, Qc, Rc, Nc)) is None:
-        raise ValueError(
-            "Q, R: expected weights with a stabilizing optimum, but found none. A mode on the unit "
-            "circle has no weight or can hardly be moved at this dt, or an input is free and has "
-            "no effect. Add a little to Q or R, or change dt."
-        )
+    dual = stabilizing(Ad.T, Bd.T, Qc, Rc, Nc, wording=_WORDING)
     return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from .._arrays.coerce import whole_number
 from .._arrays.errors import KindError
 from .._arrays.memory import reserve
+from .._arrays.parameters import representable
 from .._arrays.problem import Problem, add_matrix
 from .._arrays.reading import Spec, read
 from .._arrays.values import screened
@@ -17,9 +18,12 @@ from .._core.quiet import quietly
 from .._core.roots import correlations, spectral_root
 from .._core.types import Array
 from .._labels import build
-from .._labels.bundle import add_system, check_bundle, require_dim
+from .._labels.bundle import add_dim, add_system, check_bundle, is_foh, require_variables, squeezed
+
+_IMPLIED = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}
 
 
+@quietly
 def simulate(
     bundle: xr.Dataset,
     u: Any = None,
@@ -69,9 +73,13 @@ def simulate(
     """
     runs, generator = whole_number("runs", runs, 1), _generator(rng)
     problem = Problem("named")
-    add_system(problem, check_bundle(bundle), "Qd", "Rd_output", "Nd", "hold_offset")
+    bundle = squeezed(check_bundle(bundle), keep=along)
+    # A variable that is dropped must not pass for noise or a hold that is absent.
+    require_variables(bundle, [need for clue, need in _IMPLIED.items() if clue in bundle])
+    require_variables(bundle, ["hold_offset"] if is_foh(bundle) and "Bd" in bundle else [])
+    add_system(problem, bundle, "Qd", "Rd_output", "Nd", "hold_offset")
     if along is not None:
-        require_dim("along", along, problem)
+        add_dim(problem, bundle, "along", along)
     if others := [dim for dim in problem.batch if dim != along]:
         raise ValueError(
             f"bundle: expected one item for each step, but found the batch dims {others}. Select "
@@ -82,8 +90,8 @@ def simulate(
         "none", "Simulate one input at a time.", sizes=problem.sizes, labels=problem.labels
     )
     _add_signal(signals, "x0", x0, Spec("run", "state", "row"))
-    if isinstance(u, xr.DataArray) and along in u.dims:
-        u = u.rename({along: "step"})
+    if isinstance(u, xr.DataArray):
+        u = _along_steps(u, bundle)
     _add_signal(signals, "u", u, Spec("step", "input", "column" if m == 1 else "row"))
     x0, u = screened(signals)[0].values()
     if len(x0) not in (1, runs):
@@ -105,6 +113,7 @@ def simulate(
         )
     dt = values["dt"][..., 0, 0]
     time = np.concatenate([[0], np.cumsum(dt)]) if dt.ndim else dt * np.arange(count + 1)
+    representable("dt", time, nonzero=False)
     found = {"x": (("run", "step", "state"), x), "y": (("run", "step", "output"), y)}
     paths = build.dataset(
         Problem("none", sizes=problem.sizes, labels=problem.labels),
@@ -124,10 +133,28 @@ def _generator(rng: Any) -> np.random.Generator:
         ) from error
 
 
+def _along_steps(u: xr.DataArray, bundle: xr.Dataset) -> xr.DataArray:
+    """Name u's dim of time "step".
+
+    A bundle's steps are labelled by their ends and samples by their own times, so the two
+    coordinates need not be equal. They must run the same way.
+    """
+    dims = [dim for dim in u.dims if dim not in ("input", "run")]
+    if len(dims) != 1:
+        return u
+    own, theirs = u.indexes.get(dims[0]), bundle.indexes.get(dims[0])
+    if own is not None and theirs is not None:
+        shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
+        if not shared[0].equals(shared[1]):
+            raise ValueError(
+                f"u: expected the coordinate {dims[0]!r} in the bundle's order, but found another "
+                "order. Sort both alike."
+            )
+    return u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims[0]: "step"})
+
+
 def _add_signal(problem: Problem, name: str, value: Any, spec: Spec) -> None:
     """Add rows of a signal. A scalar fills one row."""
-    if isinstance(value, xr.DataArray):  # its rows go by position
-        value = value.drop_vars(spec.rows, errors="ignore")
     reading = read(name, 0.0 if value is None else value, spec, lazy=False)
     if reading.rank == 0:
         row = np.full((1, problem.size(spec.columns)), reading.values)
@@ -157,7 +184,6 @@ def _count(steps: int | None, length: int | None, rows: int) -> int:
     return count
 
 
-@quietly
 def _paths(
     values: Mapping[str, Array], x0: Array, u: Array, runs: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -48,11 +49,18 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     name, given = ("sample_std", sample_std) if density is None else ("density", density)
     deviation = parameter(name, given)
     step = 1.0 if dt is None else parameter("dt", dt, duration=True)
+    labelled = isinstance(deviation, xr.DataArray) and isinstance(step, xr.DataArray)
+    alike = np.shape(step) == np.shape(deviation) or 0 in (np.ndim(step), np.ndim(deviation))
+    if isinstance(given, pd.Series) and isinstance(dt, pd.Series):
+        alike = given.index.equals(dt.index)
+    if not (labelled or alike):
+        raise ValueError(
+            "dt: expected one step, or one for each sample_std under the same labels, but found "
+            f"others, of shape {np.shape(step)}. To cross the two, pass DataArrays."
+        )
     in_step(sample_std=deviation, dt=step)
     result = deviation * step * deviation
     representable(name, result, nonzero=deviation > 0)
-    if isinstance(result, xr.DataArray):
-        return result
-    if isinstance(given, pd.Series):
-        return pd.Series(result, given.index)
-    return result if result.ndim else float(result)
+    if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):
+        return type(given)(result, *given.axes)
+    return result if isinstance(result, xr.DataArray) or result.ndim else float(result)

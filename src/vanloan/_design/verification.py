@@ -16,10 +16,9 @@ from .._arrays.problem import Problem, add_matrix, add_step
 from .._arrays.reading import as_labels
 from .._arrays.values import Rules, screen
 from .._labels import build
-from .._labels.bundle import check_bundle, require_variables
+from .._labels.bundle import check_bundle, is_foh, require_variables
 from .._labels.schema import BUNDLE
 from .._systems.intake import add_model, read_continuous
-from .._systems.plant import Plant
 from .balls import MOST_BITS, true_errors
 
 MOST_STATES = 100
@@ -40,8 +39,8 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
         What to check, from any source. It may have 100 states at most, and
         ``items * (states + 4) ** 3`` may be 1e7 at most: 19,531 items of 4 states.
     sys, L, Q
-        The continuous model, as given to `c2d` or `c2d_batch`. Inputs of ``sys`` that the bundle
-        lacks are taken to be its ``disturbance_indices``, in the order of ``sys``.
+        The continuous model, as given to `c2d` or `c2d_batch`. For a bundle that was made with
+        ``disturbance_indices``, pass those columns of B as ``L``.
 
     Returns
     -------
@@ -54,7 +53,8 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     require_variables(check_bundle(bundle), ["Ad"])
     plant = read_continuous("sys", sys, several=True)
     problem = Problem("named")
-    add_model(problem, plant, _dropped_inputs(plant, bundle) if L is None else None, L=L, Q=Q)
+    add_model(problem, plant, L=L, Q=Q)
+    _keep_inputs(problem, bundle)
     if "Qd" in bundle and "Q" not in problem.values:
         raise ValueError(
             "Q: expected the density that the bundle's Qd came from, but found none. "
@@ -83,7 +83,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     report = _progress(count)
     for done, item in enumerate(np.ndindex(shape)):
         one = {name: matrix[item] for name, matrix in given.items()}
-        found = true_errors(flint, one, "hold_offset" in bundle, partial(report, done))
+        found = true_errors(flint, one, is_foh(bundle), partial(report, done))
         if found is None:
             raise ValueError(
                 f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
@@ -98,15 +98,13 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     )
 
 
-def _dropped_inputs(plant: Plant, bundle: xr.Dataset) -> list[str] | None:
-    """Return the plant's inputs that the bundle lacks, if it has only the others."""
-    problem = Problem("named")
-    add_model(problem, plant)
+def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> None:
+    """Drop the columns of B that the bundle lacks, as it does after disturbance_indices."""
     inputs = problem.labels_of("input")
-    kept = as_labels("bundle", bundle.indexes.get("input", ())) or ()
-    if len(inputs) > bundle.sizes.get("input", 0) == len(kept) and set(kept) < set(inputs):
-        return None if "L" in problem.values else [label for label in inputs if label not in kept]
-    return None
+    kept = as_labels("bundle", bundle.indexes.get("input", ()))
+    if kept and set(kept) < set(inputs):
+        problem.values["B"] = problem.values["B"][..., [inputs.index(label) for label in kept]]
+        problem.sizes["input"], problem.labels["input"] = (len(kept), "the bundle's inputs"), kept
 
 
 def _progress(count: int) -> Callable[[int], None]:

@@ -100,8 +100,10 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
 
 def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:
     unused = [dim for dim in coords.dims if dim not in built.dims]
-    coords = coords.drop_dims(unused).drop_vars("dt", errors="ignore").copy(deep=True)
-    if taken := [name for name in coords.variables if name in built.variables]:
+    coords = coords.drop_dims(unused).copy(deep=True)
+    if "dt" in coords.dims:  # it may hold timedeltas, where the result's holds seconds
+        coords = coords.drop_vars("dt", errors="ignore")
+    if taken := [name for name in coords.variables if name in built.data_vars]:
         raise _name_taken(taken[0])
     return built.assign_coords(coords.drop_encoding().coords)
 

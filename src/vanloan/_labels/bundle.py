@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._arrays.model import add_plant
 from .._arrays.problem import Problem, add_matrix, add_step
+from .._arrays.reading import MATRIX_DIMS
 from .schema import BUNDLE, check_schema
 
 ONE_ITEM = "Select one item first, as in bundle.isel(dt=0)."
@@ -32,7 +33,7 @@ def check_bundle(bundle: Any) -> xr.Dataset:
 def require_variables(bundle: xr.Dataset, names: Iterable[str]) -> None:
     remedies = {
         "Qd": "Give Q when you discretize.",
-        "Rd_output": "Give R or Rd when you discretize.",
+        "Rd_output": "Give R or Rd when you discretize, or assign it if compose left it out.",
         "Cd": "Discretize a system with outputs, and keep that variable.",
     }
     for name in names:
@@ -43,12 +44,25 @@ def require_variables(bundle: xr.Dataset, names: Iterable[str]) -> None:
             )
 
 
-def require_dim(argument: str, dim: Hashable, problem: Problem) -> None:
-    if dim not in list(problem.batch):
+def squeezed(bundle: xr.Dataset, keep: Hashable = None) -> xr.Dataset:
+    """Drop the batch dims of length 1."""
+    lone = [dim for dim, size in bundle.sizes.items() if size == 1 and dim not in MATRIX_DIMS]
+    return bundle.isel({dim: 0 for dim in lone if dim != keep}) if lone else bundle
+
+
+def is_foh(bundle: xr.Dataset) -> bool:
+    return "hold_offset" in bundle or bundle.attrs.get("method") == "foh"
+
+
+def add_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) -> None:
+    """Add the dim of consecutive steps, even if no variable that was read varies along it."""
+    batch = [other for other in bundle.dims if other not in MATRIX_DIMS]
+    if dim not in batch:
         raise ValueError(
-            f"{argument}: expected one of the bundle's batch dims {list(problem.batch)}, but found "
-            f"{dim!r}. Name the dim along which the steps follow one another."
+            f"{argument}: expected one of the bundle's batch dims {batch}, but found {dim!r}. "
+            "Name the dim along which the steps follow one another."
         )
+    problem.batch.setdefault(dim, bundle.sizes[dim])
 
 
 def add_variables(problem: Problem, bundle: xr.Dataset, names: Iterable[str]) -> None:

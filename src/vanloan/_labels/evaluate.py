@@ -24,6 +24,7 @@ class Job(NamedTuple):
     rules: Rules
     options: Options
     tolerate: bool
+    scope: str = ""
 
 
 def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step: str) -> Job:
@@ -54,7 +55,7 @@ def evaluate(
     workspace = footprint(n, m, given["L"].shape[-1] if "Q" in given else 0)
     reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
-    faults = Faults(ticks, job.tolerate)
+    faults = Faults(ticks, job.tolerate, job.scope)
     values = screen(given, job.rules, faults)
     found = sample(values, values["dt"], job.options)
     for name, (dims, _) in job.wanted.items():

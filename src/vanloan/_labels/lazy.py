@@ -36,7 +36,9 @@ def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
             if name not in inside
         }
         wanted = {name: want for name, want in job.wanted.items() if set(want[0]) <= set(dims)}
-        task = partial(_chunk, job._replace(wanted=wanted), dims, tuple(inside), stand_ins)
+        task = partial(
+            _chunk, job._replace(wanted=wanted, scope=" in a chunk"), dims, tuple(inside), stand_ins
+        )
         given = [problem.values[name] for name in inside]
         shapes = {name: shape for name, (own, shape) in wanted.items() if own == dims}
         if any(map(is_lazy, given)):

@@ -67,3 +67,7 @@ def check_schema(name: str, dataset: xr.Dataset) -> None:
             f"{name}: expected schema {SCHEMA}, but found schema {found}, which this version of "
             "vanloan does not know. Upgrade vanloan to read it."
         )
+
+
+def name_in(dataset: xr.Dataset) -> str | None:
+    return str(dataset.attrs["name"]) if "name" in dataset.attrs else None

@@ -14,6 +14,7 @@ from .._core.matrices import block
 from .._core.quiet import quietly
 from .._core.types import Array
 from .._labels.build import model_dataset
+from .._labels.schema import name_in
 from .intake import add_model, read_continuous
 
 
@@ -53,7 +54,7 @@ def colored(model: Any, shapings: list[Any]) -> xr.Dataset:
     result.labels = {axis: plant.labels_of(axis) for axis in ("input", "output", "sensor")}
     result.labels["state"] = _labels(plant, filters, "state", plant.labels_of("state"))
     result.labels["disturbance"] = _labels(plant, filters, "disturbance", ())
-    return model_dataset(result, model.attrs.get("name"))
+    return model_dataset(result, name_in(model))
 
 
 def _open(argument: str, model: Any) -> Problem:

@@ -1,6 +1,6 @@
 """Whatever is passed as a system, and its noise, through the door."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from .._arrays.model import (
     add_sensor_noise,
     split_disturbances,
 )
-from .._arrays.problem import Problem, add_matrix
+from .._arrays.problem import Problem
 from .._arrays.reading import Reading
-from .._labels.schema import check_schema
+from .._labels.schema import check_schema, name_in
 from . import python_control, scipy_signal
 from .plant import Plant
 
@@ -38,7 +38,7 @@ def read_system(argument: str, system: Any) -> Plant:
                 f"{list(system.data_vars)}. Name the matrices {', '.join(MODEL)}."
             )
         given = {name: system[name] for name in _SPECS if name in system}
-        return Plant(given, name=system.attrs.get("name"))
+        return Plant(given, name=name_in(system))
     if isinstance(system, tuple | list) and len(system) == 4 and not _is_collection(system):
         if system[0] is None:
             raise TypeError(
@@ -55,6 +55,8 @@ def read_system(argument: str, system: Any) -> Plant:
 
 def read_continuous(argument: str, system: Any, *, several: bool = False) -> Plant:
     """Read a continuous system, or with ``several`` also a list or dict of them."""
+    if several and isinstance(system, Iterator | ValuesView):
+        system = list(system)
     if several and _is_collection(system):
         return _stack(system)
     plant = read_system(argument, system)
@@ -88,6 +90,11 @@ def add_model(
 ) -> None:
     """Add a plant and its noise. What is given here overrides the plant's own."""
     noise = {name: value for name, value in noise.items() if value is not None}
+    if isinstance(noise.get("L"), str):
+        raise TypeError(
+            f"L: expected real numbers, but found {noise['L']!r}. "
+            "The third argument is the noise matrix: for a hold, pass method= by name."
+        )
     if disturbance_indices is not None and "L" in noise:
         raise ValueError(
             "L, disturbance_indices: expected one of them, but found both. "
@@ -102,6 +109,11 @@ def add_model(
     if disturbance_indices is not None:
         split_disturbances(problem, disturbance_indices)
         given.pop("L", None)
+        if "Q" in given and not problem.size("disturbance"):
+            raise ValueError(
+                "disturbance_indices: expected an input for Q to drive, but found none. "
+                "An integer counts the last inputs: for the first input, pass [0]."
+            )
     add_process_noise(problem, given.get("L"), given.get("Q"))
     add_sensor_noise(problem, given.get("M"), given.get("R"), given.get("Rd"), given.get("N"))
 
@@ -129,10 +141,11 @@ def _is_collection(system: Any) -> bool:
     first: Any = system[0] if system else None
     if python_control.owns(first) or scipy_signal.owns(first) or isinstance(first, xr.Dataset):
         return True
-    # A list of tuples, unless the first is four rows of one length: those are an A.
-    nested = isinstance(first, tuple) and len(first) == 4 and isinstance(system, list)
-    rows = nested and len(system) == 4 and all(np.ndim(row) == 1 and len(row) == 4 for row in first)
-    return (nested and not rows) or (isinstance(system, list) and not system)
+    # The first entry is a system if it has four parts, unless those are the rows of an A.
+    if not (isinstance(first, tuple | list) and len(first) == 4):
+        return isinstance(system, list) and not system
+    rows = all(np.iterable(row) and len(row) == 4 and np.isscalar(row[0]) for row in first)  # type: ignore[arg-type, index]
+    return not (rows and len(system) == 4)
 
 
 def _stack(systems: Any) -> Plant:
@@ -146,15 +159,12 @@ def _stack(systems: Any) -> Plant:
         plants.append(plant := read_continuous(f"sys[{key!r}]", system))
         shared.values = {}
         try:
-            add_plant(shared, plant.matrices)
-            for name in (name for name in plant.matrices if name not in shared.values):
-                add_matrix(shared, name, plant.matrices[name], _SPECS[name])
+            add_model(shared, plant)
         except ValueError as error:
-            raise ValueError(f"sys[{key!r}] must be like the systems before it. {error}") from None
-        for name in "BC":  # zeros that were made up to match the other systems
-            if plant.matrices.get(name) is None and shared.values[name].size:
-                del shared.values[name]
-        values.append(shared.values)
+            raise ValueError(f"sys[{key!r}]: {error}") from None
+        # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
+        given = {name for name, value in plant.matrices.items() if value is not None} | {"D"}
+        values.append({k: v for k, v in shared.values.items() if k in given or not v.size})
         if (shapes := _shapes(values[-1])) != _shapes(values[0]):
             raise ValueError(
                 f"sys[{key!r}]: expected the matrices {listing(_shapes(values[0]), 10)} of the "
@@ -167,7 +177,7 @@ def _stack(systems: Any) -> Plant:
         name: Reading(
             np.stack([own[name] for own in values]),
             2,
-            tuple(shared.labels.get(axis) for axis in _SPECS[name][:2]),
+            tuple(shared.labels.get(axis) for axis in shared.specs[name][:2]),
             ("system",),
             source,
             name in shared.coarse,

@@ -50,11 +50,12 @@ def build(plan: Blueprint) -> Any:
     import control
 
     n, m, p = len(plan.states), len(plan.inputs), len(plan.outputs)
-    if len(set(plan.inputs)) < m:  # python-control would merge them without a word
-        raise ValueError(
-            f"sys: expected distinct names for the result's inputs, but found {list(plan.inputs)}. "
-            "Rename the system's signals."
-        )
+    for labels in (plan.inputs, plan.outputs):
+        if len(set(labels)) < len(labels):  # python-control would merge them without a word
+            raise ValueError(
+                f"sys: expected distinct names for the result's signals, but found {list(labels)}. "
+                "Rename the system's."
+            )
     try:
         return control.StateSpace(
             *plan.matrices,

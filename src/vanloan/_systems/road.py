@@ -34,7 +34,7 @@ def read_options(
         "Other methods, such as 'tustin', have no exact noise model: use control.c2d for those.",
     )
     choose("sampling", sampling, ("point", "average"))
-    choose("sqrt", sqrt, (False, True, np.False_, np.True_))
+    choose("sqrt", sqrt, (False, True))
     if method == "foh" and sampling == "average":
         raise ValueError(
             "method, sampling: expected 'foh' or 'average', but found both. The mean of y over a "
@@ -70,7 +70,7 @@ def to_system(
     name: str | None,
 ) -> Any:
     """Return the discrete system, which shares no memory with the bundle."""
-    choose("noise_inputs", noise_inputs, (False, True, np.False_, np.True_))
+    choose("noise_inputs", noise_inputs, (False, True))
     A, B, C, D = (matrices[name].copy() for name in ("Ad", "Bd", "Cd", "Dd"))
     states, inputs, outputs = map(problem.labels_of, ("state", "input", "output"))
     if noise_inputs:

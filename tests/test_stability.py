@@ -1,0 +1,151 @@
+"""What a release promises to keep. A change here may only add."""
+
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import vanloan as vl
+
+DATA = Path(__file__).parent / "data"
+
+NOISE = (
+    "sys, dt, L=None, Q=None, M=None, R=None, *, Rd=None, N=None, disturbance_indices=None, "
+    "method='zoh', sampling='point', sqrt=False"
+)
+SIGNATURES = {
+    "c2d": f"{NOISE}, noise_inputs=False, name=None",
+    "c2d_batch": f"{NOISE}, engine='numpy', on_error='raise'",
+    "to_control": "bundle, *, noise_inputs=False, name=None",
+    "to_scipy": "bundle, *, noise_inputs=False",
+    "d2c": "sysd, Qd=None, Rd=None",
+    "d2d": "sysd, dt, Qd=None, Rd=None",
+    "compose": "bundle, dim",
+    "discretize": "A, B, dt, *, L=None, Q=None, engine='numpy'",
+    "discretize_sqrt": "A, B, dt, *, L=None, Q",
+    "Discretizer": "A, B=None, *, L=None, Q=None",
+    "single_exponential": "A, B, dt, *, L=None, Q=None",
+    "kalman_gains": "bundle",
+    "kalmd": f"{NOISE}, noise_inputs=False, name=None",
+    "discretize_cost": "sys, dt, Q, R, N=None",
+    "lqrd": "sys, dt, Q, R, N=None",
+    "simulate": "bundle, u=None, *, steps=None, along=None, x0=None, runs=1, rng=None",
+    "verify": "bundle, sys, L=None, Q=None",
+    "plot_noise": "bundle, *, ax=None",
+    "psd": "*, density=None, sample_std=None, dt=None",
+    "Discretized": "system, bundle",
+    "Continuous": "system, model",
+    "Estimator": "system, gains",
+    "Step": "Ad, Bd, Qd",
+    "SqrtStep": "Ad, Bd, Qd_sqrt",
+}
+MODEL_SIGNATURES = {
+    "integrator_chain": "order, q, *, axes=1",
+    "gauss_markov": "sigma, tau",
+    "singer": "sigma, tau, *, axes=1",
+    "matern": "nu, sigma, length",
+    "color": "model, shaping",
+}
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))[1:-1]
+
+
+def dims(dataset):
+    return {name: " ".join(variable.dims) for name, variable in dataset.items()}
+
+
+def test_the_public_names_and_signatures(plant):
+    assert set(vl.__all__) == {*SIGNATURES, "models", "AccuracyWarning"}
+    assert {name for name in dir(vl) if name[0] != "_"} == set(vl.__all__)
+    assert {name: arguments(getattr(vl, name)) for name in SIGNATURES} == SIGNATURES
+    assert {
+        name: arguments(getattr(vl.models, name)) for name in vl.models.__all__
+    } == MODEL_SIGNATURES
+    assert arguments(vl.Discretizer(1)) == "dt"
+    assert vl.lqrd(plant, 1, 1, 1)._fields == ("K", "S", "E")
+    assert issubclass(vl.AccuracyWarning, UserWarning)
+
+
+def test_the_bundles_schema(plant, noise):
+    bundle = vl.c2d(plant, 1, **noise, N=0.1 * np.eye(2), method="foh", sqrt=True).bundle
+    assert dims(bundle) == {
+        "Ad": "state state2",
+        "Bd": "state input",
+        "Cd": "output state",
+        "Dd": "output input",
+        "Qd": "state state2",
+        "Md": "output sensor",
+        "Rd": "sensor sensor2",
+        "Rd_output": "output output2",
+        "Nd": "state output",
+        "Qd_sqrt": "state state2",
+        "hold_offset": "state input",
+    }
+    assert set(bundle.coords) == {*bundle.dims, "dt"}
+    assert bundle.attrs == {"schema": 1, "method": "foh", "sampling": "point", "name": "plant"}
+
+
+def test_the_models_schema(plant):
+    model = vl.d2c(plant.sample(0.1), 1, 1).model
+    assert dims(model) == {
+        "A": "state state2",
+        "B": "state input",
+        "C": "output state",
+        "D": "output input",
+        "L": "state disturbance",
+        "Q": "disturbance disturbance2",
+        "M": "output sensor",
+        "R": "sensor sensor2",
+    }
+    assert model.attrs == {"schema": 1, "name": "plant"}
+    assert "Nd" in vl.c2d_batch(model.assign(N=(("disturbance", "sensor"), np.eye(2) / 9)), 1)
+
+
+def test_the_other_datasets(plant, noise):
+    bundle = vl.c2d_batch(plant, 1, **noise)
+    assert dims(vl.kalman_gains(bundle)) == {
+        "predictor_gain": "state output",
+        "filter_gain": "state output",
+        "P_prior": "state state2",
+        "P_posterior": "state state2",
+    }
+    costs = {"Q_cost": "state state2", "R_cost": "input input2", "N_cost": "state input"}
+    assert dims(vl.discretize_cost(plant, 1, 1, 1)) == costs
+    assert dims(vl.simulate(bundle, steps=1)) == {"x": "run step state", "y": "run step output"}
+
+
+def test_a_stored_bundle_of_schema_1_opens_and_converts():
+    stored = xr.load_dataset(DATA / "bundle_schema_1.nc", engine="scipy")
+    cart = ([[0, 1], [0, 0]], [0, 1], [1, 0], 0)
+    fresh = vl.c2d_batch(cart, [1, 3], L=[0, 1], Q=2, R=6, N=1, method="foh", sqrt=True)
+    assert dims(stored) == dims(fresh)
+    for name in fresh:
+        assert_allclose(stored[name], fresh[name], 1e-13)
+    system = vl.to_control(stored.sel(dt=3))
+    assert (system.name, system.dt) == ("cart$sampled", 3)
+    assert system.state_labels + system.input_labels + system.output_labels == [
+        "pos",
+        "vel",
+        "force",
+        "gps",
+    ]
+    assert_allclose(vl.to_scipy(stored.sel(dt=3)).A, [[1, 3], [0, 1]], 1e-15)
+    assert_allclose(vl.kalman_gains(stored).P_prior, vl.kalman_gains(fresh).P_prior, 1e-12)
+
+
+def test_a_stored_model_of_schema_1_opens_and_converts():
+    stored = xr.load_dataset(DATA / "model_schema_1.nc", engine="scipy")
+    expected = vl.c2d_batch(vl.models.singer(3, 2), 1)
+    xr.testing.assert_allclose(vl.c2d_batch(stored, 1), expected, rtol=1e-14, atol=0)
+
+
+def test_a_later_schema_is_refused():
+    stored = xr.load_dataset(DATA / "bundle_schema_1.nc", engine="scipy")
+    with pytest.raises(ValueError, match=r"found schema 2.*Upgrade vanloan"):
+        vl.to_control(stored.assign_attrs(schema=np.int32(2)))
