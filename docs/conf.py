@@ -43,7 +43,8 @@ def write_math(translator, node):
     """Write MathML, which browsers draw themselves. MathJax would be fetched by every reader."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
     for formula in node.astext().split("\n\n"):
-        translator.body.append(convert(formula, display=display))
+        markup = convert(formula, display=display)
+        translator.body.append(markup if display == "inline" else f"<p>{markup}</p>")
     raise nodes.SkipNode
 
 

@@ -93,6 +93,14 @@ def test_every_item_of_a_large_sweep_is_right(longest, engine):
         assert_step(item(swept, i), exact(A, B, dt[i], B, [[1]]), 1e-12)
 
 
+@pytest.mark.parametrize("longest", [1e3, 1.7e308])
+def test_scattered_steps_with_absurd_gaps_are_all_right(longest, engine):
+    rng = np.random.default_rng(3)
+    dt = np.r_[rng.uniform(0, 100, 3000), longest * rng.uniform(0, 1, 20), np.full(60, longest)]
+    step = vl.discretize(np.diag([-1e4, -0.01]), [1, 1], dt, engine=engine)
+    np.testing.assert_allclose(step.Bd[:, 1, 0], -100 * np.expm1(-0.01 * dt), 1e-13)
+
+
 def test_one_stiff_item_does_not_change_a_bit_of_the_others(engine):
     rng = np.random.default_rng(2)
     A, (_, B) = rng.normal(size=(50, 3, 3)), MOTOR

@@ -32,9 +32,8 @@ L = np.eye(15)[:, 3:]  # the white noises are alike on all axes, so they need no
 # The errors are of position, velocity and attitude in a level frame, and of the two sensors'
 # biases in the body frame. The Earth's rotation is left out.
 
-states = [
-    f"{name}_{axis}" for name in ("pos", "vel", "att", "acc_bias", "gyro_bias") for axis in "xyz"
-]
+groups = "pos", "vel", "att", "acc_bias", "gyro_bias"
+states = [f"{group}_{axis}" for group in groups for axis in "xyz"]
 
 
 def dynamics(t, speed=20.0, turn_rate=0.1):
@@ -86,6 +85,7 @@ for second in seconds:
 print("Largest difference in a variance:", np.abs(online.diagonal() / P.diagonal() - 1).max())
 
 figure, ax = plt.subplots(layout="constrained")
+ax.set_prop_cycle(color=["C0", "C1", "C2"], linestyle=["-", "--", "-"])
 ax.plot(seconds + 1, drift, label=states[:3])
 ax.set(xlabel="time without satellites [s]", ylabel="standard deviation [m]")
 ax.legend()

@@ -31,7 +31,8 @@ print(sweep.data_vars)
 # ------------------------
 # The error is at its largest just before a sample, which is ``P_prior``.
 
-worst = 1e6 * np.sqrt(vl.kalman_gains(sweep).P_prior.sel(state="angle", state2="angle", drop=True))
+P = vl.kalman_gains(sweep).P_prior
+worst = 1e6 * np.sqrt(P.sel(state="angle", state2="angle", drop=True))
 
 figure, ax = plt.subplots(layout="constrained")
 worst.plot.line(ax=ax, x="dt", xscale="log", yscale="log")

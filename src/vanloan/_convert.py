@@ -46,7 +46,7 @@ def c2d(
 
     .. math::
 
-        \dot x = A x + B u + L w, \qquad y = C x + D u + M v
+        dx/dt = A x + B u + L w, \qquad y = C x + D u + M v
 
     becomes
 

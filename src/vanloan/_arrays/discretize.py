@@ -10,9 +10,10 @@ from .._core import route
 from .._core.audit import distances
 from .._core.factor import covariance_factor
 from .._core.matrices import batch_shape
+from .._core.models import Batch
 from .._core.paper import one_exponential
 from .._core.stacked import ENGINE, footprint
-from .._core.types import Array, Engine, Shape
+from .._core.types import Array, Engine
 from .coerce import FLOAT
 from .engines import LOADED, engine_named
 from .errors import AccuracyWarning, warn
@@ -42,22 +43,10 @@ class SqrtStep(NamedTuple):
     Qd_sqrt: Array
 
 
-class Checked(NamedTuple):
-    """The arguments of a function on arrays, past the door."""
-
-    A: Array
-    B: Array
-    L: Array
-    Q: Array
-    dt: Array
-    shape: Shape
-    faults: Faults
-
-
 def discretize(
     A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None, engine: str = "numpy"
 ) -> Step:
-    r"""Discretize :math:`\dot x = A x + B u + L w` with a zero-order hold.
+    r"""Discretize :math:`dx/dt = A x + B u + L w` with a zero-order hold.
 
     .. math::
 
@@ -127,9 +116,9 @@ def discretize(
         ):
             return tuple.__new__(Step, found)
     chosen = engine_named(engine)
-    checked = admit(Problem("numpy"), A, B, dt, L, Q)
-    step = solve(checked, chosen)
-    checked.faults.announce()
+    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q)
+    step = _solve(batch, faults, chosen)
+    faults.announce()
     return step
 
 
@@ -149,11 +138,11 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     SqrtStep
         ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
     """
-    checked = admit(Problem("numpy"), A, B, dt, L, Q, copies=2)
-    Ad, Bd, Qd = solve(checked, ENGINE)
-    factor, errors = covariance_factor(checked.A, checked.L, checked.Q, checked.dt, Qd)
-    checked.faults.judge("Qd_sqrt", tuple(checked.faults.ticks), errors)
-    checked.faults.announce()
+    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q, copies=2)
+    Ad, Bd, Qd = _solve(batch, faults, ENGINE)
+    factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd)
+    faults.judge("Qd_sqrt", tuple(faults.ticks), errors)
+    faults.announce()
     return SqrtStep(Ad, Bd, factor)
 
 
@@ -185,14 +174,14 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     AccuracyWarning
         If that differs from `discretize` by more than 1e-10, in norm or in any variance.
     """
-    checked = admit(Problem("numpy"), A, B, dt, L, Q, copies=12)
-    trusted = solve(checked, ENGINE)
-    found = one_exponential(*checked[:5])
-    checked.faults.announce()
+    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q, copies=12)
+    trusted = _solve(batch, faults, ENGINE)
+    found = one_exponential(*batch[:5])
+    faults.announce()
     errors = distances(trusted, found)
     if (errors > PAPER_TOLERANCE).any():
         size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
-        place = checked.faults.place((), first(errors == errors.max()))
+        place = faults.place((), first(errors == errors.max()))
         warn(
             f"single_exponential: the result{place} "
             f"is wrong by {size}, because one exponential cannot hold this model's range of "
@@ -202,7 +191,9 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     return Step(*found)
 
 
-def admit(problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int = 1) -> Checked:
+def admit(
+    problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int = 1
+) -> tuple[Batch, Faults]:
     """Check the arguments, and that ``copies`` of their results fit in memory."""
     add_matrix(problem, "A", A, MODEL["A"], "Pass a square matrix.")
     if B is not None:
@@ -226,18 +217,17 @@ def admit(problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int
     values, faults = screened(problem)
     L, Q = (values["L"], values["Q"]) if "Q" in values else route.silence(values["A"])
     inputs = values.get("B", np.empty((n, 0)))
-    return Checked(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape, faults)
+    return Batch(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape), faults
 
 
-def solve(checked: Checked, engine: Engine) -> Step:
+def _solve(batch: Batch, faults: Faults, engine: Engine) -> Step:
     """Run the core, and give each result the whole batch's shape."""
-    outcome = route.discretize(*checked[:4], dt=checked.dt, engine=engine)
-    faults = checked.faults
+    outcome = route.discretize(*batch[:4], dt=batch.dt, engine=engine)
     for errors in outcome.errors:
         faults.judge("Ad, Bd or Qd", tuple(faults.ticks), errors)
     return Step._make(
         part
-        if part.shape[:-2] == checked.shape and part.flags.writeable
-        else np.broadcast_to(part, checked.shape + part.shape[-2:]).copy()
+        if part.shape[:-2] == batch.shape and part.flags.writeable
+        else np.broadcast_to(part, batch.shape + part.shape[-2:]).copy()
         for part in outcome[:3]
     )

@@ -33,7 +33,8 @@ class Discretizer:
 
     def __init__(self, A: Any, B: Any = None, *, L: Any = None, Q: Any = None) -> None:
         problem = Problem("none", "For a batch of models, use discretize.")
-        self.__setstate__([matrix.copy() for matrix in admit(problem, A, B, 0.0, L, Q)[:4]])
+        model, _ = admit(problem, A, B, 0.0, L, Q)
+        self.__setstate__([matrix.copy() for matrix in model[:4]])
 
     def __call__(self, dt: Any) -> Step:
         """Return new arrays ``Ad``, ``Bd`` and ``Qd`` for a step, given as for `discretize`."""

@@ -83,9 +83,8 @@ class Ladder:
         while whole := whole >> self.bits:
             level += 1
             if digit := whole % self.radix:
-                start, transposed, added, growth = (self.levels.get(level) or self._level(level))[
-                    digit
-                ]
+                rungs = self.levels.get(level) or self._level(level)
+                start, transposed, added, growth = rungs[digit]
                 if not (bound := bound * growth) < SAFE:
                     return None
                 rows = rows.dot(transposed)

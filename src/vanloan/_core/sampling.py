@@ -123,17 +123,16 @@ def _averaging_sensor(model: Matrices, dt: Array, engine: Engine) -> Found:
     p, n = C.shape[-2:]
     drift = block([[A, np.zeros((n, p))], [C, None]])
     solve = partial(discretize, drift, dt=dt[..., 0, 0], engine=engine)
-    L = (
-        block([[model["L"]], [model.get("H", np.zeros((p, model["Q"].shape[-1])))]])
-        if "Q" in model
-        else None
-    )
-    step = solve(block([[B], [D]]), *(silence(drift) if L is None else (L, model["Q"])))
+    L, Q = silence(drift)
+    if "Q" in model:
+        Q = model["Q"]
+        L = block([[model["L"]], [model.get("H", np.zeros((p, Q.shape[-1])))]])
+    step = solve(block([[B], [D]]), L, Q)
     found: Found = {
         "Cd": _checked(_mean(step.Ad[..., n:, :n], dt, C), step.errors[0]),
         "Dd": _checked(_mean(step.Bd[..., n:, :], dt, D), step.errors[1]),
     }
-    if L is None:
+    if "Q" not in model:
         return found
     with_z, errors = step.Qd[..., n:], step.errors[2]
     if "N" in model:

@@ -108,13 +108,16 @@ def _split(job: _Job, dt: Array, rows: Index) -> Index:
     digits = min(len(dt) // job.crowd, 1024)
     if digits < 16 or Ad is None:
         return rows
-    unit = max(2.0 ** math.ceil(math.log2(max(dt.max() / digits, 1e-300))), job.expansion.span)
+    # A few long gaps must not set the unit, so the longest steps are left undone.
+    usual = dt <= (longest := np.quantile(dt, 0.99, method="lower"))
+    unit = max(2.0 ** math.ceil(math.log2(longest / digits)), job.expansion.span)
+    if 8 * np.count_nonzero(dt >= unit) < len(dt):  # too many decades: splitting would never end
+        return rows
+    gaps, dt, rows = rows[~usual], dt[usual], rows[usual]
     remainder = np.fmod(dt, unit)
     digit = ((dt - remainder) / unit).astype(np.intp)
-    if 2 * np.count_nonzero(digit) < len(dt) // digits:  # the rest would only be split again
-        return rows
     coarse, errors = at_times(*job.model, unit * np.arange(digits + 1.0), job.engine)
-    undone = [_anchored(job, remainder, rows), rows[errors[digit] > TRUSTED]]
+    undone = [gaps, _anchored(job, remainder, rows), rows[errors[digit] > TRUSTED]]
     rows, digit = rows[digit > 0], digit[digit > 0]
     for part in chunks(len(rows), 12 * job.model[0].size):
         here = rows[part]

@@ -16,9 +16,9 @@ for _rule in (plan.log_rate, plan.log_reach, plan.safe_doublings, plan.first_dou
     register_jitable(_rule)
 
 
-def readable(ndim: int, dtype: Any = numba.float64) -> Any:
+def readable(ndim: int) -> Any:
     """Return the type that every array of ``ndim`` axes converts to, so one compilation serves."""
-    return numba.types.Array(dtype, ndim, "A", readonly=True)
+    return numba.types.Array(numba.float64, ndim, "A", readonly=True)
 
 
 def inner(function: F) -> F:
