@@ -52,13 +52,10 @@ def growth():
     )
     small, large = batches(10**5), batches(10**6)
     for name in small:
-        # Ten small runs against one large, so that both meet the same share of noise.
-        times = best_times(
-            {"small": lambda job=small[name]: [job() for _ in range(10)], "large": large[name]}, 5
-        )
+        times = best_times({"small": small[name], "large": large[name]})
         result, peak = peak_memory(large[name])
         size = sum(part.nbytes for part in result)
-        grown = 10 * times["large"] / times["small"]
+        grown = times["large"] / times["small"]
         yield (
             name,
             duration(times["large"]),

@@ -2,8 +2,8 @@
 
 A step is a whole number of spans and a remainder. The remainder and the lowest digit of that
 number are a polynomial about an anchor. Each higher digit is one join with a tabulated step.
-The tables depend on the model alone, have a fixed size, and are filled on first use. Two threads
-that fill the same entry write the same values, so there is no lock.
+The tables depend on the model alone and have a fixed size. A higher digit's is filled on first
+use, and two threads that fill the same one write the same values, so there is no lock.
 """
 
 import math
@@ -28,7 +28,7 @@ SAFE = 1e300
 class _Rung(NamedTuple):
     """A tabulated step. ``growth`` bounds the factor by which joining it enlarges any entry."""
 
-    start: Triple
+    Ad: Array
     transposed: Array
     added: Array  # the rows of 0, Bd' and Qd
     growth: float
@@ -42,17 +42,17 @@ class Ladder:
         self.model = A, B, G
         n, m = B.shape
         span = 2.0 ** math.floor(min(longest_span(A), LONGEST_SPAN))
-        self.expansion = expand(A, B, G, span) if n else None
+        expansion = expand(A, B, G, span) if n else None
         self.rate, self.end = 1 / span, 0.0
-        if self.expansion is None:
+        if expansion is None:
             return
-        self.least = self.expansion.least
-        self.exponents = np.arange(max(map(len, self.expansion.terms)), dtype=float)[::-1].copy()
-        first = self._table(self.expansion.terms)
-        self.bits = min(int(math.log2(max(MOST_NUMBERS // first[0].size, 1))), MOST_BITS)
+        self.least, terms = expansion.least, expansion.terms
+        self.exponents = np.arange(max(map(len, terms)), dtype=float)[::-1].copy()
+        size = len(self.exponents) * n * (2 * n + m)
+        self.bits = min(int(math.log2(max(MOST_NUMBERS // size, 1))), MOST_BITS)
         self.radix = 2**self.bits
         self.end = float(self.radix ** min(-(-53 // self.bits), 12)) if self.bits else 1.0
-        self.anchors: list[tuple[Array, float] | None] = [first] + [None] * (self.radix - 1)
+        self.anchors = self._anchors(terms)
         self.levels: dict[int, list[_Rung]] = {}
 
         # Where each entry of the results stands: in a row of packed terms, and in the rows of
@@ -72,7 +72,7 @@ class Ladder:
             return None
         whole = int(spans)
         digit = whole % self.radix
-        table, bound = self.anchors[digit] or self._anchor(digit)
+        table, bound = self.anchors[digit]
         if not bound < SAFE or (not digit and 0 < spans - whole < self.least):
             return None
         found = ((spans - whole) ** self.exponents).dot(table)
@@ -84,40 +84,39 @@ class Ladder:
             level += 1
             if digit := whole % self.radix:
                 rungs = self.levels.get(level) or self._level(level)
-                start, transposed, added, growth = rungs[digit]
+                F, transposed, added, growth = rungs[digit]
                 if not (bound := bound * growth) < SAFE:
                     return None
                 rows = rows.dot(transposed)
-                rows[self.covariance] = start[0].dot(rows[self.covariance])
+                rows[self.covariance] = F.dot(rows[self.covariance])
                 rows += added
         found = rows.ravel()
         Ad, Bd, Qd = self.from_rows
         return found[Ad], found[Bd], found[Qd]
 
-    def _table(self, terms: Triple) -> tuple[Array, float]:
-        """Return the packed terms side by side, and a bound on any entry of their sum."""
-        count = len(self.exponents)
-        table = np.hstack([np.pad(part, ((count - len(part), 0), (0, 0))) for part in pack(terms)])
-        return table, 1 + float(np.abs(table).sum())
+    def _digits(self, level: int) -> tuple[Triple, Array]:
+        """Return the steps that each digit of a level stands for, and their errors."""
+        times = np.arange(self.radix) * (self.radix**level / self.rate)
+        return at_times(*self.model, times, ENGINE)
 
-    @quietly
-    def _anchor(self, digit: int) -> tuple[Array, float]:
-        assert self.expansion is not None
-        rung = (self.levels.get(0) or self._level(0))[digit]
-        F, held, noise = rung.start
-        Ad, Bd, Qd = anchor(self.expansion.terms, (F[None], held[None], noise[None]))
-        table, bound = self._table((Ad[0], Bd[0], Qd[0]))
-        made = self.anchors[digit] = table, bound if rung.growth < math.inf else math.inf
-        return made
+    def _anchors(self, terms: Triple) -> list[tuple[Array, float]]:
+        """Return each anchor's packed terms side by side, and a bound on any entry of their sum."""
+        starts, errors = self._digits(0)
+        count = len(self.exponents)
+        padded = [
+            np.pad(part, ((0, 0), (count - part.shape[1], 0), (0, 0)))
+            for part in pack(anchor(terms, starts))
+        ]
+        tables = np.concatenate(padded, axis=2)
+        bounds = np.where(errors > TRUSTED, np.inf, 1 + np.abs(tables).sum(axis=(1, 2)))
+        return list(zip(tables, bounds.tolist(), strict=True))
 
     @quietly
     def _level(self, level: int) -> list[_Rung]:
-        times = np.arange(self.radix) * (self.radix**level / self.rate)
-        (Ad, Bd, Qd), errors = at_times(*self.model, times, ENGINE)
+        (Ad, Bd, Qd), errors = self._digits(level)
         transposed = Ad.swapaxes(1, 2).copy()
         added = np.concatenate([np.zeros_like(Ad), Bd.swapaxes(1, 2), Qd], axis=1)
         growth = (1 + np.abs(Ad).sum(axis=(1, 2))) ** 2 + np.abs(added).sum(axis=(1, 2))
         growth[errors > TRUSTED] = np.inf
-        starts = zip(Ad, Bd, Qd, strict=True)
-        rungs = self.levels[level] = list(map(_Rung, starts, transposed, added, growth.tolist()))
+        rungs = self.levels[level] = list(map(_Rung, Ad, transposed, added, growth.tolist()))
         return rungs

@@ -86,10 +86,11 @@ def first_doublings(reach: Any, n: int) -> Any:
     return np.maximum(np.ceil(reach), 0.0) + (reach > np.log2(n + 1.0))
 
 
-def risk(doublings: Any, peak: Any) -> Any:
+def risk(doublings: Any, hump: Any) -> Any:
     """Return log2 of the factor by which doubling may have magnified the rounding errors.
 
-    ``peak`` is the largest diagonal entry of Ad along the way. It tells a model whose transient
-    is the small difference of large numbers, and does not depend on units.
+    Let d be the largest diagonal entry of Ad, or 1. ``hump`` is the most by which d squared
+    exceeded the next d. It tells a transient that is the small difference of large numbers from
+    plain growth, and does not depend on units.
     """
-    return doublings + 3 * np.log2(np.maximum(peak, 1.0))
+    return doublings + 4 * np.log2(hump)

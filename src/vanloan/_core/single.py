@@ -62,8 +62,8 @@ def single(A: Array, B: Array, L: Array, Q: Array, dt: float) -> Triple | None:
         s = safe
         E, Bd, Qd, _ = _short_step(A, B, G, math.ldexp(dt, -s))
     if s:
-        peak = double(E[None], Bd[None], Qd[None], np.array([s]), widen_covariance)
-        if not plan.risk(s, peak[0]) <= plan.AUDITED:
+        hump = double(E[None], Bd[None], Qd[None], np.array([s]), widen_covariance)
+        if not plan.risk(s, hump[0]) <= plan.AUDITED:
             return None
         Qd = symmetrize(Qd)
     else:

@@ -53,7 +53,9 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     job = _Job(model, expansion, targets, engine, crowd(len(A), B.shape[1], G.shape[1]))
     if whole:
         return _near_zero(job, dt / span, rows)
-    return _anchored(job, dt, rows)
+    # In blocks, to bound the memory that sorting takes.
+    parts = chunks(len(dt), 1, 2 * CACHE)
+    return np.concatenate([_anchored(job, dt[part], rows[part]) for part in parts])
 
 
 def _from_zero(expansion: Expansion, tau: Array, rows: Index | None, targets: Targets) -> None:

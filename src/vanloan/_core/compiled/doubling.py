@@ -7,11 +7,11 @@ from .workspace import AS_IS, FLIPPED, Work, add, multiply
 
 @inner
 def double(work: Work, doublings: int) -> None:
-    """Double every lane in place, turn E into Ad', and record the diagonal's peak."""
+    """Double every lane in place, turn E into Ad', and record its hump."""
     n, lanes, E = work.n, work.lanes, work.E
     square, size = (n, n, n), n * n * lanes
     for lane in range(lanes):
-        work.peak[lane] = 0.0
+        work.hump[lane] = work.largest[lane] = 1.0
     if doublings == 0:
         add(E, work.powers, size)
         return
@@ -28,7 +28,6 @@ def double(work: Work, doublings: int) -> None:
         for i in range(n):
             for lane in range(lanes):
                 here = i * (n + 1) * lanes + lane
-                work.peak[lane] = max(work.peak[lane], abs(E[here]))
                 if E[here] < -0.5 and ones[here] == 1:
                     E[here] += 1
                     ones[here] = 0.0
@@ -45,4 +44,9 @@ def double(work: Work, doublings: int) -> None:
         multiply(spare, E, Ad, square, lanes, AS_IS)
         for i in range(size):
             E[i] = E[i] * held[i] + spare[i]
+        for lane in range(lanes):
+            before, now = work.largest[lane], 1.0
+            for i in range(n):
+                now = max(now, abs(E[i * (n + 1) * lanes + lane]))
+            work.hump[lane], work.largest[lane] = max(work.hump[lane], before / now * before), now
     add(E, ones, size)

@@ -64,7 +64,7 @@ def _single(
     double(work, s)
     mark_overflows(work)
     store(work, ZERO, start_of(Ad), start_of(Bd), start_of(Qd))
-    room[0] = plan.risk(s, work.peak[0])  # this use keeps the room alive while `work` points to it
+    room[0] = plan.risk(s, work.hump[0])  # this use keeps the room alive while `work` points to it
     return bool(room[0] <= plan.AUDITED)
 
 

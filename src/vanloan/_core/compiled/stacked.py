@@ -58,7 +58,7 @@ def _advance(
         double(work, s)
         mark_overflows(work)
         for lane in range(used):
-            item, peak = items[start + lane], work.peak[lane]
+            item, hump = items[start + lane], work.hump[lane]
             square, tall = item * n * n, item * n * m
             store(
                 work,
@@ -67,7 +67,7 @@ def _advance(
                 at(start_of(Bd), tall),
                 at(start_of(Qd), square),
             )
-            risk[item] = plan.risk(s, peak) if peak > 1 else s
+            risk[item] = plan.risk(s, hump) if hump > 1 else s
             settled[item] = work.missed[lane] == 0
         start += used
 

@@ -33,13 +33,13 @@ def load(work: Work, lane: int, A: Array, B: Array, G: Array, h: float) -> None:
 
 @inner
 def mark_overflows(work: Work) -> None:
-    """Make the peak infinite in each lane whose results are not finite."""
+    """Make the hump infinite in each lane whose results are not finite."""
     count, finite = (2 * work.n + work.m) * work.n * work.lanes, 0
     for i in range(count):
         finite += abs(work.E[i]) < math.inf
     for i in range(0 if finite == count else count):
         if not abs(work.E[i]) < math.inf:
-            work.peak[i % work.lanes] = math.inf
+            work.hump[i % work.lanes] = math.inf
 
 
 @inner

@@ -35,13 +35,14 @@ class Work(NamedTuple):
     terms: Pointer  # sqrt(h) G' Y^k
     moments: Pointer
     missed: Pointer  # for each lane, whether the series failed to settle
-    peak: Pointer  # for each lane, the largest diagonal entry; infinite after an overflow
+    hump: Pointer  # for each lane, as in `plan.risk`; infinite after an overflow
+    largest: Pointer  # for each lane, the largest diagonal entry, or 1
 
 
 @register_jitable
 def room_for(n: int, m: int, r: int, lanes: int) -> int:
     """Return how many numbers `lay_out` needs."""
-    return (SQUARES * n + 2 * m + (TERMS + MOMENTS) * r + 2) * n * lanes + LINE
+    return (SQUARES * n + 2 * m + (TERMS + MOMENTS) * r + 3) * n * lanes + LINE
 
 
 @inner
@@ -57,12 +58,15 @@ def lay_out(room: Array, n: int, m: int, r: int, lanes: int) -> Work:
     terms = at(inputs, m * row)
     moments = at(terms, TERMS * r * row)
     missed = at(moments, MOMENTS * r * row)
-    peak = at(missed, row)
+    hump = at(missed, row)
+    largest = at(hump, row)
     for i in range(n * row):
         powers[i] = Qd[i] = 0.0
     for i in range(row):
         powers[i // lanes * row + i] = 1.0
-    return Work(n, m, r, lanes, powers, blocks, E, Qd, Bd, inputs, terms, moments, missed, peak)
+    return Work(
+        n, m, r, lanes, powers, blocks, E, Qd, Bd, inputs, terms, moments, missed, hump, largest
+    )
 
 
 @inner
