@@ -135,3 +135,12 @@ def test_a_memory_cap_is_respected():
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "MemoryError: the result needs 1.61 GB" in run.stderr
     assert "dask" in run.stderr
+
+
+@pytest.mark.parametrize("dt", [1e-150, 1e-20, 1e150])
+def test_a_mean_over_an_extreme_step_survives_where_its_integral_would_not(dt):
+    walk, noise = (0, 1e-100, 1, 0), {"Q": 6, "R": 1e-300 * dt, "N": 1e-200 * dt**0.5}
+    average = vl.c2d(walk, dt, **noise, sampling="average").bundle
+    found = [average[name].item() for name in ("Dd", "Rd_output", "Nd")]
+    assert_allclose(found, [1e-100 * dt / 2, 2 * dt, 3 * dt], 1e-13)
+    assert_allclose(vl.c2d(walk, dt, method="foh").bundle.hold_offset, 1e-100 * dt / 2, 1e-13)

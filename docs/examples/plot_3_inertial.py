@@ -85,8 +85,8 @@ for second in seconds:
 print("Largest difference in a variance:", np.abs(online.diagonal() / P.diagonal() - 1).max())
 
 figure, ax = plt.subplots(layout="constrained")
-ax.set_prop_cycle(color=["C0", "C1", "C2"], linestyle=["-", "--", "-"])
-ax.plot(seconds + 1, drift, label=states[:3])
+for i, style in enumerate(["-", "--", "-"]):
+    ax.plot(seconds + 1, np.array(drift)[:, i], style, label=states[i])
 ax.set(xlabel="time without satellites [s]", ylabel="standard deviation [m]")
 ax.legend()
 plt.show()

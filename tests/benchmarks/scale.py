@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from functools import partial, reduce
 
@@ -52,10 +53,12 @@ def growth():
     )
     small, large = batches(10**5), batches(10**6)
     for name in small:
-        times = best_times({"small": small[name], "large": large[name]})
+        # Ten small runs against one large: a short job alone would find the quieter moments.
+        ten_small = partial(timeit.timeit, small[name], number=10)
+        times = best_times({"small": ten_small, "large": large[name]}, rounds=15)
         result, peak = peak_memory(large[name])
         size = sum(part.nbytes for part in result)
-        grown = times["large"] / times["small"]
+        grown = 10 * times["large"] / times["small"]
         yield (
             name,
             duration(times["large"]),

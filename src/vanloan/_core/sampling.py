@@ -117,31 +117,41 @@ def _correlated_noise(model: Matrices, dt: Array, engine: Engine) -> Found:
     return found
 
 
+def _pace(dt: Array) -> float:
+    """Return 1, or for extreme steps a power of two near 1 / dt.
+
+    A factor of it on an integral over the step keeps that within float64 wherever its mean is.
+    """
+    exponents = np.frexp(dt[dt > 0])[1]
+    middle = (int(exponents.min()) + int(exponents.max())) // 2 if exponents.size else 0
+    return 2.0 ** -min(max(middle, -500), 500) if abs(middle) > 40 else 1.0
+
+
 def _averaging_sensor(model: Matrices, dt: Array, engine: Engine) -> Found:
-    """Append states z' = y, and read the sensor's matrices off z / dt."""
+    """Append states z' = pace y, and read the sensor's matrices off z / (pace dt)."""
     A, B, C, D = (model[name] for name in "ABCD")
-    p, n = C.shape[-2:]
-    drift = block([[A, np.zeros((n, p))], [C, None]])
+    (p, n), pace = C.shape[-2:], _pace(dt)
+    drift, span = block([[A, np.zeros((n, p))], [pace * C, None]]), pace * dt
     solve = partial(discretize, drift, dt=dt[..., 0, 0], engine=engine)
     L, Q = silence(drift)
     if "Q" in model:
         Q = model["Q"]
-        L = block([[model["L"]], [model.get("H", np.zeros((p, Q.shape[-1])))]])
-    step = solve(block([[B], [D]]), L, Q)
+        L = block([[model["L"]], [pace * model.get("H", np.zeros((p, Q.shape[-1])))]])
+    step = solve(block([[B], [pace * D]]), L, Q)
     found: Found = {
-        "Cd": _checked(_mean(step.Ad[..., n:, :n], dt, C), step.errors[0]),
-        "Dd": _checked(_mean(step.Bd[..., n:, :], dt, D), step.errors[1]),
+        "Cd": _checked(_mean(step.Ad[..., n:, :n], span, C), step.errors[0]),
+        "Dd": _checked(_mean(step.Bd[..., n:, :], span, D), step.errors[1]),
     }
     if "Q" not in model:
         return found
     with_z, errors = step.Qd[..., n:], step.errors[2]
     if "N" in model:
         # v reaches z alone and directly, so its covariance with w acts as a held input does.
-        cross = solve(L @ model["N"] @ transpose(model["M"]), *silence(drift)).Bd
+        cross = solve(L @ model["N"] @ transpose(pace * model["M"]), *silence(drift)).Bd
         with_z = with_z + block([[cross[..., :n, :]], [2 * symmetrize(cross[..., n:, :])]])
-    with_y = _mean(with_z, dt)
+    with_y = _mean(with_z, span)
     found["Nd"] = _checked(with_y[..., :n, :].copy(), errors)
-    found["Rd_output"] = _checked(_mean(with_y[..., n:, :], dt), errors)
+    found["Rd_output"] = _checked(_mean(with_y[..., n:, :], span), errors)
     return found
 
 
@@ -150,8 +160,9 @@ def _first_order_hold(model: Matrices, dt: Array, engine: Engine) -> Found:
     A, B = model["A"], model["B"]
     n, m = B.shape[-2:]
     drift = block([[A, B], [np.zeros((m, n)), None]])
-    step = discretize(drift, np.eye(n + m), *silence(drift), dt=dt[..., 0, 0], engine=engine)
-    means, errors = _mean(step.Bd[..., :n, :], dt), step.errors[1]
+    pace = _pace(dt)
+    step = discretize(drift, pace * np.eye(n + m), *silence(drift), dt=dt[..., 0, 0], engine=engine)
+    means, errors = _mean(step.Bd[..., :n, :], pace * dt), step.errors[1]
     offset = means[..., n:].copy()
     return {
         # Equal to Bd + (Ad - I) hold_offset, which cancels on a stiff model.
