@@ -187,7 +187,8 @@ def to_control(
     control.StateSpace
     """
     check_name(name)
-    name = sampled_name(name_in(check_bundle(bundle))) if name is None else name
+    check_bundle(bundle)
+    name = sampled_name(name_in(bundle)) if name is None else name
     return _from_bundle("control", bundle, noise_inputs, name)
 
 
@@ -205,10 +206,10 @@ def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal
     -------
     scipy.signal.StateSpace
     """
-    return _from_bundle("scipy", bundle, noise_inputs, None)
+    return _from_bundle("scipy", check_bundle(bundle), noise_inputs, None)
 
 
 def _from_bundle(library: str, bundle: xr.Dataset, noise_inputs: bool, name: str | None) -> Any:
     problem = Problem("none", ONE_ITEM)
-    add_system(problem, squeezed(check_bundle(bundle)))
+    add_system(problem, squeezed(bundle))
     return to_system(library, problem, screened(problem, NEEDS_A_STEP)[0], noise_inputs, name)

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ._arrays.errors import AccuracyWarning, poles_text, warn
-from ._arrays.model import add_plant, add_process_noise, add_sensor_noise
+from ._arrays.model import add_plant
 from ._arrays.problem import Problem, add_matrix, add_step
 from ._arrays.values import screened
 from ._convert import Discretized
@@ -18,7 +18,7 @@ from ._core.quiet import quietly
 from ._core.types import Array
 from ._labels import build
 from ._labels.schema import BUNDLE
-from ._systems.intake import own_name, read_discrete, require_chosen_states
+from ._systems.intake import add_model, own_name, read_discrete, require_chosen_states
 from ._systems.plant import Blueprint, Plant
 from ._systems.python_control import sampled_name, unsampled_name
 from ._systems.road import NEEDS_A_STEP, USE_BATCH, build_system, read_options, to_bundle, to_system
@@ -121,9 +121,7 @@ def _continuous(sysd: Any, Qd: Any, Rd: Any, dt: float | None = None) -> tuple[P
             f"sysd: expected a result within float64, but {overflowed[0]} overflows. Rescale time."
         )
     problem = Problem("none", USE_BATCH, sizes=given.sizes, labels=given.labels)
-    add_plant(problem, found)
-    add_process_noise(problem, None, found.get("Q"))
-    add_sensor_noise(problem, None, found.get("R"), None, None)
+    add_model(problem, Plant(found))
     return plant._replace(name=unsampled_name(plant.name)), problem
 
 
@@ -143,7 +141,8 @@ def _invert(values: dict[str, Array], new_dt: float | None, tolerance: float) ->
     if back.A_error > TOLERATED:
         from_the_axis = np.where(poles.real < 0, np.abs(poles.imag), np.abs(poles))
         worst = poles[from_the_axis == from_the_axis.min()]
-        _refuse_poles(worst if back.A_error > LOST else worst[:0])
+        if back.A_error > LOST:
+            _refuse_poles(worst)
         warn(
             f"sysd: rounding leaves A uncertain by {back.A_error:.0e} of its size, because the "
             f"pole {poles_text(worst)} is almost lost. Sample faster.",

@@ -47,7 +47,7 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
         The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes
         they run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
     """
-    order = _order("order", order, axes)
+    order = _order(order, axes)
     (q,) = _sweeps(q=parameter("q", q))
     states = [*_MOTION, *(f"d{k}" for k in range(len(_MOTION), order))][:order]
     return _companion("integrator_chain", states, {}, q, axes)
@@ -91,7 +91,7 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
     xarray.Dataset
         The states are ``pos``, ``vel`` and ``acc``, named for more axes as in `integrator_chain`.
     """
-    _order("axes", 3, axes)
+    _order(3, axes)
     return _relaxing("singer", _MOTION[:3], sigma, tau, axes)
 
 
@@ -160,8 +160,9 @@ def color(model: xr.Dataset, shaping: xr.Dataset | Sequence[xr.Dataset]) -> xr.D
     return colored(model, list(shaping) if isinstance(shaping, list | tuple) else [shaping])
 
 
-def _order(name: str, order: object, axes: object) -> int:
-    count = whole_number(name, order, 1)
+def _order(order: object, axes: object) -> int:
+    """Check both counts, and return the states on each axis."""
+    count = whole_number("order", order, 1)
     reserve(3 * (count * whole_number("axes", axes, 1)) ** 2, "the model", "Use fewer states.")
     return count
 

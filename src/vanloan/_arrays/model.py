@@ -24,13 +24,18 @@ MODEL = {
 }
 
 
-def add_plant(problem: Problem, given: Mapping[str, Any], suffix: str = "") -> None:
-    """Add A, B, C and D, each under its name with ``suffix``. An absent one is empty, or zero."""
+def add_plant(problem: Problem, given: Mapping[str, Any]) -> None:
+    """Add A, B, C and D. An absent one is empty, or zero."""
     for name in "ABCD":
-        spec, value = MODEL[name], given.get(name + suffix)
+        value = given.get(name)
         # D=0 is written for any shape, and must not conjure up an input or an output.
         if value is not None and not (name == "D" and is_zero(value)):
-            add_matrix(problem, name + suffix, value, spec)
+            add_matrix(problem, name, value, MODEL[name])
+    complete_plant(problem)
+
+
+def complete_plant(problem: Problem, suffix: str = "") -> None:
+    """Put zeros for those of A, B, C and D, named with ``suffix``, that the problem lacks."""
     for name in "ABCD":
         if name + suffix not in problem.values:
             spec = MODEL[name]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.covariance import defects, repair
-from .._core.matrices import block, nonfinite, transpose
+from .._core.matrices import joint, nonfinite
 from .._core.quiet import quietly
 from .._core.roots import plain_root
 from .._core.types import Array
@@ -137,4 +137,4 @@ def _covariance(name: str, Q: Array, parts: tuple[str, ...], rules: Rules, fault
 def _joint(values: dict[str, Array], parts: tuple[str, ...], rules: Rules, faults: Faults) -> None:
     Q, N, R = (values[part] for part in parts)
     name = "{1}, in the joint [{0} {1}; {1}' {2}]".format(*parts)
-    _covariance(name, block([[Q, N], [transpose(N), R]]), parts, rules, faults)
+    _covariance(name, joint(Q, N, R), parts, rules, faults)

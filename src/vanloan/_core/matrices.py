@@ -104,6 +104,17 @@ def block(rows: Sequence[Sequence[Array | None]]) -> Array:
     return joined
 
 
+def joint(Q: Array, N: Array, R: Array) -> Array:
+    """Return [Q N; N' R]."""
+    return block([[Q, N], [transpose(N), R]])
+
+
+def with_held_input(A: Array, B: Array) -> Array:
+    """Return [A B; 0 0], the dynamics with a constant input among the states."""
+    n, m = B.shape[-2:]
+    return block([[A, B], [np.zeros((m, n)), None]])
+
+
 def deviations(covariance: Array) -> Array:
     """Return the square roots of the variances, with 0 for one that rounded below zero."""
     return np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .factor import covariance_factor
-from .matrices import block, congruence, nonfinite, symmetrize, transpose
+from .matrices import block, congruence, nonfinite, symmetrize, transpose, with_held_input
 from .quiet import quietly
 from .route import discretize, silence
 from .types import Array, Engine
@@ -159,7 +159,7 @@ def _first_order_hold(model: Matrices, dt: Array, engine: Engine) -> Found:
     """Append the input as states. The discrete state is x - hold_offset u, as in python-control."""
     A, B = model["A"], model["B"]
     n, m = B.shape[-2:]
-    drift = block([[A, B], [np.zeros((m, n)), None]])
+    drift = with_held_input(A, B)
     pace = _pace(dt)
     step = discretize(drift, pace * np.eye(n + m), *silence(drift), dt=dt[..., 0, 0], engine=engine)
     means, errors = _mean(step.Bd[..., :n, :], pace * dt), step.errors[1]

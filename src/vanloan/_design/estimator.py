@@ -68,7 +68,12 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     ValueError
         If the plant is not detectable, or no stable filter exists.
     """
-    require_variables(check_bundle(bundle), _NEEDED)
+    return _gains(check_bundle(bundle), "bundle")
+
+
+def _gains(bundle: xr.Dataset, argument: str) -> xr.Dataset:
+    """Return the gains. ``argument`` is what the caller passed, for messages."""
+    require_variables(bundle, _NEEDED, argument)
     problem = Problem("named")
     add_variables(problem, bundle, (*_NEEDED, "Nd"))
     n, p = problem.size("state"), problem.size("output")
@@ -82,7 +87,7 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
         name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
     }
     for item in np.ndindex(shape):
-        wording = _WORDING._replace(place=faults.place(dims, item))
+        wording = _WORDING._replace(argument=argument, place=faults.place(dims, item))
         solution = stabilizing(*(matrix[item] for matrix in given), wording=wording)
         for name in GAINS:
             found[name][item] = getattr(solution, name)
@@ -136,10 +141,7 @@ def kalmd(
     problem = Problem("none", "For a sweep, use kalman_gains(c2d_batch(...)).")
     add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     bundle, matrices = to_bundle(problem, dt, read_options(method, sampling, sqrt), None)
-    try:
-        gains = kalman_gains(bundle)
-    except ValueError as error:
-        raise ValueError(str(error).replace("bundle:", "sys, Q, R:", 1)) from None
+    gains = _gains(bundle, "sys, Q, R")
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
     ahead = gains["predictor_gain"].values

@@ -13,7 +13,7 @@ from .._arrays.problem import Problem, add_matrix, add_step
 from .._arrays.reading import Spec
 from .._arrays.values import screened
 from .._core import route
-from .._core.matrices import block, transpose
+from .._core.matrices import joint, transpose, with_held_input
 from .._core.stacked import ENGINE
 from .._core.types import Array
 from .._labels import build
@@ -128,10 +128,10 @@ def _sample(
     A, B, Q, R, N = (values[name] for name in "ABQRN")
 
     # The cost of a step is the Qd of the transposed plant, with the held input among its states.
-    drift = transpose(block([[A, B], [np.zeros((m, n)), None]]))
-    joint, no_inputs = block([[Q, N], [transpose(N), R]]), np.empty((n + m, 0))
+    drift = transpose(with_held_input(A, B))
+    weight, no_inputs = joint(Q, N, R), np.empty((n + m, 0))
     dt = values["dt"][..., 0, 0]
-    step = route.discretize(drift, no_inputs, np.eye(n + m), joint, dt=dt, engine=ENGINE)
+    step = route.discretize(drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=ENGINE)
     faults.judge("the cost", tuple(problem.batch), step.errors[2])
     faults.announce()
     cost, held = step.Qd, transpose(step.Ad)

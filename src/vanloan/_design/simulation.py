@@ -13,7 +13,7 @@ from .._arrays.parameters import representable
 from .._arrays.problem import Problem, add_matrix
 from .._arrays.reading import Spec, read
 from .._arrays.values import screened
-from .._core.matrices import block, transpose
+from .._core.matrices import joint, transpose
 from .._core.quiet import quietly
 from .._core.roots import correlations, spectral_root
 from .._core.types import Array
@@ -199,7 +199,7 @@ def _paths(
     A, B, C, D = (each_sample(values[name]) for name in ("Ad", "Bd", "Cd", "Dd"))
     Q, R = values.get("Qd", np.zeros((n, n))), values.get("Rd_output", np.zeros((p, p)))
     N = values.get("Nd", np.zeros((n, p)))
-    factor = spectral_root(*correlations(block([[Q, N], [transpose(N), R]])))
+    factor = spectral_root(*correlations(joint(Q, N, R)))
     noise = rng.standard_normal((samples, runs, n + p)) @ each_sample(factor)
 
     u = u[:, None]

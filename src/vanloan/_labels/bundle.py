@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._arrays.model import add_plant
+from .._arrays.model import complete_plant
 from .._arrays.problem import Problem, add_matrix, add_step
 from .._arrays.reading import MATRIX_DIMS
 from .schema import BUNDLE, check_schema
@@ -30,7 +30,7 @@ def check_bundle(bundle: Any) -> xr.Dataset:
     return bundle
 
 
-def require_variables(bundle: xr.Dataset, names: Iterable[str]) -> None:
+def require_variables(bundle: xr.Dataset, names: Iterable[str], argument: str = "bundle") -> None:
     remedies = {
         "Qd": "Give Q when you discretize.",
         "Rd_output": "Give R or Rd when you discretize, or assign it if compose left it out.",
@@ -39,7 +39,8 @@ def require_variables(bundle: xr.Dataset, names: Iterable[str]) -> None:
     for name in names:
         if name not in bundle.variables:
             raise ValueError(
-                f"bundle: expected the variable {name}, but found only {list(bundle.data_vars)}. "
+                f"{argument}: expected the variable {name}, but found only "
+                f"{list(bundle.data_vars)}. "
                 + remedies.get(name, "Pass the whole bundle, as c2d or c2d_batch made it.")
             )
 
@@ -83,4 +84,4 @@ def add_system(problem: Problem, bundle: xr.Dataset, *more: str) -> None:
         bundle,
         [name for name in ("Bd", "Cd", "Dd") if all(map(problem.size, BUNDLE[name][:2]))],
     )
-    add_plant(problem, {}, "d")
+    complete_plant(problem, "d")
