@@ -1,6 +1,7 @@
 """What a release promises to keep. A change here may only add."""
 
 import inspect
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -51,25 +52,70 @@ MODEL_SIGNATURES = {
 }
 
 
-def arguments(function):
-    parameters = inspect.signature(function).parameters.values()
-    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))[1:-1]
+def parameters(arguments):
+    """Return the parameters that an argument list such as "a, *, b=1" declares."""
+    return list(inspect.signature(eval(f"lambda {arguments}: None")).parameters.values())
+
+
+def keeps(released, current):
+    """Return whether every call that fits the released parameters means the same today."""
+    current = [p.replace(annotation=p.empty) for p in current]
+    names = [p.name for p in released]
+    positional = [p for p in released if p.kind != p.KEYWORD_ONLY]
+    return (
+        [p for p in current if p.name in names] == released
+        and current[: len(positional)] == positional
+        and all(p.default is not p.empty for p in current if p.name not in names)
+    )
+
+
+def assert_kept(function, released):
+    assert keeps(parameters(released), inspect.signature(function).parameters.values())
 
 
 def dims(dataset):
     return {name: " ".join(variable.dims) for name, variable in dataset.items()}
 
 
-def test_the_public_names_and_signatures(plant):
-    assert set(vl.__all__) == {*SIGNATURES, "models", "AccuracyWarning"}
+@pytest.mark.parametrize(
+    ("current", "kept"),
+    [
+        ("a, b=1, *, c=2, d=3", True),
+        ("a, b=1, *, c=2, new=0, d=3", True),
+        ("a, b=1, new=0, *, c=2, d=3", True),
+        ("a, b=1, *, c=2", False),
+        ("a, b=1, *, d=3, c=2", False),
+        ("a, new=0, b=1, *, c=2, d=3", False),
+        ("a, *, b=1, c=2, d=3", False),
+        ("a, b=5, *, c=2, d=3", False),
+        ("a, b=1, *, c=2, d=3, required", False),
+    ],
+)
+def test_a_keyword_may_be_added_but_not_removed_or_reordered(current, kept):
+    assert keeps(parameters("a, b=1, *, c=2, d=3"), parameters(current)) == kept
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "released"),
+    [(vl, *item) for item in SIGNATURES.items()]
+    + [(vl.models, *item) for item in MODEL_SIGNATURES.items()],
+)
+def test_a_released_name_keeps_its_arguments(module, name, released):
+    assert name in module.__all__
+    assert_kept(getattr(module, name), released)
+
+
+def test_the_other_released_names(plant):
+    assert {"models", "AccuracyWarning"} <= set(vl.__all__)
     assert {name for name in dir(vl) if name[0] != "_"} == set(vl.__all__)
-    assert {name: arguments(getattr(vl, name)) for name in SIGNATURES} == SIGNATURES
-    assert {
-        name: arguments(getattr(vl.models, name)) for name in vl.models.__all__
-    } == MODEL_SIGNATURES
-    assert arguments(vl.Discretizer(1)) == "dt"
+    assert_kept(vl.Discretizer(1), "dt")
     assert vl.lqrd(plant, 1, 1, 1)._fields == ("K", "S", "E")
     assert issubclass(vl.AccuracyWarning, UserWarning)
+
+
+@pytest.mark.parametrize("name", ["Discretized", "Continuous", "Estimator", "Step", "SqrtStep"])
+def test_a_result_tuple_gains_no_field_since_programs_unpack_it(name):
+    assert ", ".join(getattr(vl, name)._fields) == SIGNATURES[name]
 
 
 def test_the_bundles_schema(plant, noise):
@@ -149,3 +195,44 @@ def test_a_later_schema_is_refused():
     stored = xr.load_dataset(DATA / "bundle_schema_1.nc", engine="scipy")
     with pytest.raises(ValueError, match=r"found schema 2.*Upgrade vanloan"):
         vl.to_control(stored.assign_attrs(schema=np.int32(2)))
+
+
+def unpickled(name):
+    """Load what commit 259c54e pickled, on the oldest libraries that it admits."""
+    return pickle.loads((DATA / "pickles_259c54e" / f"{name}.pickle").read_bytes())
+
+
+# The pickles hold a double integrator with Q = 2, over a step of 3.
+CART = ([[0, 1], [0, 0]], [0, 1], [1, 0], 0)
+AD, BD, QD = [[1, 3], [0, 1]], [[4.5], [3]], [[18, 9], [9, 6]]
+
+
+def test_a_stored_discretizer_loads_and_steps():
+    step = unpickled("Discretizer")
+    assert type(step) is vl.Discretizer
+    for found, expected in zip(step(3.0), (AD, BD, QD), strict=True):
+        assert_allclose(found, expected, 1e-14)
+    Ad, Bd, Qd = unpickled("Discretizer_without_noise")(3.0)
+    assert_allclose(Ad, AD, 1e-14)
+    assert Bd.shape == (2, 0)
+    assert not Qd.any()
+
+
+def test_stored_tuples_of_arrays_load():
+    step, root, regulator = map(unpickled, ("Step", "SqrtStep", "Regulator"))
+    fresh = vl.lqrd(CART, 3, 1, 1)
+    assert (type(step), type(root), type(regulator)) == (vl.Step, vl.SqrtStep, type(fresh))
+    assert_allclose([step.Qd, root.Qd_sqrt @ root.Qd_sqrt.T], [QD, QD], 1e-14)
+    assert_allclose(regulator.K, fresh.K, 1e-12)
+
+
+def test_stored_tuples_of_systems_and_datasets_load():
+    sampled, back, estimator = map(unpickled, ("Discretized", "Continuous", "Estimator"))
+    assert (type(sampled), type(back), type(estimator)) == (
+        vl.Discretized,
+        vl.Continuous,
+        vl.Estimator,
+    )
+    assert_allclose([sampled.system.A, vl.to_scipy(sampled.bundle).A], [AD, AD], 1e-14)
+    assert_allclose(vl.c2d_batch(back.model, 3).Qd, QD, 1e-12)
+    assert_allclose(estimator.gains.P_prior, vl.kalman_gains(sampled.bundle).P_prior, 1e-12)
