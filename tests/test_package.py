@@ -50,7 +50,7 @@ def test_compiled_code_is_loaded_from_disk_in_a_later_process():
     pytest.importorskip("numba")
     assert python(CALL) == "[[6.]]"
     hits = """
-from vanloan._core.compiled.single import _single
+from vanloan._core.exponential.compiled.single import _single
 print(len(_single().stats.cache_hits))"""
     assert python(CALL + hits) == "[[6.]]\n1"
 
@@ -60,7 +60,7 @@ def test_numba_works_where_nothing_can_be_written(tmp_path):
     package = tmp_path / "vanloan"
     shutil.copytree(Path(vl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the place of a folder stops even the superuser.
-    blocked = package / "_core" / "compiled" / "__pycache__"
+    blocked = package / "_core" / "exponential" / "compiled" / "__pycache__"
     blocked.touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     output = python(f"{CALL}; print(vl.__file__)", PYTHONPATH=str(tmp_path), **homes)

@@ -1,18 +1,18 @@
 """Discretize linear systems with their noise, by Van Loan's method."""
 
 from . import models
+from ._analysis.composition import compose
+from ._analysis.plots import plot_noise
+from ._analysis.simulation import simulate
+from ._analysis.verification import verify
 from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, single_exponential
 from ._arrays.discretizer import Discretizer
-from ._arrays.errors import AccuracyWarning
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
-from ._design.composition import compose
 from ._design.estimator import Estimator, kalman_gains, kalmd
-from ._design.plots import plot_noise
 from ._design.regulator import discretize_cost, lqrd
-from ._design.simulation import simulate
-from ._design.units import psd
-from ._design.verification import verify
+from ._inputs.errors import AccuracyWarning
 from ._invert import Continuous, d2c, d2d
+from .models._density import psd
 
 __all__ = [
     "AccuracyWarning",

@@ -4,14 +4,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
-from ._arrays.errors import choose
-from ._arrays.problem import Problem
-from ._arrays.values import screened
+from ._inputs.entries import screened
+from ._inputs.errors import choose
+from ._inputs.problem import Problem
 from ._labels.bundle import ONE_ITEM, add_system, check_bundle, squeezed
 from ._labels.schema import name_in
-from ._systems.intake import add_model, own_name, read_continuous
+from ._systems.building import (
+    NEEDS_A_STEP,
+    USE_BATCH,
+    check_name,
+    read_options,
+    to_bundle,
+    to_system,
+)
 from ._systems.python_control import sampled_name
-from ._systems.road import NEEDS_A_STEP, USE_BATCH, check_name, read_options, to_bundle, to_system
+from ._systems.reading import add_model, own_name, read_continuous
 
 if TYPE_CHECKING:
     import control

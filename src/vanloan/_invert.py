@@ -6,22 +6,29 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ._arrays.errors import AccuracyWarning, poles_text, warn
-from ._arrays.model import add_plant
-from ._arrays.problem import Problem, add_matrix, add_step
-from ._arrays.values import screened
 from ._convert import Discretized
-from ._core.audit import TOLERATED
-from ._core.inverse import Recovered, recover
+from ._core.exponential.error_estimate import TOLERATED
+from ._core.float_errors import quietly
+from ._core.logarithm import Recovered, recover
 from ._core.matrices import symmetrize
-from ._core.quiet import quietly
 from ._core.types import Array
+from ._inputs.entries import screened
+from ._inputs.errors import AccuracyWarning, poles_text, warn
+from ._inputs.model import add_plant
+from ._inputs.problem import Problem, add_matrix, add_step
 from ._labels import build
 from ._labels.schema import BUNDLE
-from ._systems.intake import add_model, own_name, read_discrete, require_chosen_states
+from ._systems.building import (
+    NEEDS_A_STEP,
+    USE_BATCH,
+    build_system,
+    read_options,
+    to_bundle,
+    to_system,
+)
 from ._systems.plant import Blueprint, Plant
 from ._systems.python_control import sampled_name, unsampled_name
-from ._systems.road import NEEDS_A_STEP, USE_BATCH, build_system, read_options, to_bundle, to_system
+from ._systems.reading import add_model, own_name, read_discrete, require_chosen_states
 
 COARSE_MISS = 1e-3  # how far float32 input may be from any white noise
 LOST = 1e-2  # the error at which a pole counts as zero, and a noise as lost

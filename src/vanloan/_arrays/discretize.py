@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._core import route
-from .._core.audit import distances
-from .._core.factor import covariance_factor
+from .._core.exponential import dispatch as route
+from .._core.exponential.error_estimate import distances
+from .._core.exponential.many_models import Batch
+from .._core.exponential.numpy_engine import ENGINE, footprint
+from .._core.exponential.single_exponential import one_exponential
+from .._core.exponential.square_root import covariance_factor
 from .._core.matrices import batch_shape
-from .._core.models import Batch
-from .._core.paper import one_exponential
-from .._core.stacked import ENGINE, footprint
 from .._core.types import Array, Engine
-from .coerce import FLOAT
-from .engines import LOADED, engine_named
-from .errors import AccuracyWarning, warn
-from .faults import Faults, first
-from .memory import reserve
-from .model import MODEL, add_process_noise
-from .problem import Problem, add_matrix, add_step
-from .values import screened
+from .._inputs.coerce import FLOAT
+from .._inputs.entries import screened
+from .._inputs.errors import AccuracyWarning, warn
+from .._inputs.failures import Faults, first
+from .._inputs.memory import reserve
+from .._inputs.model import MODEL, add_process_noise
+from .._inputs.options import LOADED, engine_named
+from .._inputs.problem import Problem, add_matrix, add_step
 
 PAPER_TOLERANCE = 1e-10
 _NO_NOISE = np.empty((0, 0))

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.ladder import Ladder
-from .._core.roots import noise_factor
-from .coerce import seconds
+from .._core.exponential.step_tables import Ladder
+from .._core.factors import noise_factor
+from .._inputs.coerce import seconds
+from .._inputs.problem import Problem
 from .discretize import Step, admit, discretize
-from .problem import Problem
 
 
 class Discretizer:

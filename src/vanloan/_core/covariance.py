@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .factors import EPSILON, correlations, root
 from .matrices import chunks, deviations, flat_part, symmetrize, transpose
-from .roots import EPSILON, correlations, root
 from .types import Array, Mask
 
 HARMLESS = 256 * EPSILON  # a defect that the core's own rounding hides

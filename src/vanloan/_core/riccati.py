@@ -11,10 +11,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from . import plan
+from .exponential import scaling as plan
+from .factors import EPSILON, correlations
+from .float_errors import quietly
 from .matrices import congruence, deviations, rescale, symmetrize
-from .quiet import quietly
-from .roots import EPSILON, correlations
 from .types import Array
 
 MARGINAL = 1e-13  # a pole this close to the unit circle is on it

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._arrays.memory import reserve
-from .._arrays.problem import Problem
-from .._arrays.reading import Spec
-from .._arrays.values import screened
 from .._core.matrices import batch_shape
+from .._inputs.entries import screened
+from .._inputs.matrix import Spec
+from .._inputs.memory import reserve
+from .._inputs.problem import Problem
 from .._labels import build
 from .._labels.bundle import add_variables, check_bundle, require_variables
-from .._systems.intake import add_model, own_name, read_continuous
+from .._systems.building import build_system, check_name, read_options, to_bundle
 from .._systems.plant import Blueprint
-from .._systems.road import build_system, check_name, read_options, to_bundle
+from .._systems.reading import add_model, own_name, read_continuous
 from .stabilizing import Wording, stabilizing
 
 GAINS = {

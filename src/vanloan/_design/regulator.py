@@ -7,18 +7,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._arrays.memory import reserve
-from .._arrays.model import add_plant
-from .._arrays.problem import Problem, add_matrix, add_step
-from .._arrays.reading import Spec
-from .._arrays.values import screened
-from .._core import route
+from .._core.exponential import dispatch as route
+from .._core.exponential.numpy_engine import ENGINE
 from .._core.matrices import joint, transpose, with_held_input
-from .._core.stacked import ENGINE
 from .._core.types import Array
+from .._inputs.entries import screened
+from .._inputs.matrix import Spec
+from .._inputs.memory import reserve
+from .._inputs.model import add_plant
+from .._inputs.problem import Problem, add_matrix, add_step
 from .._labels import build
-from .._systems.intake import read_continuous, require_chosen_states
-from .._systems.road import NEEDS_A_STEP
+from .._systems.building import NEEDS_A_STEP
+from .._systems.reading import read_continuous, require_chosen_states
 from .stabilizing import Wording, stabilizing
 
 WEIGHTS = {

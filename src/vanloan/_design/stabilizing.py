@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.errors import AccuracyWarning, poles_text, warn
 from .._core import riccati
-from .._core.audit import TOLERATED, TRUSTED
+from .._core.exponential.error_estimate import TOLERATED, TRUSTED
 from .._core.types import Array
+from .._inputs.errors import AccuracyWarning, poles_text, warn
 
 
 class Wording(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._arrays.model import MODEL
-from .._arrays.problem import Problem
-from .._arrays.reading import MATRIX_DIMS, Dims, Labels, Spec
+from .._inputs.matrix import MATRIX_DIMS, Dims, Labels, Spec
+from .._inputs.model import MODEL
+from .._inputs.problem import Problem
 from .schema import LONG_NAMES, SCHEMA
 
 Variables = Mapping[str, tuple[Dims, Any]]

@@ -5,9 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .._arrays.model import complete_plant
-from .._arrays.problem import Problem, add_matrix, add_step
-from .._arrays.reading import MATRIX_DIMS
+from .._inputs.matrix import MATRIX_DIMS
+from .._inputs.model import complete_plant
+from .._inputs.problem import Problem, add_matrix, add_step
 from .schema import BUNDLE, check_schema
 
 ONE_ITEM = "Select one item first, as in bundle.isel(dt=0)."

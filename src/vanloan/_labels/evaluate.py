@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.faults import Faults
-from .._arrays.memory import reserve
-from .._arrays.problem import Problem
-from .._arrays.reading import Dims
-from .._arrays.values import Rules, screen
-from .._core.sampling import Options, dependencies, sample
-from .._core.stacked import footprint
+from .._core.exponential.numpy_engine import footprint
+from .._core.sampling.variables import Options, dependencies, sample
 from .._core.types import Array
+from .._inputs.entries import Rules, screen
+from .._inputs.failures import Faults
+from .._inputs.matrix import Dims
+from .._inputs.memory import reserve
+from .._inputs.problem import Problem
 from .schema import BUNDLE
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.errors import require
-from .._arrays.faults import Faults
-from .._arrays.problem import Problem, align
-from .._arrays.reading import Dims
-from .._arrays.values import screen
 from .._core.types import Array
+from .._inputs.entries import screen
+from .._inputs.errors import require
+from .._inputs.failures import Faults
+from .._inputs.matrix import Dims
+from .._inputs.problem import Problem, align
 from .evaluate import Job, evaluate
 
 

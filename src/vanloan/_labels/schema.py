@@ -4,7 +4,7 @@ import numbers
 
 import xarray as xr
 
-from .._arrays.reading import Spec
+from .._inputs.matrix import Spec
 
 SCHEMA = 1
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.errors import KindError
-from .._arrays.reading import Reading
+from .._inputs.errors import KindError
+from .._inputs.matrix import Reading
 from .plant import Blueprint, Plant
 
 

@@ -1,0 +1,122 @@
+"""Pictures of the process noise."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.matrices import deviations, rescale
+from .._core.types import Array
+from .._inputs.entries import screened
+from .._inputs.matrix import MATRIX_DIMS
+from .._inputs.problem import Problem
+from .._labels.bundle import add_variables, check_bundle, require_variables, squeezed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_NUMBERED = 8  # states for which the correlations are also written out
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "os^vD+x"
+
+
+def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+    """Show the process noise of a bundle, or how it changes over a sweep.
+
+    For one item, this draws the correlations of ``Qd``, with each state's standard deviation
+    beside its row. For a sweep, it draws each deviation against the swept coordinate.
+
+    Parameters
+    ----------
+    bundle : xarray.Dataset
+        Its ``Qd`` may have one batch dim at most.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require_variables(check_bundle(bundle), ["Qd"])
+    bundle, problem = squeezed(bundle), Problem("named")
+    for dim in set(bundle["Qd"].dims) - MATRIX_DIMS:  # the items that on_error="nan" marked
+        bundle = bundle.dropna(dim, how="all", subset=["Qd"])
+    add_variables(problem, bundle, ["Qd"])
+    dims, labels = problem.dims["Qd"], problem.labels_of("state")
+    if len(dims) > 1 or not problem.values["Qd"].size:
+        raise ValueError(
+            f"bundle: expected one item or one sweep, but found Qd with the sizes "
+            f"{dict(bundle['Qd'].sizes)}. Select along the other dims first."
+        )
+    Qd = screened(problem)[0]["Qd"].reshape(problem.values["Qd"].shape)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        side = min(3.2 + 0.25 * len(labels), 12)
+        size = (7.5, max(4.2, min(0.22 * len(labels), 6))) if dims else (side + 2.4, side)
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    if not hasattr(ax, "imshow"):
+        raise TypeError(f"ax: expected one matplotlib Axes, but found {type(ax).__name__}.")
+    if dims:
+        along_dt = dims[0] not in bundle.coords and bundle["dt"].dims == dims
+        _draw_sweep(ax, bundle["dt" if along_dt else dims[0]], deviations(Qd), labels)
+    else:
+        _draw_correlations(ax, Qd, labels)
+        step = bundle["dt"]
+        ax.set_title("Process noise" + ("" if step.ndim else f" over {float(step):.4g} s"))
+    return ax
+
+
+def _draw_correlations(ax: "Axes", Qd: Array, labels: tuple[str, ...]) -> None:
+    import matplotlib
+
+    n, sigma = len(labels), deviations(Qd)
+    silent = (sigma == 0) | (sigma == 0)[:, None]
+    shown = np.ma.masked_array(rescale(Qd, sigma), silent)
+    colors = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.8")
+    image = ax.imshow(shown, cmap=colors, vmin=-1, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="correlation", shrink=0.8)
+    ticks = range(0, n, -(-n // 50))
+    ax.set_xticks(
+        ticks, [labels[i] for i in ticks], rotation=45, ha="right", rotation_mode="anchor"
+    )
+    ax.set_yticks(
+        ticks, [f"{labels[i]}   \N{GREEK SMALL LETTER SIGMA} = {sigma[i]:.2e}" for i in ticks]
+    )
+    for i, j in np.argwhere(~silent) if n <= MOST_NUMBERED else ():
+        color = "white" if abs(shown[i, j]) > 0.6 else "black"
+        ax.text(j, i, f"{shown[i, j]:.2f}", ha="center", va="center", color=color)
+
+
+def _draw_sweep(ax: "Axes", swept: xr.DataArray, sigma: Array, labels: tuple[str, ...]) -> None:
+    x: Any = swept.values
+    units = swept.attrs.get("units")
+    if x.dtype.kind == "m":
+        x, units = x / np.timedelta64(1, "s"), "s"
+    ordered = x.dtype.kind in "fiuM"
+    order = np.argsort(x) if ordered else np.arange(len(x))
+    x = x[order] if ordered else [str(tick) for tick in x]
+    gap = len(x) // 3
+    for i, label in enumerate(labels):
+        ax.plot(
+            x,
+            sigma[order, i],
+            label=label if sigma[:, i].any() else f"{label} (no noise)",
+            color=f"C{i % 10}",
+            linestyle=_DASHES[i // 10 % len(_DASHES)] if ordered else "none",
+            # Staggered markers keep apart the states whose curves coincide.
+            marker=_MARKERS[i % len(_MARKERS)],
+            markevery=(i * gap // len(labels), gap) if gap > 3 and ordered else None,
+            markerfacecolor="none",
+        )
+    if sigma.any():
+        ax.set_yscale("log", nonpositive="mask")
+    if ordered and x.dtype.kind != "M" and x[0] > 0 and x[-1] > 30 * x[0]:
+        ax.set_xscale("log")
+    ax.set_xlabel(f"{swept.name} [{units}]" if units else str(swept.name))
+    ax.set_ylabel("standard deviation per step")
+    ax.set_title("Process noise")
+    ax.grid(alpha=0.3)
+    ax.legend(
+        loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, ncols=-(-len(labels) // 25)
+    )

@@ -1,0 +1,122 @@
+"""Proof of a bundle's accuracy, on the user's own model."""
+
+import math
+import sys as system
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._inputs.entries import Rules, screen
+from .._inputs.errors import require
+from .._inputs.failures import Faults
+from .._inputs.matrix import as_labels
+from .._inputs.problem import Problem, add_matrix, add_step
+from .._labels import build
+from .._labels.bundle import check_bundle, is_foh, require_variables
+from .._labels.schema import BUNDLE
+from .._systems.reading import add_model, read_continuous
+from .ball_arithmetic import MOST_BITS, true_errors
+
+MOST_STATES = 100
+MOST_WORK = 10**7  # items times the cube of (states + 4)
+QUIET_SECONDS = 2.0
+
+
+def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dataset:
+    """Return the true errors of a bundle's Ad, Bd and Qd. This needs the extra ``verify``.
+
+    The reference is computed in python-flint's ball arithmetic, by code that `c2d` does not use,
+    at a precision that is raised until the errors are certain. A run of more than two seconds
+    shows its progress on standard error.
+
+    Parameters
+    ----------
+    bundle : xarray.Dataset
+        What to check, from any source. It may have 100 states at most, and
+        ``items * (states + 4) ** 3`` may be 1e7 at most: 19,531 items of 4 states.
+    sys, L, Q
+        The continuous model, as given to `c2d` or `c2d_batch`. For a bundle that was made with
+        ``disturbance_indices``, pass those columns of B as ``L``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``Ad_error``, ``Bd_error`` and ``Qd_error``: for each item, the relative error in the
+        1-norm. For Qd it is the larger of that and of any entry's error over the deviations of its
+        two states. A matrix that holds NaN has an infinite error.
+    """
+    flint = require("flint", "verify", "verify")
+    require_variables(check_bundle(bundle), ["Ad"])
+    plant = read_continuous("sys", sys, several=True)
+    problem = Problem("named")
+    add_model(problem, plant, L=L, Q=Q)
+    _keep_inputs(problem, bundle)
+    if "Qd" in bundle and "Q" not in problem.values:
+        raise ValueError(
+            "Q: expected the density that the bundle's Qd came from, but found none. "
+            "Pass L and Q, or drop Qd from the bundle."
+        )
+    names = [name for name in ("Ad", "Bd", "Qd") if name in bundle]
+    for name in names:
+        add_matrix(problem, name, bundle[name], BUNDLE[name])
+    add_step(problem, bundle["dt"])
+    model = [name for name in ("A", "B", "L", "Q", "dt") if name in problem.values]
+    dims = problem.batch_dims(*names, *model)
+    shape = tuple(size if dim in dims else 1 for dim, size in problem.batch.items())
+    n, count = problem.size("state"), math.prod(shape)
+    if n > MOST_STATES or count * (n + 4) ** 3 > MOST_WORK:
+        raise ValueError(
+            f"bundle: expected at most {MOST_STATES} states, and items * (states + 4)**3 at most "
+            f"{MOST_WORK:.0e}, but found {count} of {n} states. Ball arithmetic would take too "
+            "long: verify a few items, or a part of the model."
+        )
+    values, faults = problem.aligned(), Faults.of(problem)
+    # The bundle is on trial, so its entries are not refused.
+    screen({name: values[name] for name in model}, Rules.of(problem), faults)
+    given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}
+
+    errors = {name: np.empty(shape) for name in names}
+    report = _progress(count)
+    for done, item in enumerate(np.ndindex(shape)):
+        one = {name: matrix[item] for name, matrix in given.items()}
+        found = true_errors(flint, one, is_foh(bundle), partial(report, done))
+        if found is None:
+            raise ValueError(
+                f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
+                f"{faults.place(dims, item)}. Verify a shorter step."
+            )
+        for name in names:
+            errors[name][item] = found[name]
+    report(count)
+    sizes = [problem.batch[dim] for dim in dims]
+    return build.dataset(
+        problem, {f"{k}_error": (dims, v.reshape(sizes)) for k, v in errors.items()}, {}
+    )
+
+
+def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> None:
+    """Drop the columns of B that the bundle lacks, as it does after disturbance_indices."""
+    inputs = problem.labels_of("input")
+    kept = as_labels("bundle", bundle.indexes.get("input", ()))
+    if kept and set(kept) < set(inputs):
+        problem.values["B"] = problem.values["B"][..., [inputs.index(label) for label in kept]]
+        problem.sizes["input"], problem.labels["input"] = (len(kept), "the bundle's inputs"), kept
+
+
+def _progress(count: int) -> Callable[[int], None]:
+    """Return a function of the items done that keeps one line up to date, once the run is long."""
+    start = shown = time.monotonic()
+
+    def report(done: int) -> None:
+        nonlocal shown
+        now = time.monotonic()
+        if now - start > QUIET_SECONDS and (now - shown > 0.5 or done == count):
+            shown, end = now, "\n" * (done == count)
+            line = f"\rverify: {done} of {count} items done, {now - start:.0f} s"
+            print(line, end=end, file=system.stderr, flush=True)
+
+    return report

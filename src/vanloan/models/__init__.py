@@ -1,0 +1,9 @@
+"""Ready-made noise models. Each is a continuous model dataset, for `vanloan.c2d_batch`.
+
+A parameter is a number, or a DataArray whose dims become a sweep. A model's outputs are its first
+state on each axis, so sensor noise can be added with ``R`` or ``Rd``.
+"""
+
+from ._processes import color, gauss_markov, integrator_chain, matern, singer
+
+__all__ = ["color", "gauss_markov", "integrator_chain", "matern", "singer"]

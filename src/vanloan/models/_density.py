@@ -1,0 +1,66 @@
+"""Spectral densities, from the numbers that datasheets and logs give."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.float_errors import quietly
+from .._inputs.parameters import in_step, parameter, representable
+
+
+@quietly
+def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
+    """Return the spectral density to pass as ``Q`` or ``R``, from one description of white noise.
+
+    Parameters
+    ----------
+    density : float, array_like or xarray.DataArray, optional
+        A two-sided noise density, in units/√Hz, or a random walk coefficient, in units/√s. Convert
+        it to seconds first, and divide a one-sided density by √2. The result is its square.
+    sample_std : float, array_like or xarray.DataArray, optional
+        The standard deviation of samples of the noise itself, in place of ``density``. The result
+        is ``sample_std**2 * dt``.
+    dt : float, timedelta or xarray.DataArray, optional
+        The step of those samples, which need not be the step of your filter.
+
+    Returns
+    -------
+    float, numpy.ndarray or xarray.DataArray
+        One density for each value given. A vector serves as a diagonal ``Q`` or ``R``.
+
+    Examples
+    --------
+    >>> vl.psd(density=0.5), vl.psd(sample_std=4.0, dt=1 / 64)
+    (0.25, 0.25)
+    """
+    if (density is None) == (sample_std is None):
+        found = "neither" if density is None else "both"
+        raise ValueError(
+            f"density, sample_std: expected one of them, but found {found}. "
+            "Pass density for a datasheet's units/√Hz, or sample_std and dt for logged samples."
+        )
+    if (dt is None) != (sample_std is None):
+        raise ValueError(
+            "dt: expected the step of the samples with sample_std, and none with density, which "
+            f"does not depend on it, but found dt={dt!r}."
+        )
+    name, given = ("sample_std", sample_std) if density is None else ("density", density)
+    deviation = parameter(name, given)
+    step = 1.0 if dt is None else parameter("dt", dt, duration=True)
+    labelled = isinstance(deviation, xr.DataArray) and isinstance(step, xr.DataArray)
+    alike = np.shape(step) == np.shape(deviation) or 0 in (np.ndim(step), np.ndim(deviation))
+    if isinstance(given, pd.Series) and isinstance(dt, pd.Series):
+        alike = given.index.equals(dt.index)
+    if not (labelled or alike):
+        raise ValueError(
+            "dt: expected one step, or one for each sample_std under the same labels, but found "
+            f"others, of shape {np.shape(step)}. To cross the two, pass DataArrays."
+        )
+    in_step(sample_std=deviation, dt=step)
+    result = deviation * step * deviation
+    representable(name, result, nonzero=deviation > 0)
+    if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):
+        return type(given)(result, *given.axes)
+    return result if isinstance(result, xr.DataArray) or result.ndim else float(result)

@@ -1,0 +1,216 @@
+"""The ready-made processes: integrators, Gauss-Markov, Singer and Matérn."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.float_errors import quietly
+from .._inputs.coerce import whole_number
+from .._inputs.errors import KindError
+from .._inputs.memory import reserve
+from .._inputs.parameters import in_step, parameter, representable
+from .._inputs.problem import Problem
+from .._labels.build import model_dataset
+from .._systems.plant import Plant
+from .._systems.reading import add_model
+from ._coloring import colored
+
+_MOTION = ("pos", "vel", "acc", "jerk", "snap")
+
+
+def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
+    """Return a chain of integrators with white noise on its last state's derivative.
+
+    Parameters
+    ----------
+    order : int
+        The states on each axis: 1 is a random walk, 2 constant velocity, 3 constant acceleration.
+    q : float or xarray.DataArray
+        The noise's spectral density, in the last state's units squared per second. It is a
+        variance, not a deviation.
+    axes : int
+        How many independent copies to make.
+
+    Returns
+    -------
+    xarray.Dataset
+        The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes
+        they run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
+    """
+    order = _order(order, axes)
+    (q,) = _sweeps(q=parameter("q", q))
+    states = [*_MOTION, *(f"d{k}" for k in range(len(_MOTION), order))][:order]
+    return _companion("integrator_chain", states, {}, q, axes)
+
+
+def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
+    r"""Return the first-order Gauss-Markov process, the usual model of a wandering bias.
+
+    Its autocovariance is :math:`\sigma^2 e^{-|t| / \tau}`, so its density is
+    :math:`q = 2 \sigma^2 / \tau`.
+
+    Parameters
+    ----------
+    sigma : float or xarray.DataArray
+        The process's own standard deviation in steady state.
+    tau : float, timedelta or xarray.DataArray
+        The correlation time, in seconds.
+
+    Returns
+    -------
+    xarray.Dataset
+        The one state is ``bias``.
+    """
+    return _relaxing("gauss_markov", ["bias"], sigma, tau, 1)
+
+
+def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
+    """Return Singer's manoeuvring target, whose acceleration is a `gauss_markov` process.
+
+    Parameters
+    ----------
+    sigma : float or xarray.DataArray
+        The standard deviation of the acceleration. The density is ``2 * sigma**2 / tau``.
+    tau : float, timedelta or xarray.DataArray
+        How long a manoeuvre lasts, in seconds.
+    axes : int
+        How many independent copies to make.
+
+    Returns
+    -------
+    xarray.Dataset
+        The states are ``pos``, ``vel`` and ``acc``, named for more axes as in `integrator_chain`.
+    """
+    _order(3, axes)
+    return _relaxing("singer", _MOTION[:3], sigma, tau, axes)
+
+
+@quietly
+def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
+    r"""Return the Gaussian process with a Matérn covariance, in state-space form.
+
+    With :math:`\lambda = \sqrt{2 \nu} / \ell`, the autocovariance for :math:`\nu = 3/2` is
+    :math:`\sigma^2 (1 + \lambda |t|) e^{-\lambda |t|}`.
+
+    Parameters
+    ----------
+    nu : float
+        The smoothness: 0.5, 1.5, 2.5, ... The model has ``nu + 0.5`` states.
+    sigma : float or xarray.DataArray
+        The process's standard deviation.
+    length : float, timedelta or xarray.DataArray
+        The length scale, in seconds.
+
+    Returns
+    -------
+    xarray.Dataset
+        The states are the process ``f`` and its derivatives ``df``, ``d2f``, ...
+    """
+    if not (isinstance(nu, numbers.Real) and 0 < float(nu) < 100 and float(nu) % 1 == 0.5):
+        raise KindError(
+            f"nu: expected a half-integer below 100, such as 0.5, 1.5 or 2.5, but found {nu!r}. "
+            "No other Matérn process has a finite state: take the nearest."
+        )
+    order = round(float(nu) + 0.5)
+    sigma, length = _sweeps(
+        sigma=parameter("sigma", sigma), length=parameter("length", length, duration=True)
+    )
+    rate = math.sqrt(2 * order - 1) / length
+    # All the poles are at -rate, and q makes the variance sigma^2.
+    feedback = {k: -float(math.comb(order, k)) * rate ** (order - k) for k in range(order)}
+    q = sigma**2 * (2 * rate) ** (2 * order - 1) / float(math.comb(2 * order - 2, order - 1))
+    representable("sigma, length", q, nonzero=sigma > 0)
+    states = ["f", "df", *(f"d{k}f" for k in range(2, order))][:order]
+    return _companion("matern", states, feedback, q, 1)
+
+
+def color(model: xr.Dataset, shaping: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
+    """Drive a model's disturbances with the outputs of another, for coloured noise.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+        A model with an ``L``. Its own ``Q`` is replaced, not added to.
+    shaping : xarray.Dataset, or a list of them
+        A noise model, such as `gauss_markov`, with an output for each disturbance, in order. A list
+        is independent models whose outputs are taken one after the other.
+
+    Returns
+    -------
+    xarray.Dataset
+        The model's states, then the shaping's. A label that is taken gets the name of the
+        disturbance that its model drives in front. Inputs, outputs and sensor noise are kept.
+
+    Examples
+    --------
+    >>> drift = vl.models.gauss_markov(sigma=1.0, tau=20.0)
+    >>> list(vl.models.color(vl.models.integrator_chain(2, q=0.0), drift).state.values)
+    ['pos', 'vel', 'bias']
+    """
+    return colored(model, list(shaping) if isinstance(shaping, list | tuple) else [shaping])
+
+
+def _order(order: object, axes: object) -> int:
+    """Check both counts, and return the states on each axis."""
+    count = whole_number("order", order, 1)
+    reserve(3 * (count * whole_number("axes", axes, 1)) ** 2, "the model", "Use fewer states.")
+    return count
+
+
+def _sweeps(**parameters: Any) -> list[xr.DataArray]:
+    """Return DataArrays. A dim that is named for its parameter gets the values as coordinate."""
+    found = {}
+    for name, values in parameters.items():
+        if values.ndim and not isinstance(values, xr.DataArray):
+            raise ValueError(
+                f"{name}: expected a number or a DataArray, but found an array of shape "
+                f"{values.shape}. For a sweep, pass xarray.DataArray(values, dims={name!r})."
+            )
+        found[name] = array = xr.DataArray(values)
+        if array.dims == (name,) and name not in array.coords:
+            found[name] = array.assign_coords({name: array.values})
+    in_step(**found)
+    sizes = {dim: size for array in found.values() for dim, size in array.sizes.items()}
+    reserve(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
+    return list(found.values())
+
+
+@quietly
+def _relaxing(name: str, states: Sequence[str], sigma: Any, tau: Any, axes: int) -> xr.Dataset:
+    sigma, tau = _sweeps(sigma=parameter("sigma", sigma), tau=parameter("tau", tau, duration=True))
+    q = 2 * sigma / tau * sigma
+    representable("sigma, tau", q, nonzero=sigma > 0)
+    return _companion(name, states, {len(states) - 1: -1 / tau}, q, axes)
+
+
+def _companion(
+    name: str, states: Sequence[str], feedback: dict[int, xr.DataArray], q: xr.DataArray, axes: int
+) -> xr.Dataset:
+    """Return integrators whose last derivative is the noise plus ``feedback[k]`` times state k."""
+    identity = np.eye(len(states))
+    suffixes = (
+        [""] if axes == 1 else [f"_{axis}" for axis in ("xyz"[:axes] if axes <= 3 else range(axes))]
+    )
+
+    def on_each_axis(matrix: Any, *dims: str) -> xr.DataArray:
+        return xr.DataArray(np.kron(np.eye(axes), matrix), dims=dims)
+
+    swept = max((gain.size for gain in feedback.values()), default=1)
+    reserve(3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time.")
+    A = on_each_axis(np.eye(len(states), k=1), "state", "state2")
+    for k, gain in feedback.items():
+        A = gain * on_each_axis(np.outer(identity[-1], identity[k]), "state", "state2") + A
+    L = on_each_axis(identity[:, -1:], "state", "disturbance")
+    C = on_each_axis(identity[:1], "output", "state")
+    labels = {
+        "state": tuple(state + suffix for suffix in suffixes for state in states),
+        "disturbance": tuple(f"w{suffix}" for suffix in suffixes),
+        "output": tuple(states[0] + suffix for suffix in suffixes),
+    }
+    problem = Problem("named", labels=labels)
+    add_model(problem, Plant({"A": A, "C": C, "L": L, "Q": q}))
+    return model_dataset(problem, name)
