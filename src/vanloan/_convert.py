@@ -4,21 +4,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
-from ._inputs.entries import screened
+from ._inputs.entries import checked_values
 from ._inputs.errors import choose
-from ._inputs.problem import Problem
-from ._labels.bundle import ONE_ITEM, add_system, check_bundle, squeezed
+from ._inputs.model import with_model
+from ._inputs.options import check_name, read_options
+from ._inputs.problem import named_batch, one_item
+from ._inputs.step import NEEDS_A_STEP, with_step
+from ._labels.bundle import ONE_ITEM, check_bundle, squeezed, with_system
+from ._labels.compute import compute_bundle
 from ._labels.schema import name_in
-from ._systems.building import (
-    NEEDS_A_STEP,
-    USE_BATCH,
-    check_name,
-    read_options,
-    to_bundle,
-    to_system,
-)
-from ._systems.python_control import sampled_name
-from ._systems.reading import add_model, own_name, read_continuous
+from ._systems.building import to_system
+from ._systems.python_control import own_name, sampled_name
+from ._systems.reading import read_continuous
 
 if TYPE_CHECKING:
     import control
@@ -112,9 +109,20 @@ def c2d(
     """
     check_name(name)
     options = read_options(method, sampling, sqrt)
-    plant, problem = read_continuous("sys", sys), Problem("none", USE_BATCH)
-    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    bundle, matrices = to_bundle(problem, dt, options, own_name(plant) or name)
+    plant = read_continuous("sys", sys)
+    problem = with_model(
+        one_item("For a sweep, use c2d_batch."),
+        plant,
+        disturbance_indices,
+        L=L,
+        Q=Q,
+        M=M,
+        R=R,
+        Rd=Rd,
+        N=N,
+    )
+    problem = with_step(problem, dt)
+    bundle, matrices = compute_bundle(problem, options, own_name(plant) or name)
     if name is None and plant.library == "control":
         name = sampled_name(plant.name)
     return Discretized(to_system(plant.library, problem, matrices, noise_inputs, name), bundle)
@@ -172,9 +180,12 @@ def c2d_batch(
     """
     choose("on_error", on_error, ("raise", "nan"))
     options = read_options(method, sampling, sqrt, engine)
-    plant, problem = read_continuous("sys", sys, several=True), Problem("named", lazy=True)
-    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    return to_bundle(problem, dt, options, own_name(plant), tolerate=on_error == "nan")[0]
+    plant = read_continuous("sys", sys, several=True)
+    problem = with_model(
+        named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
+    )
+    problem = with_step(problem, dt)
+    return compute_bundle(problem, options, own_name(plant), tolerate=on_error == "nan")[0]
 
 
 def to_control(
@@ -217,6 +228,5 @@ def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal
 
 
 def _from_bundle(library: str, bundle: xr.Dataset, noise_inputs: bool, name: str | None) -> Any:
-    problem = Problem("none", ONE_ITEM)
-    add_system(problem, squeezed(bundle))
-    return to_system(library, problem, screened(problem, NEEDS_A_STEP)[0], noise_inputs, name)
+    problem = with_system(one_item(ONE_ITEM), squeezed(bundle))
+    return to_system(library, problem, checked_values(problem, NEEDS_A_STEP)[0], noise_inputs, name)

@@ -1,5 +1,6 @@
 """From a discrete system back to the continuous one, and on to another step."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,31 +8,27 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ._convert import Discretized
-from ._core.exponential.error_estimate import TOLERATED
-from ._core.float_errors import quietly
+from ._core.float_errors import ignore_float_errors
 from ._core.logarithm import Recovered, recover
 from ._core.matrices import symmetrize
+from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
 from ._core.types import Array
-from ._inputs.entries import screened
+from ._inputs.entries import checked_values
 from ._inputs.errors import AccuracyWarning, poles_text, warn
-from ._inputs.model import add_plant
-from ._inputs.problem import Problem, add_matrix, add_step
+from ._inputs.model import Plant, require_chosen_states, with_model, with_plant
+from ._inputs.options import read_options
+from ._inputs.problem import Problem, one_item
+from ._inputs.shapes import with_matrix
+from ._inputs.step import NEEDS_A_STEP, with_step
 from ._labels import build
+from ._labels.compute import compute_bundle
 from ._labels.schema import BUNDLE
-from ._systems.building import (
-    NEEDS_A_STEP,
-    USE_BATCH,
-    build_system,
-    read_options,
-    to_bundle,
-    to_system,
-)
-from ._systems.plant import Blueprint, Plant
-from ._systems.python_control import sampled_name, unsampled_name
-from ._systems.reading import add_model, own_name, read_discrete, require_chosen_states
+from ._systems.building import build_system, to_system
+from ._systems.labelled import LabelledSystem
+from ._systems.python_control import own_name, sampled_name, unsampled_name
+from ._systems.reading import read_discrete
 
-COARSE_MISS = 1e-3  # how far float32 input may be from any white noise
-LOST = 1e-2  # the error at which a pole counts as zero, and a noise as lost
+FLOAT32_MISS = 1e-3  # how far float32 input may be from any white noise
 
 
 class Continuous(NamedTuple):
@@ -74,10 +71,9 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
         If rounding leaves A or the noise uncertain by more than 1e-6 of its size.
     """
     plant, problem = _continuous(sysd, Qd, Rd)
-    values = problem.values
-    A, B, C, D = (values[name].copy() for name in "ABCD")
-    x, u, y = map(problem.labels_of, ("state", "input", "output"))
-    system = build_system(plant.library, Blueprint((A, B, C, D), None, x, u, y, plant.name))
+    A, B, C, D = (problem[name].values.copy() for name in "ABCD")
+    x, u, y = map(problem.labels, ("state", "input", "output"))
+    system = build_system(plant.library, LabelledSystem((A, B, C, D), None, x, u, y, plant.name))
     return Continuous(system, build.model_dataset(problem, own_name(plant)))
 
 
@@ -99,10 +95,11 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     Discretized
         The system and the bundle at the new step.
     """
-    step = Problem("none", "For a sweep, pass the model from d2c to c2d_batch.")
-    add_step(step, dt)
-    plant, problem = _continuous(sysd, Qd, Rd, screened(step, NEEDS_A_STEP)[0]["dt"].item())
-    bundle, matrices = to_bundle(problem, dt, read_options(), own_name(plant))
+    step = one_item("For a sweep, pass the model from d2c to c2d_batch.")
+    step = with_step(step, dt)
+    plant, problem = _continuous(sysd, Qd, Rd, checked_values(step, NEEDS_A_STEP)[0]["dt"].item())
+    problem = with_step(problem, dt)
+    bundle, matrices = compute_bundle(problem, read_options(), own_name(plant))
     name = sampled_name(plant.name)
     return Discretized(to_system(plant.library, problem, matrices, False, name), bundle)
 
@@ -112,27 +109,30 @@ def _continuous(sysd: Any, Qd: Any, Rd: Any, dt: float | None = None) -> tuple[P
 
     ``dt`` is the step at which the result will be used, if that is known.
     """
-    plant, given = read_discrete("sysd", sysd), Problem("none", "Convert one item at a time.")
+    plant, given = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
     if Qd is not None:
         require_chosen_states("Qd", plant)
-    add_plant(given, plant.matrices)
+    given = with_plant(given, plant.matrices)
     for name, value, spec in (("Qd", Qd, BUNDLE["Qd"]), ("Rd", Rd, BUNDLE["Rd_output"])):
         if value is not None:
-            add_matrix(given, name, value, spec)
-    add_step(given, plant.dt)
-    tolerance = COARSE_MISS if given.coarse else TOLERATED
-    given.coarse.add("Qd")  # it was computed, so it carries more than the rounding of storage
-    found = _invert(screened(given, "Pass a system with its sample time.")[0], dt, tolerance)
+            given = with_matrix(given, name, value, spec)
+    given = with_step(given, plant.dt)
+    float32 = any(matrix.low_precision for matrix in given.matrices.values())
+    tolerance = FLOAT32_MISS if float32 else WARN_ABOVE
+    if Qd is not None:  # it was computed, so it carries more than the rounding of storage
+        given = given.with_matrices(Qd=given["Qd"]._replace(low_precision=True))
+    found = _invert(checked_values(given, "Pass a system with its sample time.")[0], dt, tolerance)
     if overflowed := [name for name, matrix in found.items() if not np.isfinite(matrix).all()]:
         raise OverflowError(
             f"sysd: expected a result within float64, but {overflowed[0]} overflows. Rescale time."
         )
-    problem = Problem("none", USE_BATCH, sizes=given.sizes, labels=given.labels)
-    add_model(problem, Plant(found))
+    problem = with_model(
+        replace(one_item("For a sweep, use c2d_batch."), axes=given.axes), Plant(found)
+    )
     return plant._replace(name=unsampled_name(plant.name)), problem
 
 
-@quietly
+@ignore_float_errors
 def _invert(values: dict[str, Array], new_dt: float | None, tolerance: float) -> dict[str, Array]:
     dt, Ad = values["dt"].item(), values["A"]
     found = {name: values[name].copy() for name in "ABCD"}
@@ -145,10 +145,10 @@ def _invert(values: dict[str, Array], new_dt: float | None, tolerance: float) ->
     _refuse_poles(poles[(poles.real <= 0) & (np.abs(poles.imag) <= 1e-7 * np.abs(poles))])
     shorter = 1.0 if new_dt is None else min(new_dt / dt, 1.0)
     back = recover(Ad, values["B"], values.get("Qd", 0 * Ad), shorter)
-    if back.A_error > TOLERATED:
+    if back.A_error > WARN_ABOVE:
         from_the_axis = np.where(poles.real < 0, np.abs(poles.imag), np.abs(poles))
         worst = poles[from_the_axis == from_the_axis.min()]
-        if back.A_error > LOST:
+        if back.A_error > REFUSE_ABOVE:
             _refuse_poles(worst)
         warn(
             f"sysd: rounding leaves A uncertain by {back.A_error:.0e} of its size, because the "
@@ -172,7 +172,7 @@ def _refuse_poles(poles: NDArray[Any]) -> None:
 
 
 def _judge_noise(back: Recovered, tolerance: float) -> None:
-    if back.W_error > LOST:
+    if back.W_error > REFUSE_ABOVE:
         raise ValueError(
             "Qd: expected one that determines its density, but rounding leaves that open: the "
             "model grows, decays or integrates too much in one step. Convert without Qd, and "

@@ -102,7 +102,7 @@ def rows():
         yield case(f"One call, n=4, {engine}", small, 0.5, engine=engine)
         yield case(f"One call, n=15, {engine}", medium, 0.5, engine=engine)
         yield case(f"One call at 20 ms, stiff motor, {engine}", motor, 0.02, engine=engine)
-    yield case("One call at 1000 s, stiff motor (audited)", motor, 1000.0)
+    yield case("One call at 1000 s, stiff motor (error measured)", motor, 1000.0)
     yield row(
         "One call, n=4, c2d", partial(vl.c2d, plant, 0.5, L, np.eye(2), R=np.eye(2)), A, B, L, 0.5
     )

@@ -1,4 +1,4 @@
-"""Many consecutive steps, folded into one."""
+"""Many consecutive steps, joined into one."""
 
 import math
 from collections.abc import Hashable
@@ -6,21 +6,23 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from .._core.composition import fold
-from .._core.float_errors import quietly
+from .._core.composition import join_all
+from .._core.float_errors import ignore_float_errors
 from .._core.matrices import nonfinite
-from .._inputs.entries import screened
+from .._inputs.entries import checked_values
 from .._inputs.memory import reserve
 from .._inputs.parameters import representable
-from .._inputs.problem import Problem
+from .._inputs.problem import Matrix, named_batch
+from .._inputs.step import STEP
 from .._labels import build
-from .._labels.bundle import add_dim, add_variables, check_bundle, is_foh, require_variables
+from .._labels.bundle import check_bundle, is_foh, require_variables, with_dim, with_variables
 from .._labels.schema import BUNDLE, SCHEMA
 
-_FOLDED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
+_JOINED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
+WORKSPACE = 40  # n by n matrices for each result: the halves at each level of joining in pairs
 
 
-@quietly
+@ignore_float_errors
 def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     """Fold the consecutive steps along a dim into one, with the input held over all of them.
 
@@ -54,40 +56,42 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
         )
     sensor = ["Cd", "Dd"] if bundle.attrs.get("sampling") != "average" else []
     sensor = [name for name in sensor if name in bundle]
-    problem = Problem("named")
-    add_variables(problem, bundle, [*_FOLDED, *sensor])
-    add_dim(problem, bundle, "dim", dim)
-    if not (count := problem.batch[dim]):
+    problem = named_batch()
+    problem = with_variables(problem, bundle, [*_JOINED, *sensor])
+    problem = with_dim(problem, bundle, "dim", dim)
+    if not (count := problem.batch.sizes[dim]):
         raise ValueError(f"dim: expected at least one step along {dim!r}, but found none.")
-    axis = list(problem.batch).index(dim)
-    rest = Problem("named", sizes=problem.sizes, labels=problem.labels, coords=problem.coords)
-    rest.batch = {other: size for other, size in problem.batch.items() if other != dim}
-    reserve(math.prod(rest.batch.values()) * 40 * problem.size("state") ** 2)
+    axis = list(problem.batch.sizes).index(dim)
+    sizes = {other: size for other, size in problem.batch.sizes.items() if other != dim}
+    reserve(math.prod(sizes.values()) * WORKSPACE * problem.size("state") ** 2)
 
     def steps_first(values: np.ndarray) -> np.ndarray:
-        values = values.reshape((1,) * (len(problem.batch) + 2 - values.ndim) + values.shape)
+        values = values.reshape((1,) * (len(problem.batch.sizes) + 2 - values.ndim) + values.shape)
         values = np.moveaxis(values, axis, 0)
         return np.broadcast_to(values, (count, *values.shape[1:]))
 
     def labelled(values: np.ndarray, *sources: str) -> tuple[tuple[Hashable, ...], np.ndarray]:
         dims = tuple(other for other in problem.batch_dims(*sources) if other != dim)
-        return dims, values.reshape(*map(rest.batch.__getitem__, dims), *values.shape[-2:]).copy()
+        return dims, values.reshape(*map(sizes.__getitem__, dims), *values.shape[-2:]).copy()
 
-    values, faults = screened(problem)
+    values, failures = checked_values(problem)
     steps = {name: steps_first(matrix) for name, matrix in values.items()}
     found = {}
-    for name, whole in zip(_FOLDED, fold([steps.get(name) for name in _FOLDED]), strict=True):
+    for name, whole in zip(_JOINED, join_all([steps.get(name) for name in _JOINED]), strict=True):
         if whole is not None:
             overflowed = np.expand_dims(np.where(nonfinite(whole), np.inf, 0), axis)
-            faults.judge(name, tuple(rest.batch), overflowed)
-            found[name] = labelled(whole, *_FOLDED[name])
+            failures.judge(name, tuple(sizes), overflowed)
+            found[name] = labelled(whole, *_JOINED[name])
     if all(
-        dim not in problem.dims[name] or (steps[name] == steps[name][0]).all() for name in sensor
+        dim not in problem[name].dims or (steps[name] == steps[name][0]).all() for name in sensor
     ):
         found |= {name: labelled(steps[name][0], name) for name in sensor}
-    rest.dims["dt"], rest.values["dt"] = labelled(steps["dt"].sum(axis=0), "dt")
-    representable("dt", rest.values["dt"], nonzero=False)
+    dims, dt = labelled(steps["dt"].sum(axis=0), "dt")
+    representable("dt", dt, nonzero=False)
+    whole_step = problem.with_matrices(dt=Matrix(dt, STEP, dims)).with_batch(
+        problem.batch._replace(sizes=sizes)
+    )
     attrs = bundle.attrs | {"schema": SCHEMA, "method": "zoh", "sampling": "point"}
     return build.dataset(
-        rest, build.matrices(BUNDLE, {k: found[k] for k in BUNDLE if k in found}), attrs
+        whole_step, build.matrices(BUNDLE, {k: found[k] for k in BUNDLE if k in found}), attrs
     )

@@ -7,10 +7,10 @@ import xarray as xr
 
 from .._core.matrices import deviations, rescale
 from .._core.types import Array
-from .._inputs.entries import screened
+from .._inputs.entries import checked_values
 from .._inputs.matrix import MATRIX_DIMS
-from .._inputs.problem import Problem
-from .._labels.bundle import add_variables, check_bundle, require_variables, squeezed
+from .._inputs.problem import named_batch
+from .._labels.bundle import check_bundle, require_variables, squeezed, with_variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,17 +38,17 @@ def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     require_variables(check_bundle(bundle), ["Qd"])
-    bundle, problem = squeezed(bundle), Problem("named")
+    bundle, problem = squeezed(bundle), named_batch()
     for dim in set(bundle["Qd"].dims) - MATRIX_DIMS:  # the items that on_error="nan" marked
         bundle = bundle.dropna(dim, how="all", subset=["Qd"])
-    add_variables(problem, bundle, ["Qd"])
-    dims, labels = problem.dims["Qd"], problem.labels_of("state")
-    if len(dims) > 1 or not problem.values["Qd"].size:
+    problem = with_variables(problem, bundle, ["Qd"])
+    dims, labels = problem["Qd"].dims, problem.labels("state")
+    if len(dims) > 1 or not problem["Qd"].values.size:
         raise ValueError(
             f"bundle: expected one item or one sweep, but found Qd with the sizes "
             f"{dict(bundle['Qd'].sizes)}. Select along the other dims first."
         )
-    Qd = screened(problem)[0]["Qd"].reshape(problem.values["Qd"].shape)
+    Qd = checked_values(problem)[0]["Qd"].reshape(problem["Qd"].values.shape)
     if ax is None:
         import matplotlib.pyplot as plt
 

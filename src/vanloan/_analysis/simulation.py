@@ -1,29 +1,36 @@
 """Exact sample paths."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._core.factors import correlations, spectral_root
-from .._core.float_errors import quietly
-from .._core.matrices import joint, transpose
+from .._core.float_errors import ignore_float_errors
+from .._core.paths import sample_paths
 from .._core.types import Array
 from .._inputs.coerce import whole_number
-from .._inputs.entries import screened
-from .._inputs.errors import KindError
-from .._inputs.matrix import Spec, read
+from .._inputs.entries import checked_values
 from .._inputs.memory import reserve
 from .._inputs.parameters import representable
-from .._inputs.problem import Problem, add_matrix
+from .._inputs.problem import Problem, named_batch, one_item
+from .._inputs.signals import read_generator, read_signals, step_count
 from .._labels import build
-from .._labels.bundle import add_dim, add_system, check_bundle, is_foh, require_variables, squeezed
+from .._labels.bundle import (
+    check_bundle,
+    is_foh,
+    require_variables,
+    squeezed,
+    with_dim,
+    with_system,
+)
 
 _IMPLIED = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}
+COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product
 
 
-@quietly
+@ignore_float_errors
 def simulate(
     bundle: xr.Dataset,
     u: Any = None,
@@ -71,146 +78,60 @@ def simulate(
     >>> vl.simulate(bundle, steps=100, runs=3, rng=0).x.shape
     (3, 101, 3)
     """
-    runs, generator = whole_number("runs", runs, 1), _generator(rng)
-    problem = Problem("named")
+    runs, generator = whole_number("runs", runs, 1), read_generator(rng)
     bundle = squeezed(check_bundle(bundle), keep=along)
-    # A variable that is dropped must not pass for noise or a hold that is absent.
-    require_variables(bundle, [need for clue, need in _IMPLIED.items() if clue in bundle])
-    require_variables(bundle, ["hold_offset"] if is_foh(bundle) and "Bd" in bundle else [])
-    add_system(problem, bundle, "Qd", "Rd_output", "Nd", "hold_offset")
-    if along is not None:
-        add_dim(problem, bundle, "along", along)
-    if others := [dim for dim in problem.batch if dim != along]:
-        raise ValueError(
-            f"bundle: expected one item for each step, but found the batch dims {others}. Select "
-            "one item, or name the dim of consecutive steps with along=."
-        )
-    n, m, p = map(problem.size, ("state", "input", "output"))
-    signals = Problem(
-        "none", "Simulate one input at a time.", sizes=problem.sizes, labels=problem.labels
-    )
-    _add_signal(signals, "x0", x0, Spec("run", "state", "row"))
-    if isinstance(u, xr.DataArray):
-        u = _along_steps(u, bundle)
-    _add_signal(signals, "u", u, Spec("step", "input", "column" if m == 1 else "row"))
-    x0, u = screened(signals)[0].values()
-    if len(x0) not in (1, runs):
-        raise ValueError(
-            f"x0: expected 1 row or runs={runs}, but found {len(x0)}. Set runs={len(x0)}."
-        )
-    count = _count(steps, problem.batch.get(along), len(u))
-    reserve(
-        (count + 1) * (runs * 4 * (n + p) + m + 2),
-        "the simulation",
-        "Simulate fewer runs or steps at a time, passing the last state on as x0.",
-    )
-    values = screened(problem)[0]
-    x, y = _paths(values, x0, u[np.minimum(np.arange(count + 1), len(u) - 1)], runs, generator)
+    system = _read_system(bundle, along)
+    x0, u = read_signals(system, bundle, x0, u, runs)
+    count = step_count(steps, system.batch.sizes.get(along), len(u))
+    _reserve_paths(system, count + 1, runs)
+
+    matrices, _ = checked_values(system)
+    u = u[np.minimum(np.arange(count + 1), len(u) - 1)]  # the last row is held
+    x, y = sample_paths(matrices, x0, u, runs, generator)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise OverflowError(
             "steps: expected paths within float64, but they overflow. "
             "Simulate an unstable plant for fewer steps."
         )
-    dt = values["dt"][..., 0, 0]
-    time = np.concatenate([[0], np.cumsum(dt)]) if dt.ndim else dt * np.arange(count + 1)
-    representable("dt", time, nonzero=False)
-    found = {"x": (("run", "step", "state"), x), "y": (("run", "step", "output"), y)}
-    paths = build.dataset(
-        Problem("none", sizes=problem.sizes, labels=problem.labels),
-        {name: path for name, path in found.items() if path[1].shape[2]},
-        {},
+    return _labelled(system, x, y, _times(matrices["dt"][..., 0, 0], count))
+
+
+def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
+    """Return the bundle's matrices, which may vary along ``along`` and no other dim."""
+    # A variable that is dropped must not pass for noise or a hold that is absent.
+    require_variables(bundle, [need for clue, need in _IMPLIED.items() if clue in bundle])
+    require_variables(bundle, ["hold_offset"] if is_foh(bundle) and "Bd" in bundle else [])
+    system = with_system(named_batch(), bundle, "Qd", "Rd_output", "Nd", "hold_offset")
+    if along is not None:
+        system = with_dim(system, bundle, "along", along)
+    if others := [dim for dim in system.batch.sizes if dim != along]:
+        raise ValueError(
+            f"bundle: expected one item for each step, but found the batch dims {others}. Select "
+            "one item, or name the dim of consecutive steps with along=."
+        )
+    return system
+
+
+def _reserve_paths(system: Problem, samples: int, runs: int) -> None:
+    n, m, p = map(system.size, ("state", "input", "output"))
+    coordinates = 2  # step and time
+    reserve(
+        samples * (runs * COPIES_OF_A_PATH * (n + p) + m + coordinates),
+        "the simulation",
+        "Simulate fewer runs or steps at a time, passing the last state on as x0.",
     )
+
+
+def _times(dt: Array, steps: int) -> Array:
+    """Return the seconds since the first sample, from one dt or from one for each step."""
+    time = np.concatenate([[0], np.cumsum(dt)]) if dt.ndim else dt * np.arange(steps + 1)
+    representable("dt", time, nonzero=False)
+    return time
+
+
+def _labelled(system: Problem, x: Array, y: Array, time: Array) -> xr.Dataset:
+    found = {"x": (("run", "step", "state"), x), "y": (("run", "step", "output"), y)}
+    present = {name: (dims, path) for name, (dims, path) in found.items() if path.shape[2]}
+    paths = build.dataset(replace(one_item(), axes=system.axes), present, {})
     seconds = ("step", time, {"long_name": "time", "units": "s"})
-    return paths.assign_coords(run=np.arange(runs), step=np.arange(count + 1), time=seconds)
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise KindError(
-            f"rng: expected a numpy.random.Generator or a seed of 0 or more, but found {rng!r}."
-        ) from error
-
-
-def _along_steps(u: xr.DataArray, bundle: xr.Dataset) -> xr.DataArray:
-    """Name u's dim of time "step".
-
-    A bundle's steps are labelled by their ends and samples by their own times, so the two
-    coordinates need not be equal. They must run the same way.
-    """
-    dims = [dim for dim in u.dims if dim not in ("input", "run")]
-    if len(dims) != 1:
-        return u
-    own, theirs = u.indexes.get(dims[0]), bundle.indexes.get(dims[0])
-    if own is not None and theirs is not None:
-        shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
-        if not shared[0].equals(shared[1]):
-            raise ValueError(
-                f"u: expected the coordinate {dims[0]!r} in the bundle's order, but found another "
-                "order. Sort both alike."
-            )
-    return u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims[0]: "step"})
-
-
-def _add_signal(problem: Problem, name: str, value: Any, spec: Spec) -> None:
-    """Add rows of a signal. A scalar fills one row."""
-    reading = read(name, 0.0 if value is None else value, spec, lazy=False)
-    if reading.rank == 0:
-        row = np.full((1, problem.size(spec.columns)), reading.values)
-        reading = reading._replace(values=row, rank=2)
-    add_matrix(problem, name, reading, spec)
-
-
-def _count(steps: int | None, length: int | None, rows: int) -> int:
-    """Return the number of steps, on which the arguments must agree."""
-    count = length if steps is None else whole_number("steps", steps, 0)
-    if count is None and rows <= 1:
-        raise ValueError(
-            "steps: expected a length, but found none. "
-            "Pass steps, along, or a u with a row for each sample."
-        )
-    count = rows - 1 if count is None else count
-    if length not in (None, count) or length == 0:
-        raise ValueError(
-            f"steps: expected the length of the dim along, {length}, to be at least 1 and equal to "
-            f"steps, but found steps={steps}. Omit steps, and slice the bundle."
-        )
-    if not rows or rows not in (1, count, count + 1):
-        raise ValueError(
-            f"u: expected {count} or {count + 1} rows for {count} steps, but found {rows}. "
-            "Give it a row for each sample."
-        )
-    return count
-
-
-def _paths(
-    values: Mapping[str, Array], x0: Array, u: Array, runs: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return x and y over (run, step, signal). The work is done with the step first."""
-    samples = len(u)
-    p, n = values["Cd"].shape[-2:]
-
-    def each_sample(matrices: Array) -> Array:
-        """Transpose, to act on rows, and repeat the last step's matrix for the last sample."""
-        whole = np.concatenate([matrices, matrices[-1:]]) if matrices.ndim == 3 else matrices
-        return transpose(whole)
-
-    A, B, C, D = (each_sample(values[name]) for name in ("Ad", "Bd", "Cd", "Dd"))
-    Q, R = values.get("Qd", np.zeros((n, n))), values.get("Rd_output", np.zeros((p, p)))
-    N = values.get("Nd", np.zeros((n, p)))
-    factor = spectral_root(*correlations(joint(Q, N, R)))
-    noise = rng.standard_normal((samples, runs, n + p)) @ each_sample(factor)
-
-    u = u[:, None]
-    drive, direct = u @ B, u @ D
-    if "hold_offset" in values:  # each step's matrices act on x - hold_offset u
-        offset = each_sample(values["hold_offset"])
-        drive += np.roll(u, -1, axis=0) @ offset - u @ offset @ A
-        direct -= u @ offset @ C
-    x = np.empty((samples, runs, n))
-    x[0], x[1:] = x0, noise[:-1, :, :n] + drive[:-1]
-    for before, after, step in zip(x, x[1:], np.broadcast_to(A, (samples, n, n)), strict=False):
-        after += before @ step
-    y = x @ C + direct + noise[..., n:]
-    return x.swapaxes(0, 1), y.swapaxes(0, 1)
+    return paths.assign_coords(run=np.arange(len(x)), step=np.arange(len(time)), time=seconds)

@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.entries import Rules, screen
+from .._inputs.entries import Rules, check_entries
 from .._inputs.errors import require
-from .._inputs.failures import Faults
+from .._inputs.failures import Failures
 from .._inputs.matrix import as_labels
-from .._inputs.problem import Problem, add_matrix, add_step
+from .._inputs.model import with_model
+from .._inputs.problem import Problem, labelled_axis, named_batch
+from .._inputs.shapes import with_matrix
+from .._inputs.step import with_step
 from .._labels import build
 from .._labels.bundle import check_bundle, is_foh, require_variables
 from .._labels.schema import BUNDLE
-from .._systems.reading import add_model, read_continuous
+from .._systems.reading import read_continuous
 from .ball_arithmetic import MOST_BITS, true_errors
 
 MOST_STATES = 100
@@ -52,21 +55,21 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     flint = require("flint", "verify", "verify")
     require_variables(check_bundle(bundle), ["Ad"])
     plant = read_continuous("sys", sys, several=True)
-    problem = Problem("named")
-    add_model(problem, plant, L=L, Q=Q)
-    _keep_inputs(problem, bundle)
-    if "Qd" in bundle and "Q" not in problem.values:
+    problem = named_batch()
+    problem = with_model(problem, plant, L=L, Q=Q)
+    problem = _keep_inputs(problem, bundle)
+    if "Qd" in bundle and "Q" not in problem:
         raise ValueError(
             "Q: expected the density that the bundle's Qd came from, but found none. "
             "Pass L and Q, or drop Qd from the bundle."
         )
     names = [name for name in ("Ad", "Bd", "Qd") if name in bundle]
     for name in names:
-        add_matrix(problem, name, bundle[name], BUNDLE[name])
-    add_step(problem, bundle["dt"])
-    model = [name for name in ("A", "B", "L", "Q", "dt") if name in problem.values]
+        problem = with_matrix(problem, name, bundle[name], BUNDLE[name])
+    problem = with_step(problem, bundle["dt"])
+    model = [name for name in ("A", "B", "L", "Q", "dt") if name in problem]
     dims = problem.batch_dims(*names, *model)
-    shape = tuple(size if dim in dims else 1 for dim, size in problem.batch.items())
+    shape = tuple(size if dim in dims else 1 for dim, size in problem.batch.sizes.items())
     n, count = problem.size("state"), math.prod(shape)
     if n > MOST_STATES or count * (n + 4) ** 3 > MOST_WORK:
         raise ValueError(
@@ -74,9 +77,9 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
             f"{MOST_WORK:.0e}, but found {count} of {n} states. Ball arithmetic would take too "
             "long: verify a few items, or a part of the model."
         )
-    values, faults = problem.aligned(), Faults.of(problem)
+    values, failures = problem.aligned(), Failures.of(problem)
     # The bundle is on trial, so its entries are not refused.
-    screen({name: values[name] for name in model}, Rules.of(problem), faults)
+    check_entries({name: values[name] for name in model}, Rules.of(problem), failures)
     given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}
 
     errors = {name: np.empty(shape) for name in names}
@@ -87,24 +90,26 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
         if found is None:
             raise ValueError(
                 f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
-                f"{faults.place(dims, item)}. Verify a shorter step."
+                f"{failures.place(dims, item)}. Verify a shorter step."
             )
         for name in names:
             errors[name][item] = found[name]
     report(count)
-    sizes = [problem.batch[dim] for dim in dims]
+    sizes = [problem.batch.sizes[dim] for dim in dims]
     return build.dataset(
         problem, {f"{k}_error": (dims, v.reshape(sizes)) for k, v in errors.items()}, {}
     )
 
 
-def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> None:
+def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> Problem:
     """Drop the columns of B that the bundle lacks, as it does after disturbance_indices."""
-    inputs = problem.labels_of("input")
+    inputs = problem.labels("input")
     kept = as_labels("bundle", bundle.indexes.get("input", ()))
-    if kept and set(kept) < set(inputs):
-        problem.values["B"] = problem.values["B"][..., [inputs.index(label) for label in kept]]
-        problem.sizes["input"], problem.labels["input"] = (len(kept), "the bundle's inputs"), kept
+    if not (kept and set(kept) < set(inputs)):
+        return problem
+    columns = problem["B"].values[..., [inputs.index(label) for label in kept]]
+    problem = problem.with_matrices(B=problem["B"]._replace(values=columns))
+    return problem.with_axes(input=labelled_axis(kept, "the bundle's inputs"))
 
 
 def _progress(count: int) -> Callable[[int], None]:

@@ -1,27 +1,26 @@
 """Discretization of plain arrays."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from .._core.exponential import dispatch as route
-from .._core.exponential.error_estimate import distances
-from .._core.exponential.many_models import Batch
-from .._core.exponential.numpy_engine import ENGINE, footprint
-from .._core.exponential.single_exponential import one_exponential
-from .._core.exponential.square_root import covariance_factor
-from .._core.matrices import batch_shape
-from .._core.types import Array, Engine
+from .._core import exponential
+from .._core.exponential import (
+    NUMPY_ENGINE,
+    Batch,
+    Engine,
+    covariance_factor,
+    distances,
+    one_exponential,
+)
+from .._core.types import Array
+from .._inputs.arrays import checked_batch
 from .._inputs.coerce import FLOAT
-from .._inputs.entries import screened
 from .._inputs.errors import AccuracyWarning, warn
-from .._inputs.failures import Faults, first
-from .._inputs.memory import reserve
-from .._inputs.model import MODEL, add_process_noise
+from .._inputs.failures import Failures, first
 from .._inputs.options import LOADED, engine_named
-from .._inputs.problem import Problem, add_matrix, add_step
+from .._inputs.problem import numpy_batch
 
 PAPER_TOLERANCE = 1e-10
 _NO_NOISE = np.empty((0, 0))
@@ -97,7 +96,7 @@ def discretize(
            [ 9.,  6.]])
     """
     # A filter loop passes plain arrays. The engine takes those that are beyond doubt, and leaves
-    # everything else, with every refusal, to the door.
+    # everything else, with every refusal, to `checked_batch`.
     if (
         type(A) is ndarray
         and A.ndim == 2
@@ -112,13 +111,13 @@ def discretize(
             type(B_) is type(L_) is type(Q_) is ndarray
             and A.dtype is B_.dtype is L_.dtype is Q_.dtype is FLOAT
             and B_.ndim == L_.ndim == Q_.ndim == 2
-            and (found := LOADED[engine].single(A, B_, L_, Q_, dt))
+            and (found := LOADED[engine].one_model(A, B_, L_, Q_, dt))
         ):
             return tuple.__new__(Step, found)
     chosen = engine_named(engine)
-    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q)
-    step = _solve(batch, faults, chosen)
-    faults.announce()
+    batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q)
+    step = _solve(batch, failures, chosen)
+    failures.announce()
     return step
 
 
@@ -138,11 +137,11 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     SqrtStep
         ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
     """
-    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q, copies=2)
-    Ad, Bd, Qd = _solve(batch, faults, ENGINE)
+    batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=2)
+    Ad, Bd, Qd = _solve(batch, failures, NUMPY_ENGINE)
     factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd)
-    faults.judge("Qd_sqrt", tuple(faults.ticks), errors)
-    faults.announce()
+    failures.judge("Qd_sqrt", tuple(failures.ticks), errors)
+    failures.announce()
     return SqrtStep(Ad, Bd, factor)
 
 
@@ -174,14 +173,14 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     AccuracyWarning
         If that differs from `discretize` by more than 1e-10, in norm or in any variance.
     """
-    batch, faults = admit(Problem("numpy"), A, B, dt, L, Q, copies=12)
-    trusted = _solve(batch, faults, ENGINE)
+    batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=12)
+    trusted = _solve(batch, failures, NUMPY_ENGINE)
     found = one_exponential(*batch[:5])
-    faults.announce()
+    failures.announce()
     errors = distances(trusted, found)
     if (errors > PAPER_TOLERANCE).any():
         size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
-        place = faults.place((), first(errors == errors.max()))
+        place = failures.place((), first(errors == errors.max()))
         warn(
             f"single_exponential: the result{place} "
             f"is wrong by {size}, because one exponential cannot hold this model's range of "
@@ -191,40 +190,11 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     return Step(*found)
 
 
-def admit(
-    problem: Problem, A: Any, B: Any, dt: Any, L: Any, Q: Any, copies: int = 1
-) -> tuple[Batch, Faults]:
-    """Check the arguments, and that ``copies`` of their results fit in memory."""
-    add_matrix(problem, "A", A, MODEL["A"], "Pass a square matrix.")
-    if B is not None:
-        add_matrix(problem, "B", B, MODEL["B"])
-    add_process_noise(problem, L, Q)
-    add_step(problem, dt)
-    given = problem.aligned()
-    try:
-        shape = batch_shape(*given.values())
-    except ValueError:
-        found = ", ".join(
-            f"{name} {part.shape[:-2]}" for name, part in given.items() if part.ndim > 2
-        )
-        raise ValueError(
-            f"{', '.join(name for name in given if given[name].ndim > 2)}: expected batch shapes "
-            f"that broadcast, but found {found}. To cross two sweeps, give each its own axis, "
-            "as in dt[:, None]."
-        ) from None
-    n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
-    reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + footprint(n, m, r))
-    values, faults = screened(problem)
-    L, Q = (values["L"], values["Q"]) if "Q" in values else route.silence(values["A"])
-    inputs = values.get("B", np.empty((n, 0)))
-    return Batch(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape), faults
-
-
-def _solve(batch: Batch, faults: Faults, engine: Engine) -> Step:
+def _solve(batch: Batch, failures: Failures, engine: Engine) -> Step:
     """Run the core, and give each result the whole batch's shape."""
-    outcome = route.discretize(*batch[:4], dt=batch.dt, engine=engine)
+    outcome = exponential.discretize(*batch[:4], dt=batch.dt, engine=engine)
     for errors in outcome.errors:
-        faults.judge("Ad, Bd or Qd", tuple(faults.ticks), errors)
+        failures.judge("Ad, Bd or Qd", tuple(failures.ticks), errors)
     return Step._make(
         part
         if part.shape[:-2] == batch.shape and part.flags.writeable

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.exponential.step_tables import Ladder
+from .._core.exponential import StepTables
 from .._core.factors import noise_factor
-from .._inputs.coerce import seconds
-from .._inputs.problem import Problem
-from .discretize import Step, admit, discretize
+from .._inputs.arrays import checked_batch
+from .._inputs.durations import seconds
+from .._inputs.problem import one_item
+from .discretize import Step, discretize
 
 
 class Discretizer:
@@ -32,8 +33,8 @@ class Discretizer:
     """
 
     def __init__(self, A: Any, B: Any = None, *, L: Any = None, Q: Any = None) -> None:
-        problem = Problem("none", "For a batch of models, use discretize.")
-        model, _ = admit(problem, A, B, 0.0, L, Q)
+        problem = one_item("For a batch of models, use discretize.")
+        model, _ = checked_batch(problem, A, B, 0.0, L, Q)
         self.__setstate__([matrix.copy() for matrix in model[:4]])
 
     def __call__(self, dt: Any) -> Step:
@@ -57,4 +58,4 @@ class Discretizer:
     def __setstate__(self, model: list[Any]) -> None:
         self._model = A, B, L, Q = model
         with np.errstate(all="ignore"):
-            self._step = Ladder(A, B, noise_factor(L, Q)).step
+            self._step = StepTables(A, B, noise_factor(L, Q)).step

@@ -1,1 +1,17 @@
-"""Numerics: float64 arrays in, float64 arrays out. Nothing here checks input or knows a label."""
+"""The numerics: float64 arrays in, float64 arrays out. No labels, no checks and no messages.
+
+A function here raises nothing. It returns an estimate of its error, and the caller decides what to
+tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the rest builds on it.
+
+    sampling/        every variable of a bundle: holds and sensors
+    riccati.py       steady-state filters and regulators
+    logarithm.py     from a discrete step back to the continuous model
+    paths.py         simulation
+    exponential/     Ad, Bd and Qd
+    composition.py   consecutive steps, joined into one
+    covariance.py    whether a matrix is a covariance
+    factors.py       square roots of covariances
+    matrices.py      small operations on stacks of matrices
+
+Imports run down this list. Use a folder only through the names in its ``__init__.py``.
+"""

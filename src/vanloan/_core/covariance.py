@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .factors import EPSILON, correlations, root
+from .factors import correlations, root
 from .matrices import chunks, deviations, flat_part, symmetrize, transpose
+from .tolerances import EPSILON
 from .types import Array, Mask
 
 HARMLESS = 256 * EPSILON  # a defect that the core's own rounding hides
+TEMPORARIES = 6  # matrices that `_measure` holds for each item
 
 
 def defects(Q: Array) -> Array:
@@ -25,14 +27,14 @@ def repair(Q: Array, tolerance: float) -> tuple[Array, Mask, Mask]:
     count = Q.size // (r * r)
     asymmetric, indefinite = np.zeros((2, count), dtype=bool)
     cleaned = Q
-    for part in chunks(count, 6 * r * r):
+    for part in chunks(count, TEMPORARIES * r * r):
         matrices = flat_part(Q, batch, part)
         suspects = np.flatnonzero(np.maximum(*_measure(matrices)) > HARMLESS)
         if not len(suspects):
             continue
         matrices, items = matrices[suspects], part.start + suspects
-        hopeless = np.maximum(*_measure(matrices)) > tolerance
-        matrices[hopeless] = _without_dust(matrices[hopeless], tolerance)
+        invalid = np.maximum(*_measure(matrices)) > tolerance
+        matrices[invalid] = _without_cancelled_rows(matrices[invalid], tolerance)
         asymmetry, negativity = _measure(matrices)
         asymmetric[items], indefinite[items] = asymmetry > tolerance, negativity > tolerance
         good = np.maximum(asymmetry, negativity) <= tolerance
@@ -61,14 +63,15 @@ def _measure(Q: Array) -> tuple[Array, Array]:
     return asymmetry, negativity
 
 
-def _without_dust(Q: Array, tolerance: float) -> Array:
+def _without_cancelled_rows(Q: Array, tolerance: float) -> Array:
     """Zero the rows and columns that are only what rounding left of a cancellation.
 
     Such a row is tiny beside the largest variance, and coupled to a row that is not. A small
     block on its own was typed that way, and is judged at its own scale.
     """
     sizes = np.maximum(np.abs(Q), np.abs(transpose(Q)))
-    dust = max(tolerance**2 * 1e4, 16 * EPSILON) * deviations(Q).max(axis=1, keepdims=True) ** 2
-    tiny = sizes.max(axis=2) <= dust
+    # Cancellation leaves a few units in the last place, of float64 or of the type that Q came in.
+    residue = max((100 * tolerance) ** 2, 16 * EPSILON)
+    tiny = sizes.max(axis=2) <= residue * deviations(Q).max(axis=1, keepdims=True) ** 2
     kept = ~(tiny & ((sizes > 0) & ~tiny[:, None, :]).any(axis=2))
     return np.where(kept[:, :, None] & kept[:, None, :], Q, 0)

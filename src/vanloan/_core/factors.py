@@ -4,9 +4,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from .matrices import deviations, rescale
+from .tolerances import EPSILON
 from .types import Array
 
-EPSILON = float(np.finfo(np.float64).eps)
+ROUNDED_EIGENVALUE = 8 * EPSILON  # of the largest: what `eigh` makes of an exact zero
 
 
 def plain_root(Q: Array) -> Array | None:
@@ -36,7 +37,7 @@ def correlations(Q: Array) -> tuple[Array, Array]:
 
 
 def root(Q: Array) -> Array:
-    """Return F with F F' = Q to the rounding of each variance, for covariances Q."""
+    """Return F with F F' = Q, to the rounding of each variance. Both are (..., r, r)."""
     if Q.size == 0:
         return Q
     if Q.size == Q.shape[-1] ** 2 and (plain := plain_root(Q.reshape(Q.shape[-2:]))) is not None:
@@ -48,8 +49,12 @@ def root(Q: Array) -> Array:
         return spectral_root(scale, scaled)
 
 
-def spectral_root(scale: Array, scaled: Array, floor: float = 8 * EPSILON) -> Array:
-    """Return a factor with nothing at all in the directions whose eigenvalue is only rounding."""
+def spectral_root(scale: Array, scaled: Array, floor: float = ROUNDED_EIGENVALUE) -> Array:
+    """Return F = diag(scale) V sqrt(values), where ``scaled`` = V diag(values) V'.
+
+    ``scale`` is (..., r), and ``scaled`` and F are (..., r, r). An eigenvalue below ``floor`` times
+    the largest is only rounding, and counts as zero.
+    """
     values, vectors = np.linalg.eigh(scaled)
     values[values < floor * values[..., -1:]] = 0
     factor: Array = scale[..., None] * vectors * np.sqrt(values)[..., None, :]
@@ -57,5 +62,5 @@ def spectral_root(scale: Array, scaled: Array, floor: float = 8 * EPSILON) -> Ar
 
 
 def noise_factor(L: Array, Q: Array) -> Array:
-    """Return G with G G' = L Q L'."""
+    """Return G with G G' = L Q L'. L and G are (..., n, r), and Q is (..., r, r)."""
     return L @ root(Q)

@@ -8,14 +8,23 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from .exponential import scaling as plan
-from .exponential.error_estimate import covariance_distance
-from .exponential.many_models import at_times
-from .exponential.numpy_engine import ENGINE
-from .factors import EPSILON, spectral_root
-from .float_errors import quietly
+from .exponential import (
+    NUMPY_ENGINE,
+    at_times,
+    covariance_distance,
+    log2_norm,
+    log2_norm_dt,
+    safe_doublings,
+)
+from .factors import spectral_root
+from .float_errors import ignore_float_errors
 from .matrices import block, deviations, rescale, symmetrize
+from .tolerances import EPSILON
 from .types import Array, Triple
+
+LOG_SERIES_TERMS = 60  # they halve, so this many reach rounding; each state may delay that by two
+# An eigenvalue of the recovered density within these bounds may be no more than rounding.
+LEAST_ROUNDING, MOST_ROUNDING = 256 * EPSILON, 1e-10
 
 # The series of x / (exp(x) - 1), whose terms fall like (x / 2 pi)^k.
 _INVERSE_SERIES = scipy.special.bernoulli(24) / scipy.special.factorial(np.arange(25))
@@ -32,9 +41,13 @@ class Recovered(NamedTuple):
     missed: float  # by how much W, which is made semidefinite, fails to give Qd back
 
 
-@quietly
+@ignore_float_errors
 def recover(Ad: Array, Bd: Array, Qd: Array, new_step: float) -> Recovered:
-    """Invert a step, and again with its entries nudged. Ad has no pole on the negative axis."""
+    """Return X = log(Ad), and B and W with Bd = ∫ exp(X t) B dt and Qd = ∫ exp(X t) W exp(X' t) dt.
+
+    The integrals run from 0 to 1. Ad and Qd are (n, n), and Bd is (n, m). Ad has no pole on the
+    negative real axis. The errors come from a second run, with the entries perturbed.
+    """
     units: Array = scipy.linalg.lapack.dgebal(Ad - np.diag(Ad.diagonal()), scale=1, permute=0)[3]
     Ad, Bd, Qd = Ad * units / units[:, None], Bd / units[:, None], rescale(symmetrize(Qd), units)
     signs = np.random.default_rng(0).choice([-2, -1, 1, 2], (2, *Ad.shape))
@@ -46,7 +59,7 @@ def recover(Ad: Array, Bd: Array, Qd: Array, new_step: float) -> Recovered:
     G, other_G = _noise(X, Qd), _noise(other_X, symmetrize(Qd * (1 + EPSILON * signs[1])))
     W, (_, integral, again) = symmetrize(G @ G.T), _step(X, G)
     # W is judged by its Qd over a step too short for the modes to hide it, which is free of units.
-    short = min(new_step, 0.5 ** max(float(plan.rate(X)) + 1, 1))
+    short = min(new_step, 0.5 ** max(float(log2_norm(X)) + 1, 1))
     W_error = covariance_distance(_step(X, G, short)[2], _step(other_X, other_G, short)[2])
     return Recovered(
         X * units[:, None] / units,
@@ -61,7 +74,7 @@ def recover(Ad: Array, Bd: Array, Qd: Array, new_step: float) -> Recovered:
 def _step(X: Array, G: Array | None = None, time: float = 1.0) -> Triple:
     """Return exp(X t), its integral, and the covariance that the noise G gives."""
     G = np.empty((len(X), 0)) if G is None else G
-    (Ad, integral, Qd), _ = at_times(X, np.eye(len(X)), G, np.array([time]), ENGINE)
+    (Ad, integral, Qd), _ = at_times(X, np.eye(len(X)), G, np.array([time]), NUMPY_ENGINE)
     return Ad[0], integral[0], Qd[0]
 
 
@@ -73,8 +86,8 @@ def _logarithm(Ad: Array) -> Array:
     n = len(Ad)
     E = Ad - np.eye(n)
     X: Array = np.zeros((n, n))
-    if plan.rate(E) <= -1:
-        for k in range(2 * n + 60, 0, -1):
+    if log2_norm(E) <= -1:
+        for k in range(2 * n + LOG_SERIES_TERMS, 0, -1):
             X = E @ (np.eye(n) / k - X)
         return X
     X = _logm(Ad)
@@ -109,7 +122,7 @@ def _noise(X: Array, Qd: Array) -> Array:
         scale = deviations(np.abs(W) + np.abs(spread) + np.abs(drift) @ np.abs(spread))
         if np.isfinite(scaled := rescale(W, scale)).all():
             # Rounding goes both ways, so a slightly negative eigenvalue tells its size.
-            rounding = np.clip(-8 * np.linalg.eigvalsh(scaled)[0], 256 * EPSILON, 1e-10)
+            rounding = np.clip(-8 * np.linalg.eigvalsh(scaled)[0], LEAST_ROUNDING, MOST_ROUNDING)
             G[noisy] = unit[:, None] * spectral_root(scale, scaled, rounding)
     return G
 
@@ -120,7 +133,7 @@ def _density(X: Array, Qd: Array) -> Array:
     Unlike the usual Stein equation for W, this is regular for integrators and undamped modes.
     """
     n = len(X)
-    halvings = int(plan.safe_doublings(plan.reach(X[None], np.ones(1))[0], n)) + 1
+    halvings = int(safe_doublings(log2_norm_dt(X[None], np.ones(1))[0], n)) + 1
     term = Qd
     for k in range(1, halvings + 1):
         F, inverse = (_step(sign * X, time=0.5**k)[0] for sign in (1, -1))

@@ -27,9 +27,9 @@ def allocate(*shape: int) -> Array:
     size = math.prod(shape)
     if 2 * size < HUGE_PAGE:
         return np.empty(shape)
-    room = np.empty(size + 2 * HUGE_PAGE)
-    start = -room.ctypes.data // room.itemsize % HUGE_PAGE
-    return room[start : start + size].reshape(shape)
+    padded = np.empty(size + 2 * HUGE_PAGE)
+    start = -padded.ctypes.data // padded.itemsize % HUGE_PAGE
+    return padded[start : start + size].reshape(shape)
 
 
 def flat_part(values: Array, batch: Shape, items: slice | Index, rank: int = 2) -> Array:
@@ -113,6 +113,11 @@ def with_held_input(A: Array, B: Array) -> Array:
     """Return [A B; 0 0], the dynamics with a constant input among the states."""
     n, m = B.shape[-2:]
     return block([[A, B], [np.zeros((m, n)), None]])
+
+
+def no_noise(A: Array) -> tuple[Array, Array]:
+    """Return an L of shape (n, 0) and a Q of shape (0, 0)."""
+    return np.empty((A.shape[-1], 0)), np.empty((0, 0))
 
 
 def deviations(covariance: Array) -> Array:

@@ -7,16 +7,22 @@ import numpy as np
 import xarray as xr
 
 from .._core.matrices import batch_shape
-from .._inputs.entries import screened
+from .._core.riccati import Equation
+from .._inputs.entries import checked_values
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
-from .._inputs.problem import Problem
+from .._inputs.model import with_model
+from .._inputs.options import check_name, read_options
+from .._inputs.problem import named_batch, one_item
+from .._inputs.step import with_step
 from .._labels import build
-from .._labels.bundle import add_variables, check_bundle, require_variables
-from .._systems.building import build_system, check_name, read_options, to_bundle
-from .._systems.plant import Blueprint
-from .._systems.reading import add_model, own_name, read_continuous
-from .stabilizing import Wording, stabilizing
+from .._labels.bundle import check_bundle, require_variables, with_variables
+from .._labels.compute import compute_bundle
+from .._systems.building import build_system
+from .._systems.labelled import LabelledSystem
+from .._systems.python_control import own_name
+from .._systems.reading import read_continuous
+from .stabilizing import MessageTerms, stabilizing
 
 GAINS = {
     "predictor_gain": Spec("state", "output"),
@@ -25,7 +31,7 @@ GAINS = {
     "P_posterior": Spec("state", "state"),
 }
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
-_WORDING = Wording(
+_TERMS = MessageTerms(
     "bundle",
     "detectable",
     "no output sees",
@@ -74,21 +80,21 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
 def _gains(bundle: xr.Dataset, argument: str) -> xr.Dataset:
     """Return the gains. ``argument`` is what the caller passed, for messages."""
     require_variables(bundle, _NEEDED, argument)
-    problem = Problem("named")
-    add_variables(problem, bundle, (*_NEEDED, "Nd"))
+    problem = named_batch()
+    problem = with_variables(problem, bundle, (*_NEEDED, "Nd"))
     n, p = problem.size("state"), problem.size("output")
-    reserve(np.prod(list(problem.batch.values()), dtype=float) * 2 * n * (n + p))
-    values, faults = screened(problem, "A filter in steady state needs a positive step.")
+    reserve(np.prod(list(problem.batch.sizes.values()), dtype=float) * 2 * n * (n + p))
+    values, failures = checked_values(problem, "A filter in steady state needs a positive step.")
     given = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
-    dims = tuple(problem.batch)
+    dims = tuple(problem.batch.sizes)
     shape = batch_shape(*values.values())
     given = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in given]
     found = {
         name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
     }
     for item in np.ndindex(shape):
-        wording = _WORDING._replace(argument=argument, place=faults.place(dims, item))
-        solution = stabilizing(*(matrix[item] for matrix in given), wording=wording)
+        terms = _TERMS._replace(argument=argument, place=failures.place(dims, item))
+        solution = stabilizing(Equation(*(matrix[item] for matrix in given)), terms)
         for name in GAINS:
             found[name][item] = getattr(solution, name)
     return build.dataset(
@@ -138,9 +144,11 @@ def kalmd(
     """
     check_name(name)
     plant = read_continuous("sys", sys)
-    problem = Problem("none", "For a sweep, use kalman_gains(c2d_batch(...)).")
-    add_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    bundle, matrices = to_bundle(problem, dt, read_options(method, sampling, sqrt), None)
+    problem = one_item("For a sweep, use kalman_gains(c2d_batch(...)).")
+    problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
+    options = read_options(method, sampling, sqrt)
+    problem = with_step(problem, dt)
+    bundle, matrices = compute_bundle(problem, options, None)
     gains = _gains(bundle, "sys, Q, R")
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
@@ -153,10 +161,10 @@ def kalmd(
         np.eye(len(A)) - now @ C,
         np.hstack([offset - now @ D, now]),
     )
-    states = problem.labels_of("state")
-    inputs = problem.labels_of("input") + problem.labels_of("output")
+    states = problem.labels("state")
+    inputs = problem.labels("input") + problem.labels("output")
     estimates = [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
     if name is None and (known := own_name(plant)):
         name = f"{known}$estimator"
-    plan = Blueprint(parts, problem.values["dt"].item(), states, inputs, estimates, name)
-    return Estimator(build_system(plant.library, plan), gains)
+    system = LabelledSystem(parts, problem["dt"].values.item(), states, inputs, estimates, name)
+    return Estimator(build_system(plant.library, system), gains)

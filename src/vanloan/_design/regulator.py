@@ -7,19 +7,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core.exponential import dispatch as route
-from .._core.exponential.numpy_engine import ENGINE
+from .._core import exponential
+from .._core.exponential import NUMPY_ENGINE
 from .._core.matrices import joint, transpose, with_held_input
+from .._core.riccati import Equation
 from .._core.types import Array
-from .._inputs.entries import screened
+from .._inputs.entries import checked_values
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
-from .._inputs.model import add_plant
-from .._inputs.problem import Problem, add_matrix, add_step
+from .._inputs.model import require_chosen_states, with_plant
+from .._inputs.problem import Problem, named_batch, one_item
+from .._inputs.shapes import with_matrix
+from .._inputs.step import NEEDS_A_STEP, with_step
 from .._labels import build
-from .._systems.building import NEEDS_A_STEP
-from .._systems.reading import read_continuous, require_chosen_states
-from .stabilizing import Wording, stabilizing
+from .._systems.reading import read_continuous
+from .stabilizing import MessageTerms, stabilizing
 
 WEIGHTS = {
     "Q": Spec("state", "state", "covariance"),
@@ -27,7 +29,7 @@ WEIGHTS = {
     "N": Spec("state", "input", "column"),
 }
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
-_WORDING = Wording(
+_TERMS = MessageTerms(
     "sys, Q, R",
     "stabilizable",
     "no input moves",
@@ -71,9 +73,11 @@ def discretize_cost(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> xr.Data
         ``Q_cost`` over (state, state2), ``R_cost`` over (input, input2), and ``N_cost`` over
         (state, input), with the batch dims of the arguments.
     """
-    problem = Problem("named")
-    weights, _ = _sample(problem, sys, dt, Q, R, N)
-    found = {name: (tuple(problem.batch), part) for name, part in zip(COSTS, weights, strict=True)}
+    problem = _with_cost(named_batch(), sys, dt, Q, R, N)
+    weights, _ = _sample(problem)
+    found = {
+        name: (tuple(problem.batch.sizes), part) for name, part in zip(COSTS, weights, strict=True)
+    }
     return build.dataset(problem, build.matrices(COSTS, found), {})
 
 
@@ -101,39 +105,45 @@ def lqrd(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> Regulator:
     ValueError
         If the plant is not stabilizable, or no stabilizing regulator is optimal.
     """
-    problem = Problem("none", "For a sweep, call lqrd on each item.")
-    (Qc, Rc, Nc), (Ad, Bd) = _sample(problem, sys, dt, Q, R, N)
+    problem = _with_cost(one_item("For a sweep, call lqrd on each item."), sys, dt, Q, R, N)
+    (Qc, Rc, Nc), (Ad, Bd) = _sample(problem)
     if not Bd.size:
         raise ValueError(
             f"sys: expected states and inputs to regulate, but found B of shape {Bd.shape}. "
             "Pass a plant that has both."
         )
-    dual = stabilizing(Ad.T, Bd.T, Qc, Rc, Nc, wording=_WORDING)
+    dual = stabilizing(Equation(Ad.T, Bd.T, Qc, Rc, Nc), _TERMS)
     return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
 
 
-def _sample(
-    problem: Problem, sys: Any, dt: Any, Q: Any, R: Any, N: Any
-) -> tuple[list[Array], tuple[Array, Array]]:
-    """Return the three weights, and Ad and Bd."""
-    plant = read_continuous("sys", sys, several=problem.batching == "named")
+def _with_cost(problem: Problem, sys: Any, dt: Any, Q: Any, R: Any, N: Any) -> Problem:
+    plant = read_continuous("sys", sys, several=problem.batching.kind == "named")
     require_chosen_states("Q", plant)
-    add_plant(problem, {name: plant.matrices.get(name) for name in "AB"})
+    problem = with_plant(problem, {name: plant.matrices.get(name) for name in "AB"})
     n, m = problem.size("state"), problem.size("input")
     for name, value in (("Q", Q), ("R", R), ("N", np.zeros((n, m)) if N is None else N)):
-        add_matrix(problem, name, value, WEIGHTS[name])
-    add_step(problem, dt)
-    reserve(5 * math.prod(problem.batch.values()) * (n + m) ** 2)
-    values, faults = screened(problem, NEEDS_A_STEP if problem.batching == "none" else "")
+        problem = with_matrix(problem, name, value, WEIGHTS[name])
+    return with_step(problem, dt)
+
+
+def _sample(problem: Problem) -> tuple[list[Array], tuple[Array, Array]]:
+    """Return the three weights, and Ad and Bd."""
+    n, m = problem.size("state"), problem.size("input")
+    reserve(5 * math.prod(problem.batch.sizes.values()) * (n + m) ** 2)
+    values, failures = checked_values(
+        problem, NEEDS_A_STEP if problem.batching.kind == "none" else ""
+    )
     A, B, Q, R, N = (values[name] for name in "ABQRN")
 
     # The cost of a step is the Qd of the transposed plant, with the held input among its states.
     drift = transpose(with_held_input(A, B))
     weight, no_inputs = joint(Q, N, R), np.empty((n + m, 0))
     dt = values["dt"][..., 0, 0]
-    step = route.discretize(drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=ENGINE)
-    faults.judge("the cost", tuple(problem.batch), step.errors[2])
-    faults.announce()
+    step = exponential.discretize(
+        drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=NUMPY_ENGINE
+    )
+    failures.judge("the cost", tuple(problem.batch.sizes), step.errors[2])
+    failures.announce()
     cost, held = step.Qd, transpose(step.Ad)
     weights = [part.copy() for part in (cost[..., :n, :n], cost[..., n:, n:], cost[..., :n, n:])]
     return weights, (held[..., :n, :n], held[..., :n, n:])

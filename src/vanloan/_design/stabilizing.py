@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import riccati
-from .._core.exponential.error_estimate import TOLERATED, TRUSTED
-from .._core.types import Array
+from .._core.tolerances import NEGLIGIBLE_ERROR, WARN_ABOVE
 from .._inputs.errors import AccuracyWarning, poles_text, warn
 
 
-class Wording(NamedTuple):
+class MessageTerms(NamedTuple):
     """The words in which the two dual problems differ."""
 
     argument: str
@@ -22,12 +21,12 @@ class Wording(NamedTuple):
     place: str = ""
 
 
-def stabilizing(*matrices: Array, wording: Wording) -> riccati.Solution:
+def stabilizing(equation: riccati.Equation, terms: MessageTerms) -> riccati.Solution:
     """Solve the filter's equation for A, C, Q, R and N."""
-    A, C, Q, R, N = matrices
-    argument, quality, blindness, remedy, goal, degeneracy, place = wording
-    solution = riccati.solve(A, C, Q, R, N)
-    if solution is not None and solution.error <= TRUSTED:
+    A, C, _, R, _ = equation
+    argument, quality, blindness, remedy, goal, degeneracy, place = terms
+    solution = riccati.solve(equation)
+    if solution is not None and solution.error <= NEGLIGIBLE_ERROR:
         return solution
     # Rounding can give a solution of sorts for a hidden mode, and can hide one behind huge growth.
     growth = np.abs(np.linalg.eigvals(A)).max()
@@ -37,7 +36,7 @@ def stabilizing(*matrices: Array, wording: Wording) -> riccati.Solution:
             f"the discrete poles {poles_text(hidden)}, which do not decay. {remedy}, remove those "
             "states, or change dt."
         )
-    if solution is not None and solution.error <= TOLERATED:
+    if solution is not None and solution.error <= WARN_ABOVE:
         return solution
     cause = (
         f"The plant grows {growth:.0e}-fold in one step, which float64 cannot undo. Shorten dt."

@@ -8,60 +8,64 @@ import numpy as np
 
 from .._core.covariance import defects, repair
 from .._core.factors import plain_root
-from .._core.float_errors import quietly
+from .._core.float_errors import ignore_float_errors
 from .._core.matrices import joint, nonfinite
 from .._core.types import Array
-from .failures import Faults, Item
+from .failures import Failures, Item
 from .matrix import Dims
 from .problem import Problem
 
 # How far from symmetric and semidefinite rounding can take a covariance, scaled to correlations.
 ROUNDING = 1e-10
-COARSE_ROUNDING = 1e-5  # for one that came in float32
+FLOAT32_ROUNDING = 1e-5  # for one that came in float32
 
 
 class Rules(NamedTuple):
-    """What `screen` needs to know of a problem. It is small, so it can travel with dask's tasks."""
+    """What `check_entries` needs to know of a problem. It is small enough for a dask task."""
 
     dims: Mapping[str, Dims]
-    covariances: tuple[str, ...]
-    coarse: set[str]
-    shown_as: Mapping[str, str]
+    covariances: set[str]
+    low_precision: set[str]
+    cut_from: Mapping[str, str]
     no_zero_step: str  # the reason and the remedy, where dt = 0 is refused
 
     @classmethod
     def of(cls, problem: Problem, no_zero_step: str = "") -> "Rules":
-        covariances = tuple(
-            name for name, spec in problem.specs.items() if spec.form == "covariance"
+        matrices = problem.matrices.items()
+        return cls(
+            {name: matrix.dims for name, matrix in matrices},
+            {name for name, matrix in matrices if matrix.spec.form == "covariance"},
+            {name for name, matrix in matrices if matrix.low_precision},
+            {name: matrix.cut_from for name, matrix in matrices if matrix.cut_from},
+            no_zero_step,
         )
-        return cls(problem.dims, covariances, problem.coarse, problem.shown_as, no_zero_step)
 
 
-def screened(problem: Problem, no_zero_step: str = "") -> tuple[dict[str, Array], Faults]:
+def checked_values(problem: Problem, no_zero_step: str = "") -> tuple[dict[str, Array], Failures]:
     """Return a problem's values, aligned and checked, for a call that tolerates no failure."""
-    faults = Faults.of(problem)
-    return screen(problem.aligned(), Rules.of(problem, no_zero_step), faults), faults
+    failures = Failures.of(problem)
+    return check_entries(problem.aligned(), Rules.of(problem, no_zero_step), failures), failures
 
 
-@quietly
-def screen(given: Mapping[str, Array], rules: Rules, faults: Faults) -> dict[str, Array]:
-    """Return the values fit for the core. Items that ``faults`` tolerates are made harmless."""
+@ignore_float_errors
+def check_entries(given: Mapping[str, Array], rules: Rules, failures: Failures) -> dict[str, Array]:
+    """Return the values fit for the core. Items that ``failures`` tolerates are made harmless."""
     values = dict(given)
     for name, matrix in given.items():
         if name == "dt":
-            values[name] = _steps(matrix, rules, faults)
+            values[name] = _steps(matrix, rules, failures)
             continue
-        values[name] = _finite(name, matrix, rules, faults)
+        values[name] = _finite(name, matrix, rules, failures)
         if name in rules.covariances:
-            values[name] = _covariance(name, values[name], (name,), rules, faults)
+            values[name] = _covariance(name, values[name], (name,), rules, failures)
     if {"Q", "N", "R"} <= values.keys():
-        _joint(values, ("Q", "N", "R"), rules, faults)
+        _joint(values, ("Q", "N", "R"), rules, failures)
     if {"Qd", "Nd", "Rd_output"} <= values.keys():
-        _joint(values, ("Qd", "Nd", "Rd_output"), rules, faults)
+        _joint(values, ("Qd", "Nd", "Rd_output"), rules, failures)
     return values
 
 
-def _steps(dt: Array, rules: Rules, faults: Faults) -> Array:
+def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:
     least, most = (dt.item(),) * 2 if dt.size == 1 else (dt.min(initial=1), dt.max(initial=1))
     if (least > 0 or (least == 0 and not rules.no_zero_step)) and most < math.inf:
         return dt
@@ -75,11 +79,11 @@ def _steps(dt: Array, rules: Rules, faults: Faults) -> Array:
             f"but found {found}{place}. {rules.no_zero_step if found == 0 else remedy}"
         )
 
-    faults.report(rules.dims["dt"], ~good[..., 0, 0], message)
+    failures.report(rules.dims["dt"], ~good[..., 0, 0], message)
     return np.where(good, dt, dt.min(initial=1, where=good & (dt > 0)))
 
 
-def _finite(name: str, matrix: Array, rules: Rules, faults: Faults) -> Array:
+def _finite(name: str, matrix: Array, rules: Rules, failures: Failures) -> Array:
     if matrix.ndim == 2 and np.vdot(matrix, matrix) < math.inf:
         return matrix
     bad = nonfinite(matrix)
@@ -89,20 +93,22 @@ def _finite(name: str, matrix: Array, rules: Rules, faults: Faults) -> Array:
     def message(item: Item, place: str) -> str:
         row, column = np.argwhere(~np.isfinite(matrix[item]))[0]
         # Cutting out disturbances moves the columns.
-        entry = f"in row {row}" if rules.shown_as else f"at [{row}, {column}]"
+        entry = f"in row {row}" if rules.cut_from else f"at [{row}, {column}]"
         return (
-            f"{rules.shown_as.get(name, name)}: expected finite entries, but found "
+            f"{rules.cut_from.get(name, name)}: expected finite entries, but found "
             f"{matrix[item][row, column]} {entry}{place}. Replace it, or use dropna."
         )
 
-    faults.report(rules.dims[name], bad, message)
+    failures.report(rules.dims[name], bad, message)
     return np.where(bad[..., None, None], 0, matrix)
 
 
-def _covariance(name: str, Q: Array, parts: tuple[str, ...], rules: Rules, faults: Faults) -> Array:
+def _covariance(
+    name: str, Q: Array, parts: tuple[str, ...], rules: Rules, failures: Failures
+) -> Array:
     if not Q.size or (Q.ndim == 2 and plain_root(Q) is not None):
         return Q
-    tolerance = COARSE_ROUNDING if rules.coarse.intersection(parts) else ROUNDING
+    tolerance = FLOAT32_ROUNDING if rules.low_precision.intersection(parts) else ROUNDING
     dims = tuple(dim for part in parts for dim in rules.dims[part])
     Q, asymmetric, indefinite = repair(Q, tolerance)
 
@@ -129,12 +135,14 @@ def _covariance(name: str, Q: Array, parts: tuple[str, ...], rules: Rules, fault
 
     for bad, message in ((asymmetric, asymmetry), (indefinite, negativity)):
         if bad.any():
-            faults.report(dims, bad, message)
+            failures.report(dims, bad, message)
     bad = asymmetric | indefinite
     return np.where(bad[..., None, None], 0, Q) if bad.any() else Q
 
 
-def _joint(values: dict[str, Array], parts: tuple[str, ...], rules: Rules, faults: Faults) -> None:
+def _joint(
+    values: dict[str, Array], parts: tuple[str, ...], rules: Rules, failures: Failures
+) -> None:
     Q, N, R = (values[part] for part in parts)
     name = "{1}, in the joint [{0} {1}; {1}' {2}]".format(*parts)
-    _covariance(name, joint(Q, N, R), parts, rules, faults)
+    _covariance(name, joint(Q, N, R), parts, rules, failures)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.exponential.error_estimate import TOLERATED
+from .._core.tolerances import WARN_ABOVE
 from .._core.types import Array, Mask
 from .errors import AccuracyWarning, counted, warn
 from .matrix import Dims
@@ -16,7 +16,7 @@ Item = tuple[int, ...]
 
 
 @dataclass
-class Faults:
+class Failures:
     """The failures of one call. A mask has an axis for each of ``ticks``, or none at all."""
 
     ticks: Mapping[Hashable, Any]  # for each batch dim, the label of each position
@@ -24,14 +24,14 @@ class Faults:
     scope: str = ""  # words for what part of the batch this is
     marked: list[tuple[Dims, Mask]] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
-    doubts: list[tuple[float, str]] = field(default_factory=list)
+    inaccurate: list[tuple[float, str]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, problem: Problem, *, tolerate: bool = False) -> "Faults":
-        known = {} if problem.coords is None else problem.coords.indexes
-        ticks = {dim: known.get(dim, range(size)) for dim, size in problem.batch.items()}
-        if problem.dims.get("dt") == ("dt",):
-            ticks["dt"] = problem.values["dt"][:, 0, 0]
+    def of(cls, problem: Problem, *, tolerate: bool = False) -> "Failures":
+        known = {} if problem.batch.coords is None else problem.batch.coords.indexes
+        ticks = {dim: known.get(dim, range(size)) for dim, size in problem.batch.sizes.items()}
+        if "dt" in problem and problem["dt"].dims == ("dt",):
+            ticks["dt"] = problem["dt"].values[:, 0, 0]
         return cls(ticks, tolerate)
 
     def place(self, dims: Dims, item: Item) -> str:
@@ -80,8 +80,8 @@ class Faults:
             )
             errors = np.where(np.isinf(errors), 0, errors)
             worst = errors.max()
-        if worst > TOLERATED:
-            self.doubts.append((float(worst), self.place(dims, first(errors == worst))))
+        if worst > WARN_ABOVE:
+            self.inaccurate.append((float(worst), self.place(dims, first(errors == worst))))
 
     def blank(self, values: Array, dims: Dims) -> None:
         """Set NaN in the failed items of a variable that has these batch dims."""
@@ -98,8 +98,8 @@ class Faults:
                 f"became NaN. The first cause: {self.messages[0]}",
                 RuntimeWarning,
             )
-        if self.doubts:
-            error, place = max(self.doubts)
+        if self.inaccurate:
+            error, place = max(self.inaccurate)
             warn(
                 f"A: the result{place} may be wrong by {error:.0e} of its size, because over this "
                 "step the model magnifies rounding errors that much. Shorten dt, or use a better "

@@ -32,7 +32,7 @@ class Spec(NamedTuple):
         return self.rows, self.columns + "2" * (self.rows == self.columns)
 
 
-class Reading(NamedTuple):
+class Argument(NamedTuple):
     """``values`` has batch axes, named by ``batch`` if they have names, and then ``rank`` more."""
 
     values: Any
@@ -40,29 +40,36 @@ class Reading(NamedTuple):
     labels: tuple[Labels | None, ...] = (None, None)
     batch: Dims = ()
     source: xr.DataArray | xr.Dataset | None = None  # where it has coordinates to carry over
-    coarse: bool = False  # it came with less than float64's precision
+    low_precision: bool = False  # it came with less than float64's precision
+
+    @property
+    def item_shape(self) -> tuple[int, ...]:
+        shape: tuple[int, ...] = self.values.shape[self.values.ndim - self.rank :]
+        return shape
 
 
-def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Reading:
+def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Argument:
     """Take a matrix apart. With ``lazy``, dask-backed values are not computed."""
-    if isinstance(value, Reading):
+    if isinstance(value, Argument):
         return value
     if isinstance(value, xr.DataArray):
         dims = _matrix_dims(name, value, spec)
         batch = tuple(dim for dim in value.dims if dim not in dims)
         raw = data_of(value.variable.transpose(*batch, *dims), lazy=lazy)
         raw, labels = _labelled(name, raw, [value.indexes.get(dim) for dim in dims], spec)
-        reading = Reading(raw, len(dims), labels, batch, value)
+        argument = Argument(raw, len(dims), labels, batch, value)
     elif isinstance(value, pd.DataFrame | pd.Series):
         raw, labels = _labelled(name, value.to_numpy(), value.axes, spec)
-        reading = Reading(raw, raw.ndim, labels)
+        argument = Argument(raw, raw.ndim, labels)
     else:
         raw = as_array(name, value)
-        reading = Reading(raw, min(raw.ndim, 2))
+        argument = Argument(raw, min(raw.ndim, 2))
     values = real(name, raw)
     if values is raw:
-        return reading
-    return reading._replace(values=values, coarse=raw.dtype.kind == "f" and raw.dtype.itemsize < 8)
+        return argument
+    return argument._replace(
+        values=values, low_precision=raw.dtype.kind == "f" and raw.dtype.itemsize < 8
+    )
 
 
 def is_zero(value: Any) -> bool:

@@ -1,15 +1,16 @@
 """The matrices of a continuous model, and the rules on which of them go together."""
 
-import numbers
-from collections.abc import Mapping, Set
-from contextlib import suppress
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import KindError, counted, listing
+from .disturbances import split_disturbances
+from .errors import listing
 from .matrix import ALIASES, Spec, is_zero, read
-from .problem import Problem, add_matrix
+from .problem import Axis, Matrix, Problem
+from .shapes import with_matrix
 
 MODEL = {
     "A": Spec("state", "state"),
@@ -24,52 +25,105 @@ MODEL = {
 }
 
 
-def add_plant(problem: Problem, given: Mapping[str, Any]) -> None:
+class Plant(NamedTuple):
+    """A system as it was given. Its matrices have not been checked."""
+
+    matrices: Mapping[str, Any]
+    library: str = "scipy"  # whose system it was, and so whose is returned
+    dt: Any = None  # None if continuous
+    name: str | None = None
+    realized: bool = False  # from a transfer function, so nobody chose its states
+
+
+def with_model(
+    problem: Problem, plant: Plant, disturbance_indices: Any = None, **noise: Any
+) -> Problem:
+    """Add a plant and its noise. What is given here overrides the plant's own."""
+    noise = {name: value for name, value in noise.items() if value is not None}
+    if isinstance(noise.get("L"), str):
+        raise TypeError(
+            f"L: expected real numbers, but found {noise['L']!r}. "
+            "The third argument is the noise matrix: for a hold, pass method= by name."
+        )
+    if disturbance_indices is not None and "L" in noise:
+        raise ValueError(
+            "L, disturbance_indices: expected one of them, but found both. "
+            "Append L's columns to B and list them too, or pass L alone."
+        )
+    if disturbance_indices is None and noise.keys() & {"L", "Q"}:
+        remedy = ", or make the noise an input and pass disturbance_indices"
+        require_chosen_states("L" if "L" in noise else "Q", plant, remedy)
+    replaced = {"R", "Rd"} if noise.keys() & {"R", "Rd"} else set()
+    given = {name: value for name, value in plant.matrices.items() if name not in replaced} | noise
+    problem = with_plant(problem, given)
+    if disturbance_indices is not None:
+        problem = split_disturbances(problem, disturbance_indices)
+        given.pop("L", None)
+        if "Q" in given and not problem.size("disturbance"):
+            raise ValueError(
+                "disturbance_indices: expected an input for Q to drive, but found none. "
+                "An integer counts the last inputs: for the first input, pass [0]."
+            )
+    problem = with_process_noise(problem, given.get("L"), given.get("Q"))
+    return with_sensor_noise(
+        problem, given.get("M"), given.get("R"), given.get("Rd"), given.get("N")
+    )
+
+
+def require_chosen_states(argument: str, plant: Plant, other_remedy: str = "") -> None:
+    """Refuse a matrix that refers to the states of a transfer function."""
+    if plant.realized:
+        raise ValueError(
+            f"{argument}: expected states that you chose, but found a transfer function, whose "
+            f"states are arbitrary. Pass a state-space system{other_remedy}."
+        )
+
+
+def with_plant(problem: Problem, given: Mapping[str, Any]) -> Problem:
     """Add A, B, C and D. An absent one is empty, or zero."""
     for name in "ABCD":
         value = given.get(name)
         # D=0 is written for any shape, and must not conjure up an input or an output.
         if value is not None and not (name == "D" and is_zero(value)):
-            add_matrix(problem, name, value, MODEL[name])
-    complete_plant(problem)
+            problem = with_matrix(problem, name, value, MODEL[name])
+    return with_missing_zeros(problem)
 
 
-def complete_plant(problem: Problem, suffix: str = "") -> None:
-    """Put zeros for those of A, B, C and D, named with ``suffix``, that the problem lacks."""
+def with_missing_zeros(problem: Problem, suffix: str = "") -> Problem:
+    """Add zeros for those of A, B, C and D, named with ``suffix``, that the problem lacks."""
     for name in "ABCD":
-        if name + suffix not in problem.values:
+        if name + suffix not in problem:
             spec = MODEL[name]
-            sizes = [
-                problem.sizes.setdefault(axis, (0, f"the system's 0 {axis}s")) for axis in spec[:2]
-            ]
-            problem.put(name + suffix, np.zeros((sizes[0][0], sizes[1][0])), spec)
+            empty = {a: Axis(0, f"the system's 0 {a}s") for a in spec[:2] if a not in problem.axes}
+            zeros = Matrix(np.zeros((problem.size(spec.rows), problem.size(spec.columns))), spec)
+            problem = problem.with_axes(**empty).with_matrices(**{name + suffix: zeros})
+    return problem
 
 
-def add_process_noise(problem: Problem, L: Any, Q: Any) -> None:
+def with_process_noise(problem: Problem, L: Any, Q: Any) -> Problem:
     """Add L and Q. Without L, the disturbances are the states."""
     if L is not None:
-        add_matrix(problem, "L", L, MODEL["L"])
+        problem = with_matrix(problem, "L", L, MODEL["L"])
     if Q is None:
-        return
-    if "L" in problem.values:
+        return problem
+    if "L" in problem:
         advice = "For noise on every state, omit L; for a sweep, pass a DataArray to c2d_batch."
-        _add_behind(problem, "Q", Q, MODEL["Q"], advice)
-        return
+        return _with_noise(problem, "Q", Q, MODEL["Q"], advice)
     n = problem.size("state")
-    reading = read("Q", Q, MODEL["Q"], lazy=problem.lazy)
-    on_inputs = reading.source is not None and "input" in reading.source.dims
-    if n > 1 and (reading.rank == 0 or on_inputs or reading.values.shape[-1] != n):
-        shape = reading.values.shape[reading.values.ndim - reading.rank :]
+    argument = read("Q", Q, MODEL["Q"], lazy=problem.batching.lazy)
+    on_inputs = argument.source is not None and "input" in argument.source.dims
+    if n > 1 and (argument.rank == 0 or on_inputs or argument.values.shape[-1] != n):
         raise ValueError(
             f"Q: expected shape {n, n} on the states, since there is no L, but found "
-            f"{'one on the inputs' if on_inputs else shape or 'a scalar'}. Say where the noise "
-            f"enters: L=sys.B for noise on the inputs, or L=np.eye({n}) for noise on every state."
+            f"{'one on the inputs' if on_inputs else argument.item_shape or 'a scalar'}. "
+            "Say where the noise enters: L=sys.B for noise on the inputs, "
+            f"or L=np.eye({n}) for noise on every state."
         )
-    add_matrix(problem, "Q", reading, Spec("state", "state", "covariance"))
-    _identity(problem, "L", "state", "disturbance")
+    problem = with_matrix(problem, "Q", argument, Spec("state", "state", "covariance"))
+    return _with_identity(problem, "L")
 
 
-def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
+def with_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> Problem:
     """Add M, R or Rd, and N, after the process noise. Without M, the sensors are the outputs."""
     if R is not None and Rd is not None:
         raise ValueError(
@@ -77,55 +131,39 @@ def add_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> None:
             "which becomes R/dt, or Rd for the covariance of one sample, which is kept."
         )
     if M is not None:
-        add_matrix(problem, "M", M, MODEL["M"])
+        problem = with_matrix(problem, "M", M, MODEL["M"])
     axis = "output" if M is None else "sensor"
     for name, value in (("R", R), ("Rd", Rd)):
         if value is not None:
             advice = "For noise that is not one per output, pass M as well."
-            _add_behind(problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None))
+            problem = _with_noise(
+                problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None)
+            )
             if M is None:
-                _identity(problem, "M", "output", "sensor")
+                problem = _with_identity(problem, "M")
     if N is not None:
-        if R is None or "Q" not in problem.values:
+        if R is None or "Q" not in problem:
             missing = "R" if R is None else "Q"
             raise ValueError(
                 f"N: expected the densities Q and R with it, but found no {missing}. "
                 "N correlates two continuous noises: pass both, with R = Rd * dt in place of Rd."
             )
-        reading = read("N", N, MODEL["N"], lazy=problem.lazy)
-        _add_behind(problem, "N", reading, Spec(problem.specs["Q"].rows, axis))
-        if not reading.batch and not problem.values["N"].any():
-            del problem.values["N"]
+        argument = read("N", N, MODEL["N"], lazy=problem.batching.lazy)
+        correlated = _with_noise(problem, "N", argument, Spec(problem["Q"].spec.rows, axis))
+        if not argument.batch and not correlated["N"].values.any():
+            return replace(correlated, matrices=problem.matrices)  # a zero N brings no Nd
+        return correlated
+    return problem
 
 
-def split_disturbances(problem: Problem, indices: Any) -> None:
-    """Move some columns of B to L, and the same columns of D to H unless they are zero."""
-    m = problem.size("input")
-    labels = problem.labels_of("input")
-    moved = _positions(indices, labels)
-    kept = [i for i in range(m) if i not in moved]
-    for whole, part, rows in (("B", "L", "state"), ("D", "H", "output")):
-        values = problem.values[whole]
-        problem.values[whole], columns = values[..., kept], values[..., moved]
-        if part == "L" or columns.any():  # this computes a lazy D: it decides what the bundle holds
-            problem.put(part, columns, Spec(rows, "disturbance"), problem.dims[whole])
-            problem.shown_as[part] = whole
-    for axis, chosen in (("input", kept), ("disturbance", moved)):
-        problem.sizes[axis] = (
-            len(chosen),
-            f"the {counted(len(chosen), axis)} of disturbance_indices",
-        )
-        problem.labels[axis] = tuple(labels[i] for i in chosen)
-
-
-def _add_behind(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> None:
+def _with_noise(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> Problem:
     """Add a matrix that acts through L or M, which may be plain arrays and so go by position."""
-    unlabelled = [axis for axis in spec[:2] if axis not in problem.labels]
-    add_matrix(problem, name, value, spec, advice)
+    unlabelled = [axis for axis in spec[:2] if problem.given_labels(axis) is None]
+    problem = with_matrix(problem, name, value, spec, advice)
     for axis in unlabelled:
-        own = problem.labels.get(axis, ())
+        own = problem.given_labels(axis) or ()
         for signal in ALIASES[axis] if axis in ("disturbance", "sensor") else ():
-            theirs = problem.labels.get(signal, ())
+            theirs = problem.given_labels(signal) or ()
             if own != theirs and set(own) == set(theirs):
                 through = "L" if axis == "disturbance" else "M"
                 raise ValueError(
@@ -133,42 +171,13 @@ def _add_behind(problem: Problem, name: str, value: Any, spec: Spec, advice: str
                     f"since the columns of {through} have no labels to match, but found "
                     f"{listing(own)}. Reorder {name}, or label the columns of {through}."
                 )
+    return problem
 
 
-def _identity(problem: Problem, name: str, axis: str, alias: str) -> None:
-    problem.put(name, np.eye(problem.size(axis)), MODEL[name])
-    problem.sizes[alias] = problem.sizes[axis]
-    problem.same_as[alias] = axis
-
-
-def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
-    """Read disturbance_indices as python-control does."""
-    m = len(labels)
-    if _is_integer(indices) and 0 <= indices <= m:
-        return list(range(m - indices, m))
-    if isinstance(indices, slice):
-        with suppress(TypeError):
-            return list(range(m)[indices])
-    # A set has no order, and the order is that of Q.
-    listed = np.iterable(indices) and not isinstance(indices, str | Set)
-    groups = [_named_by(entry, labels) for entry in (indices if listed else [indices])]
-    found = [position for group in groups for position in group]
-    if not all(groups) or len(set(found)) < len(found) or _is_integer(indices):
-        raise KindError(
-            f"disturbance_indices: expected distinct inputs among {listing(labels)}, but found "
-            f"{indices!r}. Pass a list of their names or positions, or the count of last inputs."
-        )
-    return found
-
-
-def _named_by(entry: Any, labels: tuple[str, ...]) -> list[int]:
-    """Return the inputs that a position or a name means. "w" means w[0], w[1], ..."""
-    if isinstance(entry, str):
-        whole = [i for i, label in enumerate(labels) if label == entry]
-        return whole or [i for i, label in enumerate(labels) if label.startswith(f"{entry}[")]
-    fits = _is_integer(entry) and -len(labels) <= entry < len(labels)
-    return [int(entry) % len(labels)] if fits else []
-
-
-def _is_integer(value: object) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+def _with_identity(problem: Problem, name: str) -> Problem:
+    """Add I as L or M. Its columns then mirror its rows."""
+    spec = MODEL[name]
+    rows = problem.axes[spec.rows]
+    mirror = Axis(rows.size, rows.origin, same_as=spec.rows)
+    identity = Matrix(np.eye(rows.size), spec)
+    return problem.with_matrices(**{name: identity}).with_axes(**{spec.columns: mirror})

@@ -1,17 +1,40 @@
-"""The engines, by name."""
+"""The options of a call: the hold, the sensor, the engine and a name."""
 
-from .._core.exponential import numpy_engine as stacked
-from .._core.types import Engine
+from .._core.exponential import NUMPY_ENGINE, Engine, numba_engine
+from .._core.sampling import HOLDS, Options
 from .errors import choose, require
 
-LOADED = {"numpy": stacked.ENGINE}
+LOADED = {"numpy": NUMPY_ENGINE}
 
 
 def engine_named(name: str) -> Engine:
     choose("engine", name, ("numpy", "numba"))
     if name not in LOADED:
         require("numba", "fast", "engine='numba'")
-        from .._core.exponential.compiled.stacked import ENGINE
-
-        LOADED[name] = ENGINE
+        LOADED[name] = numba_engine()
     return LOADED[name]
+
+
+def read_options(
+    method: str = "zoh", sampling: str = "point", sqrt: bool = False, engine: str = "numpy"
+) -> Options:
+    choose(
+        "method",
+        method,
+        tuple(HOLDS),
+        "Other methods, such as 'tustin', have no exact noise model: use control.c2d for those.",
+    )
+    choose("sampling", sampling, ("point", "average"))
+    choose("sqrt", sqrt, (False, True))
+    if method == "foh" and sampling == "average":
+        raise ValueError(
+            "method, sampling: expected 'foh' or 'average', but found both. The mean of y over a "
+            "step would depend on the next input, which no state-space system can express. "
+            "Use method='zoh' or sampling='point'."
+        )
+    return Options(method, sampling, sqrt, engine_named(engine))
+
+
+def check_name(name: object) -> None:
+    if not (name is None or isinstance(name, str)):
+        raise TypeError(f"name: expected a string, but found {name!r}.")

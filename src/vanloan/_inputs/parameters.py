@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .coerce import as_array, real, seconds
+from .coerce import as_array, real
+from .durations import seconds
 
 
 def parameter(name: str, value: Any, *, duration: bool = False) -> Any:

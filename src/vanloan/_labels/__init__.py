@@ -1,1 +1,9 @@
-"""The two datasets: their schemas, and how they are computed, built and read back."""
+"""The two datasets, bundles and models: their schemas, and how they are built and read back.
+
+Read ``schema.py`` first: it lists the variables.
+
+    compute.py     from a problem to its bundle, through evaluate.py, or lazy.py with dask
+    build.py       from arrays to a labelled dataset
+    bundle.py      reading a bundle back
+    model.py       reading a model dataset
+"""

@@ -29,16 +29,14 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
     """Return the variables with the problem's labels, batch coordinates and step."""
     variables = dict(variables)
     used = dict.fromkeys(dim for dims, _ in variables.values() for dim in dims)
-    axes = tuple(
-        (dim, problem.labels_of(str(dim).rstrip("2"))) for dim in used if dim in MATRIX_DIMS
-    )
+    axes = tuple((dim, problem.labels(str(dim).rstrip("2"))) for dim in used if dim in MATRIX_DIMS)
     coords: dict[str, tuple[Dims, Any]] = {}
-    if "dt" in problem.values:
-        coords["dt"] = problem.dims["dt"], problem.values["dt"][..., 0, 0].copy()
-    if problem.batch or problem.coords is not None or not used.keys() <= MATRIX_DIMS:
+    if "dt" in problem:
+        coords["dt"] = problem["dt"].dims, problem["dt"].values[..., 0, 0].copy()
+    if problem.batch.sizes or problem.batch.coords is not None or not used.keys() <= MATRIX_DIMS:
         built = _assemble(variables, coords, axes)
-        if problem.coords is not None:
-            built = _with_batch_coords(built, problem.coords)
+        if problem.batch.coords is not None:
+            built = _with_batch_coords(built, problem.batch.coords)
     else:
         layout = tuple((name, dims) for name, (dims, _) in variables.items())
         built = _refill(_blank(layout, tuple(coords), axes), variables | coords)
@@ -48,7 +46,7 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
 
 def model_dataset(problem: Problem, name: str | None) -> xr.Dataset:
     """Return the problem's continuous matrices as a model dataset."""
-    found = {k: (problem.dims[k], problem.values[k].copy()) for k in MODEL if k in problem.values}
+    found = {k: (problem[k].dims, problem[k].values.copy()) for k in MODEL if k in problem}
     return dataset(problem, matrices(MODEL, found), {"schema": SCHEMA} | named(name))
 
 

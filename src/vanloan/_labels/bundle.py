@@ -1,13 +1,15 @@
-"""A bundle, read back through the door, however it was sliced, reordered or stored."""
+"""A bundle, read back and checked, however it was sliced, reordered or stored."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import xarray as xr
 
-from .._inputs.matrix import MATRIX_DIMS
-from .._inputs.model import complete_plant
-from .._inputs.problem import Problem, add_matrix, add_step
+from .._inputs.matrix import MATRIX_DIMS, read
+from .._inputs.model import with_missing_zeros
+from .._inputs.problem import Problem
+from .._inputs.shapes import with_matrix
+from .._inputs.step import with_step
 from .schema import BUNDLE, check_schema
 
 ONE_ITEM = "Select one item first, as in bundle.isel(dt=0)."
@@ -55,7 +57,7 @@ def is_foh(bundle: xr.Dataset) -> bool:
     return "hold_offset" in bundle or bundle.attrs.get("method") == "foh"
 
 
-def add_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) -> None:
+def with_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) -> Problem:
     """Add the dim of consecutive steps, even if no variable that was read varies along it."""
     batch = [other for other in bundle.dims if other not in MATRIX_DIMS]
     if dim not in batch:
@@ -63,25 +65,27 @@ def add_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) 
             f"{argument}: expected one of the bundle's batch dims {batch}, but found {dim!r}. "
             "Name the dim along which the steps follow one another."
         )
-    problem.batch.setdefault(dim, bundle.sizes[dim])
+    sizes = {**problem.batch.sizes, dim: bundle.sizes[dim]}
+    return problem.with_batch(problem.batch._replace(sizes=sizes))
 
 
-def add_variables(problem: Problem, bundle: xr.Dataset, names: Iterable[str]) -> None:
+def with_variables(problem: Problem, bundle: xr.Dataset, names: Iterable[str]) -> Problem:
     """Add those of the named variables that the bundle has, and its step."""
     for name in names:
         if name in bundle:
-            add_matrix(problem, name, bundle[name], BUNDLE[name])
+            argument = read(name, bundle[name], BUNDLE[name], lazy=problem.batching.lazy)
             # A computed covariance carries the errors of its computation, not only of storage.
-            problem.coarse.add(name)
-    add_step(problem, bundle["dt"])
+            argument = argument._replace(low_precision=True)
+            problem = with_matrix(problem, name, argument, BUNDLE[name])
+    return with_step(problem, bundle["dt"])
 
 
-def add_system(problem: Problem, bundle: xr.Dataset, *more: str) -> None:
+def with_system(problem: Problem, bundle: xr.Dataset, *more: str) -> Problem:
     """Add Ad, Bd, Cd and Dd, empty where the system has no such signals, and ``more``."""
     plant = [name for name in ("Ad", "Bd", "Cd", "Dd") if name in bundle]
-    add_variables(problem, bundle, [*plant, *more])
+    problem = with_variables(problem, bundle, [*plant, *more])
     require_variables(
         bundle,
         [name for name in ("Bd", "Cd", "Dd") if all(map(problem.size, BUNDLE[name][:2]))],
     )
-    complete_plant(problem, "d")
+    return with_missing_zeros(problem, "d")

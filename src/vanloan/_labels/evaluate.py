@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.exponential.numpy_engine import footprint
-from .._core.sampling.variables import Options, dependencies, sample
+from .._core.exponential import workspace_size
+from .._core.sampling import Options, dependencies, sample
 from .._core.types import Array
-from .._inputs.entries import Rules, screen
-from .._inputs.failures import Faults
+from .._inputs.entries import Rules, check_entries
+from .._inputs.failures import Failures
 from .._inputs.matrix import Dims
 from .._inputs.memory import reserve
 from .._inputs.problem import Problem
@@ -28,7 +28,7 @@ class Job(NamedTuple):
 
 
 def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step: str) -> Job:
-    given = set(problem.values)
+    given = set(problem.matrices)
     if not no_zero_step and ("R" in given or {"H", "Q"} <= given):
         no_zero_step = (
             "White noise on y has infinite variance over no time. Drop repeated timestamps, "
@@ -52,14 +52,14 @@ def evaluate(
     }
     plain = job.options[:2] == ("zoh", "point")  # the others discretize a larger model as well
     n, m = given["B"].shape[-2:]
-    workspace = footprint(n, m, given["L"].shape[-1] if "Q" in given else 0)
+    workspace = workspace_size(n, m, given["L"].shape[-1] if "Q" in given else 0)
     reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
-    faults = Faults(ticks, job.tolerate, job.scope)
-    values = screen(given, job.rules, faults)
+    failures = Failures(ticks, job.tolerate, job.scope)
+    values = check_entries(given, job.rules, failures)
     found = sample(values, values["dt"], job.options)
     for name, (dims, _) in job.wanted.items():
-        faults.judge("Ad, Bd or Qd" if name in ("Ad", "Bd", "Qd") else name, dims, found[name][1])
+        failures.judge("Ad, Bd or Qd" if name in ("Ad", "Bd", "Qd") else name, dims, found[name][1])
     variables = {}
     for name, (dims, matrix) in job.wanted.items():
         result = found[name][0]
@@ -67,8 +67,8 @@ def evaluate(
             result = np.broadcast_to(result, shapes[name]).copy()
         if ticks:
             result = result.reshape(shapes[name])
-            faults.blank(result, dims)
+            failures.blank(result, dims)
             result = result.reshape(*(len(ticks[dim]) for dim in dims), *matrix)
         variables[name] = dims, result
-    faults.announce()
+    failures.announce()
     return variables

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._inputs.entries import screen
+from .._inputs.entries import check_entries
 from .._inputs.errors import require
-from .._inputs.failures import Faults
+from .._inputs.failures import Failures
 from .._inputs.matrix import Dims
 from .._inputs.problem import Problem, align
 from .evaluate import Job, evaluate
@@ -22,29 +22,31 @@ def is_lazy(values: Any) -> bool:
 
 def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
     """Return the wanted variables, lazy wherever a lazy input can reach them."""
-    faults = Faults.of(problem, tolerate=job.tolerate)
+    failures = Failures.of(problem, tolerate=job.tolerate)
     # What is already in memory is refused now, and not in the middle of a long run.
-    screen({k: v for k, v in problem.aligned().items() if not is_lazy(v)}, job.rules, faults)
+    check_entries(
+        {k: v for k, v in problem.aligned().items() if not is_lazy(v)}, job.rules, failures
+    )
     variables: dict[str, tuple[Dims, Any]] = {}
     for dims in dict.fromkeys(dims for dims, _ in job.wanted.values()):
-        inside = [name for name in problem.values if set(problem.dims[name]) <= set(dims)]
+        inside = [name for name in problem.matrices if set(problem[name].dims) <= set(dims)]
         if not {"Q", "R"} <= set(inside) and "N" in inside:
             inside.remove("N")  # it is valid only together with both
         stand_ins = {
-            name: np.full(values.shape[-2:], float(name == "dt"))
-            for name, values in problem.values.items()
+            name: np.full(matrix.values.shape[-2:], float(name == "dt"))
+            for name, matrix in problem.matrices.items()
             if name not in inside
         }
         wanted = {name: want for name, want in job.wanted.items() if set(want[0]) <= set(dims)}
         task = partial(
             _chunk, job._replace(wanted=wanted, scope=" in a chunk"), dims, tuple(inside), stand_ins
         )
-        given = [problem.values[name] for name in inside]
+        given = [problem[name].values for name in inside]
         shapes = {name: shape for name, (own, shape) in wanted.items() if own == dims}
         if any(map(is_lazy, given)):
-            found = _map(task, problem, inside, {dim: faults.ticks[dim] for dim in dims}, shapes)
+            found = _map(task, problem, inside, {dim: failures.ticks[dim] for dim in dims}, shapes)
         else:
-            found = task(*given, *(faults.ticks[dim] for dim in dims))
+            found = task(*given, *(failures.ticks[dim] for dim in dims))
         variables |= {name: (dims, found[name]) for name in shapes}
     return {name: variables[name] for name in job.wanted}
 
@@ -77,11 +79,11 @@ def _map(
     index = {dim: f"batch {i}" for i, dim in enumerate(ticks)}
     operands: list[Any] = []
     for name in names:
-        values = problem.values[name]
+        values = problem[name].values
         # A copy, so that the caller may change an array before the result is computed.
         values = values if is_lazy(values) else dask.from_array(values.copy(), chunks=-1)
         whole_matrices = values.rechunk({values.ndim - 2: -1, values.ndim - 1: -1})
-        own = [index[dim] for dim in problem.dims[name]]
+        own = [index[dim] for dim in problem[name].dims]
         operands += [whole_matrices, (*own, f"{name} rows", f"{name} columns")]
     for dim, labels in ticks.items():
         if isinstance(labels, range):

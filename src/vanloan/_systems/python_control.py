@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._inputs.errors import KindError
-from .._inputs.matrix import Reading
-from .plant import Blueprint, Plant
+from .._inputs.matrix import Argument
+from .._inputs.model import Plant
+from .labelled import LabelledSystem
 
 
 def owns(system: object) -> bool:
@@ -36,7 +37,7 @@ def read(argument: str, system: Any) -> Plant:
     )
     axes = {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}
     matrices = {
-        name: Reading(
+        name: Argument(
             np.asarray(getattr(model, name), float).reshape(len(rows), len(columns)),
             2,
             (rows, columns),
@@ -46,11 +47,11 @@ def read(argument: str, system: Any) -> Plant:
     return Plant(matrices, "control", None if system.dt == 0 else system.dt, system.name, realized)
 
 
-def build(plan: Blueprint) -> Any:
+def build(system: LabelledSystem) -> Any:
     import control
 
-    n, m, p = len(plan.states), len(plan.inputs), len(plan.outputs)
-    for labels in (plan.inputs, plan.outputs):
+    n, m, p = len(system.states), len(system.inputs), len(system.outputs)
+    for labels in (system.inputs, system.outputs):
         if len(set(labels)) < len(labels):  # python-control would merge them without a word
             raise ValueError(
                 f"sys: expected distinct names for the result's signals, but found {list(labels)}. "
@@ -58,12 +59,12 @@ def build(plan: Blueprint) -> Any:
             )
     try:
         return control.StateSpace(
-            *plan.matrices,
-            plan.dt or 0,
-            states=list(plan.states),
-            inputs=list(plan.inputs),
-            outputs=list(plan.outputs),
-            name=plan.name,
+            *system.matrices,
+            system.dt or 0,
+            states=list(system.states),
+            inputs=list(system.inputs),
+            outputs=list(system.outputs),
+            name=system.name,
             remove_useless_states=False,
         )
     except ValueError as error:
@@ -86,9 +87,10 @@ def unsampled_name(name: str | None) -> str | None:
     return name.removeprefix(prefix).removesuffix(suffix)
 
 
-def is_made_up(name: str) -> bool:
-    """Return whether this is a name that python-control gives to a system that has none."""
-    return re.fullmatch(r"sys\[\d+\](\$\w+)*", name) is not None
+def own_name(plant: Plant) -> str | None:
+    """Return the system's name, unless python-control made that up."""
+    made_up = plant.name is None or re.fullmatch(r"sys\[\d+\](\$\w+)*", plant.name)
+    return None if made_up else plant.name
 
 
 def _affixes() -> tuple[str, str]:

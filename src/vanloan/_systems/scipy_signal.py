@@ -3,7 +3,8 @@
 import sys
 from typing import Any
 
-from .plant import Blueprint, Plant
+from .._inputs.model import Plant
+from .labelled import LabelledSystem
 
 
 def owns(system: object) -> bool:
@@ -27,7 +28,7 @@ def read(argument: str, system: Any) -> Plant:
     return Plant({name: getattr(model, name) for name in "ABCD"}, "scipy", dt, None, realized)
 
 
-def build(plan: Blueprint) -> Any:
+def build(system: LabelledSystem) -> Any:
     from scipy import signal
 
-    return signal.StateSpace(*plan.matrices, **({} if plan.dt is None else {"dt": plan.dt}))
+    return signal.StateSpace(*system.matrices, **({} if system.dt is None else {"dt": system.dt}))

@@ -4,6 +4,9 @@ A parameter is a number, or a DataArray whose dims become a sweep. A model's out
 state on each axis, so sensor noise can be added with ``R`` or ``Rd``.
 """
 
-from ._processes import color, gauss_markov, integrator_chain, matern, singer
+# Read _processes.py first: a new model goes there, and into __all__ and docs/api.rst.
+# _coloring.py joins models, and _density.py holds vanloan.psd.
+from ._coloring import color
+from ._processes import gauss_markov, integrator_chain, matern, singer
 
 __all__ = ["color", "gauss_markov", "integrator_chain", "matern", "singer"]

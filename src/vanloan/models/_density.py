@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.float_errors import quietly
+from .._core.float_errors import ignore_float_errors
 from .._inputs.parameters import in_step, parameter, representable
 
 
-@quietly
+@ignore_float_errors
 def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     """Return the spectral density to pass as ``Q`` or ``R``, from one description of white noise.
 

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.float_errors import quietly
+from .._core.float_errors import ignore_float_errors
 from .._inputs.coerce import whole_number
 from .._inputs.errors import KindError
 from .._inputs.memory import reserve
+from .._inputs.model import Plant, with_model
 from .._inputs.parameters import in_step, parameter, representable
-from .._inputs.problem import Problem
+from .._inputs.problem import labelled_axis, named_batch
 from .._labels.build import model_dataset
-from .._systems.plant import Plant
-from .._systems.reading import add_model
-from ._coloring import colored
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")
 
@@ -89,7 +87,7 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
     return _relaxing("singer", _MOTION[:3], sigma, tau, axes)
 
 
-@quietly
+@ignore_float_errors
 def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
     r"""Return the Gaussian process with a Matérn covariance, in state-space form.
 
@@ -128,32 +126,6 @@ def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
     return _companion("matern", states, feedback, q, 1)
 
 
-def color(model: xr.Dataset, shaping: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
-    """Drive a model's disturbances with the outputs of another, for coloured noise.
-
-    Parameters
-    ----------
-    model : xarray.Dataset
-        A model with an ``L``. Its own ``Q`` is replaced, not added to.
-    shaping : xarray.Dataset, or a list of them
-        A noise model, such as `gauss_markov`, with an output for each disturbance, in order. A list
-        is independent models whose outputs are taken one after the other.
-
-    Returns
-    -------
-    xarray.Dataset
-        The model's states, then the shaping's. A label that is taken gets the name of the
-        disturbance that its model drives in front. Inputs, outputs and sensor noise are kept.
-
-    Examples
-    --------
-    >>> drift = vl.models.gauss_markov(sigma=1.0, tau=20.0)
-    >>> list(vl.models.color(vl.models.integrator_chain(2, q=0.0), drift).state.values)
-    ['pos', 'vel', 'bias']
-    """
-    return colored(model, list(shaping) if isinstance(shaping, list | tuple) else [shaping])
-
-
 def _order(order: object, axes: object) -> int:
     """Check both counts, and return the states on each axis."""
     count = whole_number("order", order, 1)
@@ -179,7 +151,7 @@ def _sweeps(**parameters: Any) -> list[xr.DataArray]:
     return list(found.values())
 
 
-@quietly
+@ignore_float_errors
 def _relaxing(name: str, states: Sequence[str], sigma: Any, tau: Any, axes: int) -> xr.Dataset:
     sigma, tau = _sweeps(sigma=parameter("sigma", sigma), tau=parameter("tau", tau, duration=True))
     q = 2 * sigma / tau * sigma
@@ -211,6 +183,6 @@ def _companion(
         "disturbance": tuple(f"w{suffix}" for suffix in suffixes),
         "output": tuple(states[0] + suffix for suffix in suffixes),
     }
-    problem = Problem("named", labels=labels)
-    add_model(problem, Plant({"A": A, "C": C, "L": L, "Q": q}))
+    problem = named_batch().with_axes(**{k: labelled_axis(own, name) for k, own in labels.items()})
+    problem = with_model(problem, Plant({"A": A, "C": C, "L": L, "Q": q}))
     return model_dataset(problem, name)

@@ -1,42 +1,18 @@
-"""Many models: each item is planned on its own, and an engine does the arithmetic."""
+"""Many models: each item is scaled on its own, and an engine does the arithmetic."""
 
 import math
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 
-from ..factors import noise_factor
-from ..matrices import CACHE, chunks, flat_part
-from ..types import Array, Engine, Index, Shape, Stack, Targets, Triple
-from . import numpy_engine as stacked
-from . import scaling as plan
-from .error_estimate import audit
+from ..matrices import CACHE, chunks
+from ..types import Array, Index, Triple
+from . import numpy_engine, scaling
+from .batch import Batch, Engine, Stack, Targets
+from .error_estimate import measure_and_refine
 
-
-class Batch(NamedTuple):
-    """Problems whose leading axes broadcast to ``shape``."""
-
-    A: Array
-    B: Array
-    L: Array
-    Q: Array
-    dt: Array
-    shape: Shape
-
-    def stack(self, items: slice | Index) -> Stack:
-        """Return some items, counted along the flattened batch."""
-        A, B, L, Q = (flat_part(matrix, self.shape, items) for matrix in self[:4])
-        count = items.stop - items.start if isinstance(items, slice) else len(items)
-        dt = flat_part(self.dt, self.shape, items, rank=0)
-        parts = (A, B, noise_factor(L, Q), dt)
-        return Stack(*(np.broadcast_to(part, (count, *part.shape[1:])) for part in parts))
-
-    def blocks(self, count: int) -> Iterable[slice]:
-        """Cut ``count`` items into blocks that are worth planning together."""
-        (n, m), r = self.B.shape[-2:], self.L.shape[-1]
-        return chunks(count, n * (2 * n + m + r) + r * r + 8, 8 * CACHE)
+BLOCK_NUMBERS = 8 * CACHE  # enough items that sorting them by their doublings makes long runs
+BOOKKEEPING = 8  # numbers for each item besides its matrices: its step, doublings, error and so on
 
 
 def fill(
@@ -52,12 +28,14 @@ def fill(
                 np.empty(like.shape) if target is None or items is not None else target[block]
                 for target, like in zip(targets, (stack.A, stack.B, stack.A), strict=True)
             )
-            errors[where] = solve(stack, (Ad, Bd, Qd), engine)
+            errors[where] = _solve(stack, (Ad, Bd, Qd), engine)
         for target, result in zip(targets, (Ad, Bd, Qd), strict=True):
             if target is not None and items is not None:
                 target[where] = result
 
-    blocks = list(batch.blocks(math.prod(batch.shape) if items is None else len(items)))
+    (n, m), r = batch.B.shape[-2:], batch.L.shape[-1]
+    count = math.prod(batch.shape) if items is None else len(items)
+    blocks = list(chunks(count, n * (2 * n + m + r) + r * r + BOOKKEEPING, BLOCK_NUMBERS))
     if engine.threads > 1 and len(blocks) > 1:
         with ThreadPoolExecutor(engine.threads) as pool:
             list(pool.map(fill_block, blocks))
@@ -66,41 +44,41 @@ def fill(
             fill_block(block)
 
 
-def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
-    """Write the results of a stack, and return their errors."""
-
-    def unaudited(other: Stack) -> Triple:
-        fresh = other.empty_results()
-        _advance(other, fresh, engine if other.A.dtype == np.float64 else stacked.ENGINE)
-        return fresh
-
-    return audit(stack, results, _advance(stack, results, engine), unaudited)
-
-
 def at_times(A: Array, B: Array, G: Array, times: Array, engine: Engine) -> tuple[Triple, Array]:
-    """Return the results and errors of one model at a few steps."""
+    """Return Ad, Bd and Qd of one model at a few steps, along a leading axis, and their errors."""
     A, B, G = (np.broadcast_to(matrix, (len(times), *matrix.shape)) for matrix in (A, B, G))
     stack = Stack(A, B, G, times)
     results = stack.empty_results()
-    return results, solve(stack, results, engine)
+    return results, _solve(stack, results, engine)
 
 
-def _advance(stack: Stack, results: Triple, engine: Engine) -> Array:
-    """Plan, run, run again what did not settle, and return the risks."""
+def _solve(stack: Stack, results: Triple, engine: Engine) -> Array:
+    """Write the results of a stack, and return their errors."""
+
+    def solve_again(other: Stack) -> Triple:
+        fresh = other.empty_results()
+        _compute(other, fresh, engine if other.A.dtype == np.float64 else numpy_engine.ENGINE)
+        return fresh
+
+    return measure_and_refine(stack, results, _compute(stack, results, engine), solve_again)
+
+
+def _compute(stack: Stack, results: Triple, engine: Engine) -> Array:
+    """Scale, run, and run again what did not converge. Return `scaling.log2_error_growth`."""
     count, n, _ = stack.A.shape
-    reach = engine.reach(stack.A, stack.dt)
-    risk, settled = np.empty(count), np.empty(count, dtype=bool)
+    log2_norm_dt = engine.log2_norm_dt(stack.A, stack.dt)
+    growth, converged = np.empty(count), np.empty(count, dtype=bool)
 
     def run(items: Index, doublings: Array) -> None:
         # Sorted, so that a stiff item does not make its neighbours double with it.
         whole = doublings.astype(np.int16)
         order = np.argsort(-whole, kind="stable")
-        engine.advance(stack, items[order], whole[order], results, risk, settled)
+        engine.compute(stack, items[order], whole[order], results, growth, converged)
 
-    first = plan.first_doublings(reach, n)
+    first = scaling.first_doublings(log2_norm_dt, n)
     run(np.arange(count), first)
-    if not settled.all():
-        safe = plan.safe_doublings(reach, n)
-        again = np.flatnonzero(~settled & (first < safe))
+    if not converged.all():
+        safe = scaling.safe_doublings(log2_norm_dt, n)
+        again = np.flatnonzero(~converged & (first < safe))
         run(again, safe[again])
-    return risk
+    return growth

@@ -6,17 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..matrices import allocate, block, chunks, deviations, flat_part, packing, transpose
-from ..types import Array, Outcome, Shape
-from .error_estimate import TRUSTED
+from ..tolerances import NEGLIGIBLE_ERROR
+from ..types import Array, Shape
+from .batch import Outcome
 
 WORTHWHILE = 16  # items for each fixed matrix, which costs as much as 8 of them
+SMALLEST_WEIGHT = 1e-100  # of the largest; times a small fixed matrix, a smaller one may underflow
+MOST_CANCELLATION = 1e-2  # a variance this far below its terms has lost two digits
 
 
 def combine(
     A: Array, L: Array, Q: Array, shape: Shape, models: int, solve: Callable[..., Outcome]
 ) -> Array | None:
-    """Return Qd over ``shape``, or None where this way does not pay or is not safe.
+    """Return Qd = Σ Q[a, b] basis[a, b] over ``shape``, or None if that is slow or unsafe.
 
+    A is (..., n, n), L is (..., n, r) and Q is (..., r, r).
     ``solve(A, B, L, Q)`` discretizes at the batch's steps, of which there are ``models``.
     """
     n, r = L.shape[-2:]
@@ -34,7 +38,7 @@ def combine(
     both = block([[drives[rows]], [drives[columns]]])
     twice = block([[A, None], [None, A]])
     found = solve(twice[None], np.empty((2 * n, 0)), both, np.ones((1, 1)))
-    if found.errors[2].max() > TRUSTED:
+    if found.errors[2].max() > NEGLIGIBLE_ERROR:
         return None
     between = np.moveaxis(found.Qd[..., :n, n:], 0, -3)
     upper, places = packing(n)
@@ -47,12 +51,12 @@ def combine(
     for part in chunks(count, r * r + n * n * (2 if models == 1 else len(rows))):
         entries, fixed = flat_part(Q, shape, part)[:, rows, columns], flat_part(basis, shape, part)
         weights = entries / divisor
-        if ((np.abs(weights) < 1e-100) & (entries != 0)).any():  # they may underflow
+        if ((np.abs(weights) < SMALLEST_WEIGHT) & (entries != 0)).any():
             return None
         packed = _weigh(weights, fixed)
         if len(rows) > np.count_nonzero(rows == columns):  # correlated noises may cancel
             sizes = _weigh(np.abs(weights), np.abs(fixed[..., places.diagonal()]))
-            if (packed[:, places.diagonal()] < 1e-2 * sizes).any():
+            if (packed[:, places.diagonal()] < MOST_CANCELLATION * sizes).any():
                 return None
         packed.take(places.ravel(), axis=1, out=Qd[part], mode="clip")
     return Qd.reshape(*shape, n, n)

@@ -1,7 +1,11 @@
-"""One model at many steps: one matrix product of powers of the steps with fixed terms.
+"""One model at many steps: one matrix product of powers of the steps with fixed Taylor terms.
 
-Long steps share anchors. Steps too scattered for that are split into a coarse part, which many
-share, and a remainder. What is left after that goes to `models`.
+A Taylor series is good over one span. Longer steps use a series about a later multiple of the span,
+their centre, if enough of them share it. Steps too scattered for that are split into a long part,
+which many share, and a remainder.
+
+Each function writes step i to row ``rows[i]`` of the targets, and returns the rows that it left
+undone. Those go to `many_models`.
 """
 
 import math
@@ -11,13 +15,27 @@ import numpy as np
 
 from ..composition import join
 from ..matrices import CACHE, chunks, nonfinite
-from ..types import Array, Engine, Index, Mask, Targets, Triple
-from .error_estimate import TRUSTED
+from ..tolerances import NEGLIGIBLE_ERROR, TINY
+from ..types import Array, Index, Mask, Triple
+from .batch import Engine, Targets
 from .many_models import at_times
-from .numpy_engine import footprint
+from .numpy_engine import workspace_size
 from .polynomial import evaluate
-from .scaling import log_reach
-from .taylor import REACH, Expansion, anchor, expand, longest_span, pack
+from .scaling import log2_frobenius_dt
+from .taylor import MOST_NORM_SPAN, Expansion, expand, log2_longest_span, pack, recentre
+
+# Costs, in steps done one by one. The NumPy calls for a centre take as long as the arithmetic on
+# CALL_OVERHEAD numbers of workspace, and no step is cheaper than SMALLEST_WORKSPACE numbers.
+CENTRE_ARITHMETIC = 8
+CALL_OVERHEAD = 16_000
+SMALLEST_WORKSPACE = 400
+EXPANSION_IN_CENTRES = 4  # the first series costs as much as this many later ones
+
+FEWEST_LONG_PARTS = 16  # with fewer, the remainders are hardly less scattered than the steps
+MOST_LONG_PARTS = 1024  # so that their table stays in cache
+USUAL_STEPS = 0.99  # the share of steps that are split; a few long gaps must not set the unit
+FEWEST_SHORTENED = 1 / 8  # if a split shortens a smaller share, as over many decades, it never ends
+JOIN_TEMPORARIES = 12  # n by n matrices that `join` holds for each step
 
 _NOTHING: Index = np.empty(0, dtype=np.intp)
 
@@ -27,106 +45,125 @@ class _Job(NamedTuple):
     expansion: Expansion
     targets: Targets
     engine: Engine
-    crowd: int
+    steps_per_centre: int
 
 
-def crowd(n: int, m: int, r: int) -> int:
-    """Return how many steps must share an anchor to pay for it."""
-    return 8 + 16_000 // max(footprint(n, m, r), 400)
+def _steps_per_centre(n: int, m: int, r: int) -> int:
+    """Return how many steps must share a centre to pay for its series."""
+    return CENTRE_ARITHMETIC + CALL_OVERHEAD // max(workspace_size(n, m, r), SMALLEST_WORKSPACE)
+
+
+def pays(steps: int, n: int, m: int, r: int) -> bool:
+    """Return whether this path is quicker than doing the steps one by one."""
+    return steps >= EXPANSION_IN_CENTRES * _steps_per_centre(n, m, r)
 
 
 def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine: Engine) -> Index:
-    """Write step i to row ``rows[i]`` (or i) of the targets. Return the rows left undone."""
+    """Write the steps dt of the model A, B, G. Without ``rows``, step i goes to row i."""
     A, B, G = model
     longest = float(dt.max())
-    short = log_reach(np.vdot(A, A), longest) <= math.log2(REACH)
-    limit = math.inf if short else longest_span(A)
-    whole = longest == 0 or math.log2(longest) <= limit
-    span = (longest or 1e-300) if whole else 2.0 ** math.floor(limit)
+    short = log2_frobenius_dt(np.vdot(A, A), longest) <= math.log2(MOST_NORM_SPAN)
+    log2_limit = math.inf if short else log2_longest_span(A)
+    one_span = longest == 0 or math.log2(longest) <= log2_limit
+    span = (longest or TINY) if one_span else 2.0 ** math.floor(log2_limit)
     expansion = expand(A, B, G, span)
-    if expansion and whole and rows is None and dt.min() >= expansion.least * span:
-        _from_zero(expansion, dt / span, None, targets)
+    if expansion and one_span and rows is None and dt.min() >= expansion.least_tau * span:
+        _evaluate_about_zero(expansion, dt / span, None, targets)
         return _NOTHING
     rows = np.arange(len(dt)) if rows is None else rows
     if expansion is None:
         return rows
-    job = _Job(model, expansion, targets, engine, crowd(len(A), B.shape[1], G.shape[1]))
-    if whole:
-        return _near_zero(job, dt / span, rows)
+    job = _Job(model, expansion, targets, engine, _steps_per_centre(len(A), B.shape[1], G.shape[1]))
+    if one_span:
+        return _about_zero(job, dt / span, rows)
     # In blocks, to bound the memory that sorting takes.
     parts = chunks(len(dt), 1, 2 * CACHE)
-    return np.concatenate([_anchored(job, dt[part], rows[part]) for part in parts])
+    return np.concatenate([_by_centre(job, dt[part], rows[part]) for part in parts])
 
 
-def _from_zero(expansion: Expansion, tau: Array, rows: Index | None, targets: Targets) -> None:
+def _evaluate_about_zero(
+    expansion: Expansion, tau: Array, rows: Index | None, targets: Targets
+) -> None:
     Ad, Bd, Qd = pack(expansion.terms)
     evaluate((Ad[None], Bd[None], Qd[None]), [len(tau)], tau, rows, targets)
 
 
-def _near_zero(job: _Job, tau: Array, rows: Index) -> Index:
-    usable: Mask = (tau >= job.expansion.least) | (tau == 0)
-    _from_zero(job.expansion, tau[usable], rows[usable], job.targets)
+def _about_zero(job: _Job, tau: Array, rows: Index) -> Index:
+    """Do the steps of tau spans, but for those whose powers would underflow."""
+    usable: Mask = (tau >= job.expansion.least_tau) | (tau == 0)
+    _evaluate_about_zero(job.expansion, tau[usable], rows[usable], job.targets)
     return rows[~usable]
 
 
-def _anchored(job: _Job, dt: Array, rows: Index) -> Index:
+def _by_centre(job: _Job, dt: Array, rows: Index) -> Index:
+    """Group the steps by their centres, and send each group its own way."""
     span = job.expansion.span
-    tau, index = np.modf(dt / span)  # exact: the span is a power of two
-    key = index - index.min()
+    tau, spans = np.modf(dt / span)  # exact: the span is a power of two
+    key = spans - spans.min()
+    # NumPy sorts 16-bit integers in linear time.
     order = np.argsort(key.astype(np.uint16) if key.max() < 2**16 else key, kind="stable")
-    index = index[order]
-    edges = np.flatnonzero(np.concatenate([[True], index[1:] != index[:-1], [True]]))
-    counts, times = np.diff(edges), index[edges[:-1]] * span
-    crowded = (counts >= job.crowd) & (times > 0) & (times < math.inf)
-    near_zero, shared, scattered = (
-        order[np.repeat(groups, counts)] for groups in (times == 0, crowded, ~crowded & (times > 0))
-    )
+    spans = spans[order]
+    edges = np.flatnonzero(np.concatenate([[True], spans[1:] != spans[:-1], [True]]))
+    counts, centres = np.diff(edges), spans[edges[:-1]] * span
+
+    popular = (counts >= job.steps_per_centre) & (centres > 0) & (centres < math.inf)
+    short = order[np.repeat(centres == 0, counts)]
+    shared = order[np.repeat(popular, counts)]
+    scattered = order[np.repeat(~popular & (centres > 0), counts)]
     return np.concatenate(
         [
-            _near_zero(job, tau[near_zero], rows[near_zero]),
-            _about(job, times[crowded], counts[crowded], tau[shared], rows[shared]),
+            _about_zero(job, tau[short], rows[short]),
+            _about_centres(job, centres[popular], counts[popular], tau[shared], rows[shared]),
             _split(job, dt[scattered], rows[scattered]),
         ]
     )
 
 
-def _about(job: _Job, times: Array, counts: Index, tau: Array, rows: Index) -> Index:
-    """Do the steps about each anchor, given how many follow one another in ``tau``."""
+def _about_centres(job: _Job, centres: Array, counts: Index, tau: Array, rows: Index) -> Index:
+    """Do the steps about each centre, given how many of them follow one another in ``tau``."""
     undone, edges = [_NOTHING], np.concatenate([[0], np.cumsum(counts)])
-    for part in chunks(len(times), sum(terms.size for terms in job.expansion.terms), 4 * CACHE):
-        starts, errors = at_times(*job.model, times[part], job.engine)
-        tables = pack(anchor(job.expansion.terms, starts))
+    for part in chunks(len(centres), sum(terms.size for terms in job.expansion.terms), 4 * CACHE):
+        at_centres, errors = at_times(*job.model, centres[part], job.engine)
+        tables = pack(recentre(job.expansion.terms, at_centres))
         here = slice(edges[part.start], edges[part.stop])
         evaluate(tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], job.targets)
         size = sum(np.einsum("aij,aij->a", table, table) for table in tables)
-        if (failed := (errors > TRUSTED) | ~np.isfinite(size)).any():
+        if (failed := (errors > NEGLIGIBLE_ERROR) | ~np.isfinite(size)).any():
             undone.append(rows[here][np.repeat(failed, counts[part])])
     return np.concatenate(undone)
 
 
 def _split(job: _Job, dt: Array, rows: Index) -> Index:
-    """Do each step as a remainder followed by a multiple of a coarse unit."""
-    Ad, Bd, Qd = job.targets
-    digits = min(len(dt) // job.crowd, 1024)
-    if digits < 16 or Ad is None:
+    """Write dt = remainder + multiple * unit. Do the remainders, and join the long parts on."""
+    long_parts = min(len(dt) // job.steps_per_centre, MOST_LONG_PARTS)
+    if long_parts < FEWEST_LONG_PARTS or job.targets[0] is None:  # a join needs Ad
         return rows
-    # A few long gaps must not set the unit, so the longest steps are left undone.
-    usual = dt <= (longest := np.quantile(dt, 0.99, method="lower"))
-    unit = max(2.0 ** math.ceil(math.log2(longest / digits)), job.expansion.span)
-    if 8 * np.count_nonzero(dt >= unit) < len(dt):  # too many decades: splitting would never end
+    longest = np.quantile(dt, USUAL_STEPS, method="lower")
+    unit = max(2.0 ** math.ceil(math.log2(longest / long_parts)), job.expansion.span)
+    if np.count_nonzero(dt >= unit) < FEWEST_SHORTENED * len(dt):
         return rows
-    gaps, dt, rows = rows[~usual], dt[usual], rows[usual]
+
+    usual = dt <= longest
+    long_gaps, dt, rows = rows[~usual], dt[usual], rows[usual]
     remainder = np.fmod(dt, unit)
-    digit = ((dt - remainder) / unit).astype(np.intp)
-    coarse, errors = at_times(*job.model, unit * np.arange(digits + 1.0), job.engine)
-    undone = [gaps, _anchored(job, remainder, rows), rows[errors[digit] > TRUSTED]]
-    rows, digit = rows[digit > 0], digit[digit > 0]
-    for part in chunks(len(rows), 12 * job.model[0].size):
+    multiple = ((dt - remainder) / unit).astype(np.intp)
+    table, errors = at_times(*job.model, unit * np.arange(long_parts + 1.0), job.engine)
+
+    inaccurate = rows[errors[multiple] > NEGLIGIBLE_ERROR]
+    without_remainder = _by_centre(job, remainder, rows)
+    overflowed = _join_on(job.targets, rows[multiple > 0], table, multiple[multiple > 0])
+    return np.unique(np.concatenate([long_gaps, inaccurate, without_remainder, overflowed]))
+
+
+def _join_on(targets: Targets, rows: Index, table: Triple, entries: Index) -> Index:
+    """Follow the step in row ``rows[i]`` with step ``entries[i]`` of the table."""
+    overflowed = [_NOTHING]
+    for part in chunks(len(rows), JOIN_TEMPORARIES * table[0][0].size):
         here = rows[part]
-        first = [None if target is None else target.take(here, axis=0) for target in (Ad, Bd, Qd)]
-        second = [values.take(digit[part], axis=0) for values in coarse]
-        for target, result in zip(job.targets, join(first, second), strict=True):
+        first = [None if target is None else target.take(here, axis=0) for target in targets]
+        second = [values.take(entries[part], axis=0) for values in table]
+        for target, result in zip(targets, join(first, second), strict=True):
             if target is not None and result is not None:
                 target[here] = result
-                undone.append(here[nonfinite(result)])
-    return np.unique(np.concatenate(undone))
+                overflowed.append(here[nonfinite(result)])
+    return np.concatenate(overflowed)

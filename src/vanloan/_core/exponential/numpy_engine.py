@@ -3,33 +3,37 @@
 import numpy as np
 
 from ..matrices import CACHE, chunks, nonfinite, symmetrize
-from ..types import Array, Engine, Index, Mask, Stack, Triple
-from . import scaling as plan
-from .doubling import double, widen_covariance
-from .one_model import single
-from .series import short_step
+from ..types import Array, Index, Mask, Triple
+from . import scaling
+from .batch import Engine, Stack
+from .doubling import double, double_covariance
+from .one_model import one_model
+from .series import MOMENTS, TERMS, short_step
+
+SQUARE_TEMPORARIES = 14  # n by n matrices of one item: powers, blocks and results
+FEWEST_STATES_FOR_SYRK = 40  # on smaller matrices, BLAS's general product is the quicker one
 
 
-def footprint(n: int, m: int, r: int) -> int:
+def workspace_size(n: int, m: int, r: int) -> int:
     """Return how many numbers one item holds while its series is summed."""
-    return n * (14 * n + 2 * m + (plan.TERMS + plan.MOMENTS) * r)
+    return n * (SQUARE_TEMPORARIES * n + 2 * m + (TERMS + MOMENTS) * r)
 
 
-def advance(
-    stack: Stack, items: Index, doublings: Index, results: Triple, risk: Array, settled: Mask
+def compute(
+    stack: Stack, items: Index, doublings: Index, results: Triple, growth: Array, converged: Mask
 ) -> None:
-    """Write the results and the risk of ``items``: see `Engine`."""
+    """Write the results of ``items``: see `Engine`."""
     _, n, m = stack.B.shape
     r = stack.G.shape[2]
-    for part in chunks(len(items), footprint(n, m, r), 3 * CACHE):
+    for part in chunks(len(items), workspace_size(n, m, r), 3 * CACHE):
         chosen, s = items[part], doublings[part]
         A, B, G, dt = (_gather(values, chosen) for values in stack)
-        Ad, Bd, S, settled[chosen] = short_step(A, B, G, np.ldexp(dt, -s))
+        Ad, Bd, S, converged[chosen] = short_step(A, B, G, np.ldexp(dt, -s))
         Qd = _gram(S) if r else np.empty((len(S), 0, 0))
-        found = plan.risk(s, double(Ad, Bd, Qd, s, widen_covariance))
+        found = scaling.log2_error_growth(s, double(Ad, Bd, Qd, s, double_covariance))
         Qd = symmetrize(Qd)
         found[nonfinite(Ad) | nonfinite(Bd) | nonfinite(Qd)] = np.inf
-        risk[chosen] = found
+        growth[chosen] = found
         results[0][chosen] = Ad.swapaxes(1, 2)
         results[1][chosen] = Bd.swapaxes(1, 2)
         results[2][chosen] = Qd if r else 0
@@ -41,8 +45,8 @@ def _gather(values: Array, items: Index) -> Array:
 
 
 def _gram(S: Array) -> Array:
-    # Given one buffer twice NumPy calls syrk, which is slower than gemm on small matrices.
-    return S.swapaxes(1, 2) @ (S.copy() if S.shape[2] < 40 else S)
+    """Return S' S. Given one buffer twice NumPy calls syrk, so a copy selects gemm."""
+    return S.swapaxes(1, 2) @ (S.copy() if S.shape[2] < FEWEST_STATES_FOR_SYRK else S)
 
 
-ENGINE = Engine(plan.reach, advance, single, threads=1)
+ENGINE = Engine(scaling.log2_norm_dt, compute, one_model, threads=1)

@@ -6,16 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from ..matrices import CACHE, chunks, packing
-from ..types import Array, Index, Targets, Triple
+from ..types import Array, Index, Triple
+from .batch import Targets
+
+MOST_NUMBERS_PER_STEP = 256  # counted for a chunk, so that a large model still gets long products
+MOST_STATES_TO_SELECT = 4  # up to here, a product with zeros and ones beats copying by index
 
 
 def evaluate(
     tables: Triple, ends: Sequence[int], tau: Array, rows: Index | None, targets: Targets
 ) -> None:
-    """Write step i to row ``rows[i]``, or i, of the targets.
+    """Write Σ_k tau[i]^k terms[k] to row ``rows[i]``, or i, of the targets.
 
-    ``tables`` are packed terms with a leading axis of anchors. The steps are sorted by anchor, and
-    ``ends`` says where each anchor's end.
+    ``tables`` are packed terms with a leading axis of centres. The steps are sorted by centre, and
+    ``ends`` says where each centre's end.
     """
     count = max(table.shape[1] for table in tables)
     wanted = [
@@ -23,14 +27,14 @@ def evaluate(
         for table, target in zip(tables, targets, strict=True)
         if target is not None and target.size
     ]
-    anchor = 0
-    for part in chunks(len(tau), min(count + 2 * tables[0].shape[2], 256), CACHE):
+    centre = 0
+    for part in chunks(len(tau), min(count + 2 * tables[0].shape[2], MOST_NUMBERS_PER_STEP), CACHE):
         powers = _powers(tau[part], count).T
         runs, start = [], part.start
         while start < part.stop:
-            stop = min(ends[anchor], part.stop)
-            runs.append((anchor, slice(start - part.start, stop - part.start)))
-            anchor, start = anchor + (stop == ends[anchor]), stop
+            stop = min(ends[centre], part.stop)
+            runs.append((centre, slice(start - part.start, stop - part.start)))
+            centre, start = centre + (stop == ends[centre]), stop
         for table, flat, symmetric, n in wanted:
             out = flat[part] if rows is None else np.empty((len(powers), flat.shape[1]))
             sums = np.empty((len(powers), table.shape[2])) if symmetric else out
@@ -45,7 +49,7 @@ def evaluate(
 
 
 def _unpack(packed: Array, n: int, out: Array) -> None:
-    if n <= 4:  # a product with zeros and ones is exact, and beats copying by index
+    if n <= MOST_STATES_TO_SELECT:
         np.matmul(packed, _selection(n), out)
     else:
         packed.take(packing(n)[1].ravel(), axis=1, out=out, mode="clip")

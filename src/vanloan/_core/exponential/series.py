@@ -3,14 +3,40 @@
 Everything is held transposed (Y = h A'), so that blocks stack by rows and stay contiguous.
 """
 
+import math
+
 import numpy as np
 
 from ..types import Array, Mask
-from .scaling import BLOCK, MEAN_BLOCKS, MOMENTS, SETTLED, TERMS, WEIGHTS
+
+BLOCK = 5  # powers per Paterson-Stockmeyer block
+TERMS = 4 * BLOCK  # of the series: 1 / 20! is below rounding, which is enough for ‖A‖ h <= 1
+MOMENTS = 2 * BLOCK
+
+# WEIGHTS[l] combines the powers of X into the l-th orthonormal Legendre moment of exp(X t) on
+# [0, 1]. Row 0 is the mean of exp(X t). By Parseval, the moments times G are a factor of Qd / h.
+WEIGHTS = np.array(
+    [
+        [
+            math.sqrt(2 * row + 1) * math.perm(k, row) / math.factorial(k + row + 1)
+            for k in range(TERMS)
+        ]
+        for row in range(MOMENTS)
+    ]
+)
+MEAN_BLOCKS = WEIGHTS[0].reshape(-1, BLOCK).copy()
+
+# The series has converged if no entry of X^MOMENTS exceeds this multiple of the same entry of the
+# mean: the terms and moments left out are then below rounding, entry by entry, in any units.
+CONVERGED = 500.0
 
 
 def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Array, Mask]:
-    """Return (Ad - I)', Bd', a tall S with S' S = Qd, and which items have settled."""
+    """Return (Ad - I)' = Y F, Bd' = h B' F and S with S' S = Qd, where F = Σ Y^k / (k + 1)!.
+
+    A is (count, n, n), B is (count, n, m), G is (count, n, r) and h is (count,). S is
+    (count, MOMENTS r, n). The last result says which items' series have converged.
+    """
     count, n, _ = A.shape
     h = h[:, None, None]
     work = np.empty((BLOCK + 2 + len(MEAN_BLOCKS), count, n, n), A.dtype)
@@ -29,14 +55,17 @@ def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Ar
         mean = block
 
     np.abs(mean, out=spare)
-    spare *= SETTLED
-    settled = np.ones(count, dtype=bool)
-    settled[np.flatnonzero(np.abs(tail, out=tail) > spare) // max(n * n, 1)] = False
-    return mean @ Y, (B.swapaxes(1, 2) * h) @ mean, S, settled
+    spare *= CONVERGED
+    converged = np.ones(count, dtype=bool)
+    converged[np.flatnonzero(np.abs(tail, out=tail) > spare) // max(n * n, 1)] = False
+    return mean @ Y, (B.swapaxes(1, 2) * h) @ mean, S, converged
 
 
 def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
-    """Return the Legendre moments of ``first`` exp(Y t), from products with thin blocks only."""
+    """Return the rows Σ_k WEIGHTS[l, k] first Y^k for each l, from thin products only.
+
+    ``first`` is (count, r, n), ``stride`` is Y^BLOCK and ``tail`` is Y^MOMENTS.
+    """
     count, r, n = first.shape
     terms = np.empty((count, TERMS * r, n), powers.dtype)
     terms[:, :r] = first

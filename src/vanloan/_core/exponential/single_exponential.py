@@ -3,14 +3,17 @@
 import numpy as np
 import scipy.linalg
 
-from ..float_errors import quietly
+from ..float_errors import ignore_float_errors
 from ..matrices import block, congruence, symmetrize, transpose
 from ..types import Array, Triple
 
 
-@quietly
+@ignore_float_errors
 def one_exponential(A: Array, B: Array, L: Array, Q: Array, dt: Array) -> Triple:
-    """Return Ad, Bd and Qd, read off Upsilon = exp(Xi dt)."""
+    """Return Ad = Upsilon[1, 1], Bd = Upsilon[3, 4] and Qd = Upsilon[1, 2] Ad', of exp(Xi dt).
+
+    The shapes are those of `dispatch.discretize`.
+    """
     n, m = B.shape[-2:]
     Xi = block(
         [

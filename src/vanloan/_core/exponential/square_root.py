@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from ..float_errors import quietly
+from ..float_errors import ignore_float_errors
 from ..matrices import chunks, flat_part, nonfinite, transpose
 from ..types import Array
-from . import scaling as plan
+from . import scaling
+from .batch import Batch
 from .doubling import double
 from .error_estimate import covariance_distance
-from .many_models import Batch
-from .numpy_engine import footprint
+from .numpy_engine import workspace_size
 from .series import short_step
 
 
@@ -29,23 +29,29 @@ def triangularize(tall: Array) -> Array:
     return signs[..., None] * R + 0.0  # adding zero turns -0.0 into 0.0
 
 
-@quietly
+@ignore_float_errors
 def covariance_factor(A: Array, L: Array, Q: Array, dt: Array, Qd: Array) -> tuple[Array, Array]:
-    """Return lower-triangular S with S S' = Qd, and its errors. Qd serves only to measure those."""
+    """Return lower-triangular S with S S' = Qd, and its errors.
+
+    The shapes are those of `dispatch.discretize`, and S is shaped as Qd, which serves only to
+    measure the errors.
+    """
     n, r = L.shape[-2:]
     shape = Qd.shape[:-2]
     batch = Batch(A, np.empty((n, 0)), L, Q, dt, shape)
     factors = np.empty((math.prod(shape), n, n))
     errors = np.empty(len(factors))
-    for part in chunks(len(factors), footprint(n, 0, r)):
+    for part in chunks(len(factors), workspace_size(n, 0, r)):
         stack = batch.stack(part)
         # At least n - 1 short steps, which also gives the factor its full rank.
-        doublings = plan.safe_doublings(plan.reach(stack.A, stack.dt), n).astype(np.int16)
+        doublings = scaling.safe_doublings(scaling.log2_norm_dt(stack.A, stack.dt), n).astype(
+            np.int16
+        )
         order = np.argsort(-doublings)
         A, B, G, dt = stack.take(order)
         E, Bd, S, _ = short_step(A, B, G, np.ldexp(dt, -doublings[order]))
         R = triangularize(S)
-        double(E, Bd, R, doublings[order], _widen)
+        double(E, Bd, R, doublings[order], _double_factor)
         factors[part][order] = transpose(R)
         squares = factors[part] @ transpose(factors[part])
         errors[part] = covariance_distance(flat_part(Qd, shape, part), squares)
@@ -53,5 +59,6 @@ def covariance_factor(A: Array, L: Array, Q: Array, dt: Array, Qd: Array) -> tup
     return factors.reshape(*shape, n, n), errors.reshape(shape)
 
 
-def _widen(R: Array, Ad: Array) -> None:
+def _double_factor(R: Array, Ad: Array) -> None:
+    """R ← the triangle of [R; R Ad'], given Ad'. Both are (count, n, n)."""
     R[...] = triangularize(np.concatenate([R, R @ Ad], axis=1))

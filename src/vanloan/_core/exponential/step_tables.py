@@ -1,7 +1,7 @@
 """One model, prepared so that any one step takes a handful of NumPy calls.
 
 A step is a whole number of spans and a remainder. The remainder and the lowest digit of that
-number are a polynomial about an anchor. Each higher digit is one join with a tabulated step.
+number are a polynomial about a centre. Each higher digit is one join with a tabulated step.
 The tables depend on the model alone and have a fixed size. A higher digit's is filled on first
 use, and two threads that fill the same one write the same values, so there is no lock.
 """
@@ -11,21 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..float_errors import quietly
+from ..float_errors import ignore_float_errors
 from ..matrices import packing
+from ..tolerances import NEGLIGIBLE_ERROR
 from ..types import Array, Index, Triple
-from .error_estimate import TRUSTED
 from .many_models import at_times
 from .numpy_engine import ENGINE
-from .taylor import anchor, expand, longest_span, pack
+from .taylor import expand, log2_longest_span, pack, recentre
 
-MOST_NUMBERS = 2**21  # in the terms of all the anchors
+MOST_NUMBERS = 2**21  # in the terms of all the centres
 MOST_BITS = 8  # of one digit
 LONGEST_SPAN = 6  # as a power of two, for models such as integrators that set no limit
-SAFE = 1e300
+SAFE = 1e300  # a bound below this rules out an overflow
+MOST_DIGITS = 12  # each has a table, so this bounds the memory
 
 
-class _Rung(NamedTuple):
+class _TabulatedStep(NamedTuple):
     """A tabulated step. ``growth`` bounds the factor by which joining it enlarges any entry."""
 
     Ad: Array
@@ -34,26 +35,26 @@ class _Rung(NamedTuple):
     growth: float
 
 
-class Ladder:
+class StepTables:
     """Call `step` with a float. It returns None for what the tables do not reach."""
 
-    @quietly
+    @ignore_float_errors
     def __init__(self, A: Array, B: Array, G: Array) -> None:
         self.model = A, B, G
         n, m = B.shape
-        span = 2.0 ** math.floor(min(longest_span(A), LONGEST_SPAN))
+        span = 2.0 ** math.floor(min(log2_longest_span(A), LONGEST_SPAN))
         expansion = expand(A, B, G, span) if n else None
         self.rate, self.end = 1 / span, 0.0
         if expansion is None:
             return
-        self.least, terms = expansion.least, expansion.terms
+        self.least, terms = expansion.least_tau, expansion.terms
         self.exponents = np.arange(max(map(len, terms)), dtype=float)[::-1].copy()
         size = len(self.exponents) * n * (2 * n + m)
         self.bits = min(int(math.log2(max(MOST_NUMBERS // size, 1))), MOST_BITS)
         self.radix = 2**self.bits
-        self.end = float(self.radix ** min(-(-53 // self.bits), 12)) if self.bits else 1.0
-        self.anchors = self._anchors(terms)
-        self.levels: dict[int, list[_Rung]] = {}
+        self.end = float(self.radix ** min(-(-53 // self.bits), MOST_DIGITS)) if self.bits else 1.0
+        self.centres = self._centres(terms)
+        self.levels: dict[int, list[_TabulatedStep]] = {}
 
         # Where each entry of the results stands: in a row of packed terms, and in the rows of
         # Ad', Bd' and Qd that the joins work on.
@@ -72,7 +73,7 @@ class Ladder:
             return None
         whole = int(spans)
         digit = whole % self.radix
-        table, bound = self.anchors[digit]
+        table, bound = self.centres[digit]
         if not bound < SAFE or (not digit and 0 < spans - whole < self.least):
             return None
         found = ((spans - whole) ** self.exponents).dot(table)
@@ -83,8 +84,8 @@ class Ladder:
         while whole := whole >> self.bits:
             level += 1
             if digit := whole % self.radix:
-                rungs = self.levels.get(level) or self._level(level)
-                F, transposed, added, growth = rungs[digit]
+                steps = self.levels.get(level) or self._level(level)
+                F, transposed, added, growth = steps[digit]
                 if not (bound := bound * growth) < SAFE:
                     return None
                 rows = rows.dot(transposed)
@@ -99,24 +100,26 @@ class Ladder:
         times = np.arange(self.radix) * (self.radix**level / self.rate)
         return at_times(*self.model, times, ENGINE)
 
-    def _anchors(self, terms: Triple) -> list[tuple[Array, float]]:
-        """Return each anchor's packed terms side by side, and a bound on any entry of their sum."""
+    def _centres(self, terms: Triple) -> list[tuple[Array, float]]:
+        """Return each centre's packed terms side by side, and a bound on any entry of their sum."""
         starts, errors = self._digits(0)
         count = len(self.exponents)
         padded = [
             np.pad(part, ((0, 0), (count - part.shape[1], 0), (0, 0)))
-            for part in pack(anchor(terms, starts))
+            for part in pack(recentre(terms, starts))
         ]
         tables = np.concatenate(padded, axis=2)
-        bounds = np.where(errors > TRUSTED, np.inf, 1 + np.abs(tables).sum(axis=(1, 2)))
+        bounds = np.where(errors > NEGLIGIBLE_ERROR, np.inf, 1 + np.abs(tables).sum(axis=(1, 2)))
         return list(zip(tables, bounds.tolist(), strict=True))
 
-    @quietly
-    def _level(self, level: int) -> list[_Rung]:
+    @ignore_float_errors
+    def _level(self, level: int) -> list[_TabulatedStep]:
         (Ad, Bd, Qd), errors = self._digits(level)
         transposed = Ad.swapaxes(1, 2).copy()
         added = np.concatenate([np.zeros_like(Ad), Bd.swapaxes(1, 2), Qd], axis=1)
         growth = (1 + np.abs(Ad).sum(axis=(1, 2))) ** 2 + np.abs(added).sum(axis=(1, 2))
-        growth[errors > TRUSTED] = np.inf
-        rungs = self.levels[level] = list(map(_Rung, Ad, transposed, added, growth.tolist()))
-        return rungs
+        growth[errors > NEGLIGIBLE_ERROR] = np.inf
+        steps = self.levels[level] = list(
+            map(_TabulatedStep, Ad, transposed, added, growth.tolist())
+        )
+        return steps

@@ -1,6 +1,6 @@
 """One model's Ad, Bd and Qd as polynomials in the step.
 
-With t = anchor + span * tau and 0 <= tau <= 1, each is a sum of tau^k times a fixed matrix.
+With t = centre + span * tau and 0 <= tau <= 1, each is a sum of tau^k times a fixed matrix.
 """
 
 import math
@@ -11,38 +11,45 @@ import numpy as np
 
 from ..matrices import packing
 from ..types import Array, Triple
-from . import scaling as plan
+from . import scaling
 
-REACH = 1.5  # rate * span at most. Beyond it, the alternating terms of a fast mode cost digits.
-NEGLIGIBLE = 2.0**-55
-MOST_TERMS = 256
-MOST_NUMBERS = 2**23  # in the terms of one matrix
+MOST_NORM_SPAN = 1.5  # ‖A‖ span. Beyond it, the alternating terms of a fast mode cost digits.
+NEGLIGIBLE = 2.0**-55  # a term this far below its sum is lost in rounding
+FEWEST_TERMS = 32  # a full span seldom needs fewer, so they are not checked
+MOST_TERMS = 256  # beyond this, doubling is cheaper than the polynomial
+MOST_NUMBERS = 2**23  # in the terms of one matrix: 64 MB
+LARGE_TERM = 2.0**40  # an underflow beside a smaller term loses only what is itself near underflow
+LOG2_SMALLEST_POWER = -1000  # of tau; float64 loses digits below 2^-1022
 
 
 class Expansion(NamedTuple):
     """Terms of Ad, Bd and Qd about t = 0, highest power first so that small ones add up first.
 
-    Below ``least`` a power of tau that matters would underflow.
+    Below ``least_tau`` a power of tau that matters would underflow.
     """
 
     span: float
     terms: Triple
-    least: float
+    least_tau: float
 
 
-def longest_span(A: Array) -> float:
+def log2_longest_span(A: Array) -> float:
     """Return log2 of the longest span over which A may be expanded."""
-    by_norm = plan.log_reach(np.vdot(A, A), 1.0)
-    return math.log2(REACH) - float(min(plan.rate(A), by_norm))
+    by_norm = scaling.log2_frobenius_dt(np.vdot(A, A), 1.0)
+    return math.log2(MOST_NORM_SPAN) - float(min(scaling.log2_norm(A), by_norm))
 
 
 def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
-    """Return the terms that settle every entry, or None if there would be too many."""
+    """Return the coefficients of tau^k in Ad, Bd and Qd, or None if too many would be needed.
+
+    With P[k] = (A span)^k / k!, Ad has P[k]. The coefficients of tau^(k + 1) are span / (k + 1)
+    times P[k] B for Bd, and times Σ_j P[j] G G' P[k - j]' for Qd. A is (n, n), B (n, m), G (n, r).
+    """
     n = len(A)
     powers = np.stack([np.eye(n), A * span])
     while len(powers) <= MOST_TERMS and 2 * powers.size <= MOST_NUMBERS:
         powers = _extend(powers)
-        if len(powers) <= 32:
+        if len(powers) <= FEWEST_TERMS:
             continue
         integrals = (span / np.arange(1.0, len(powers) + 1))[:, None, None]
         Bd, Qd = np.zeros((len(powers) + 1, *B.shape)), np.zeros((len(powers) + 1, n, n))
@@ -58,13 +65,17 @@ def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
             return Expansion(
                 span,
                 (powers[a].copy(), Bd[b].copy(), Qd[q].copy()),
-                max(map(_least, sizes, totals)),
+                max(map(_least_tau, sizes, totals)),
             )
     return None
 
 
-def anchor(terms: Triple, starts: Triple) -> Triple:
-    """Return the terms about each of the times at which the model's results are ``starts``."""
+def recentre(terms: Triple, starts: Triple) -> Triple:
+    """Return the terms about each centre c, given the results ``starts`` at the centres.
+
+    With F = Ad(c): Ad(c + t) = F Ad(t), Bd(c + t) = Bd(c) + F Bd(t), and
+    Qd(c + t) = Qd(c) + F Qd(t) F'. Each result is (centres, terms, n, columns).
+    """
     F = starts[0][:, None]
     count, n, _ = terms[2].shape
     half = terms[2].reshape(count * n, n) @ starts[0].swapaxes(1, 2).copy()
@@ -107,14 +118,14 @@ def _convolve(V: Array) -> Array:
 
 
 def _needed(sizes: Array, total: Array) -> int:
-    """Return how many terms it takes to settle every entry."""
+    """Return how many terms it takes for every entry to converge."""
     counted = np.flatnonzero(sizes > NEGLIGIBLE * total)
     return int(counted[-1]) // total.size + 1 if len(counted) else 1
 
 
-def _least(sizes: Array, total: Array) -> float:
-    large = 2.0**40  # an underflow beside a smaller term loses only what is itself near underflow
-    if total.max(initial=0) <= large:
+def _least_tau(sizes: Array, total: Array) -> float:
+    """Return the least tau whose powers do not underflow where they meet a large term."""
+    if total.max(initial=0) <= LARGE_TERM:
         return 0.0
-    highest = np.flatnonzero(sizes > large / len(sizes))[-1] // total.size
-    return float(2.0 ** (-1000 / max(highest, 1)))
+    highest = np.flatnonzero(sizes > LARGE_TERM / len(sizes))[-1] // total.size
+    return float(2.0 ** (LOG2_SMALLEST_POWER / max(highest, 1)))

@@ -8,11 +8,17 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from .. import scaling as plan
+from .. import scaling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-for _rule in (plan.log_rate, plan.log_reach, plan.safe_doublings, plan.first_doublings, plan.risk):
+for _rule in (
+    scaling.log2_root_of_power,
+    scaling.log2_frobenius_dt,
+    scaling.safe_doublings,
+    scaling.first_doublings,
+    scaling.log2_error_growth,
+):
     register_jitable(_rule)
 
 

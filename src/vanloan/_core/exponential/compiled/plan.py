@@ -1,23 +1,24 @@
-"""`plan.reach`, for one item. The rules that follow from it are the NumPy engine's own."""
+"""`scaling.log2_norm_dt`, for one item. The other rules are the NumPy engine's own."""
 
 import math
 
+from ...tolerances import TINY
 from ...types import Array
-from .. import scaling as plan
-from ..scaling import ROUGH, SQUARINGS, TINY
+from .. import scaling
+from ..scaling import CHEAP_NORM_DT, SQUARINGS
 from .intrinsics import Pointer, at
 from .jit import inner
 
 
 @inner
 def reach_of(A: Array, dt: float, sums: Pointer) -> float:
-    """Return `plan.reach` of one A, applying the powers of |A| to a vector in 2 n ``sums``."""
+    """Return `scaling.log2_norm_dt` of one A, applying |A| to a vector in 2 n ``sums``."""
     n, squares, size = len(A), 0.0, TINY
     for i in range(n):
         for j in range(n):
             squares += A[i, j] * A[i, j]
-    found: float = plan.log_reach(squares, dt)
-    if not found > math.log2(ROUGH):
+    found: float = scaling.log2_frobenius_dt(squares, dt)
+    if not found > math.log2(CHEAP_NORM_DT):
         return found
     for i in range(n):
         sums[i] = 1.0
@@ -32,4 +33,4 @@ def reach_of(A: Array, dt: float, sums: Pointer) -> float:
                 total += abs(A[i, j]) * shrink * old[j]
             new[i], norm = total, max(norm, total)
         old, new = new, old
-    return min(found, float(plan.log_rate(size, norm)) + math.log2(dt))
+    return min(found, float(scaling.log2_root_of_power(size, norm)) + math.log2(dt))

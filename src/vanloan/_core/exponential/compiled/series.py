@@ -1,6 +1,6 @@
 """The short step, by series."""
 
-from ..scaling import BLOCK, MEAN_BLOCKS, MOMENTS, SETTLED, TERMS, WEIGHTS
+from ..series import BLOCK, CONVERGED, MEAN_BLOCKS, MOMENTS, TERMS, WEIGHTS
 from .intrinsics import at, in_blas, start_of
 from .jit import inner
 from .workspace import AS_IS, BLOCKS, FLIPPED, Work, add, multiply
@@ -39,8 +39,8 @@ def short_step(work: Work) -> None:
 
     misses = 0
     for i in range(size):
-        misses += abs(tail[i]) > SETTLED * abs(mean[i])
+        misses += abs(tail[i]) > CONVERGED * abs(mean[i])
     for lane in range(lanes):
         work.missed[lane] = 0.0
     for i in range(size if misses else 0):
-        work.missed[i % lanes] += abs(tail[i]) > SETTLED * abs(mean[i])
+        work.missed[i % lanes] += abs(tail[i]) > CONVERGED * abs(mean[i])

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from ...types import Array, Triple
-from .. import scaling as plan
+from .. import scaling
 from .doubling import double
 from .intrinsics import Pointer, start_of
 from .jit import entry, inner, readable, writable
@@ -53,19 +53,21 @@ def _single(
     if not (dt >= 0 and reach < math.inf and _plain_factor(L, Q, G, start_of(room))):
         return False
     work = lay_out(room, n, m, r, ONE)
-    s = int(plan.first_doublings(reach, n))
+    s = int(scaling.first_doublings(reach, n))
     while True:
         load(work, ZERO, A, B, G, math.ldexp(dt, -s))
         short_step(work)
-        safe = int(plan.safe_doublings(reach, n)) if work.missed[0] else s
+        safe = int(scaling.safe_doublings(reach, n)) if work.missed[0] else s
         if s >= safe:
             break
         s = safe
     double(work, s)
     mark_overflows(work)
     store(work, ZERO, start_of(Ad), start_of(Bd), start_of(Qd))
-    room[0] = plan.risk(s, work.hump[0])  # this use keeps the room alive while `work` points to it
-    return bool(room[0] <= plan.AUDITED)
+    room[0] = scaling.log2_error_growth(
+        s, work.hump[0]
+    )  # this use keeps the room alive while `work` points to it
+    return bool(room[0] <= scaling.LOG2_GROWTH_TO_MEASURE)
 
 
 def single(A: Array, B: Array, L: Array, Q: Array, dt: float) -> Triple | None:

@@ -5,8 +5,9 @@ import math
 import numba
 import numpy as np
 
-from ...types import Array, Engine, Index, Mask, Stack, Triple
-from .. import scaling as plan
+from ...types import Array, Index, Mask, Triple
+from .. import scaling
+from ..batch import Engine, Stack
 from .doubling import double
 from .intrinsics import LANES, LARGEST, at, start_of
 from .jit import entry, readable, writable
@@ -67,13 +68,13 @@ def _advance(
                 at(start_of(Bd), tall),
                 at(start_of(Qd), square),
             )
-            risk[item] = plan.risk(s, hump) if hump > 1 else s
+            risk[item] = scaling.log2_error_growth(s, hump) if hump > 1 else s
             settled[item] = work.missed[lane] == 0
         start += used
 
 
 def reach(A: Array, dt: Array) -> Array:
-    """Return `plan.reach`."""
+    """Return `scaling.log2_norm_dt`."""
     found = np.empty(len(A))
     _reach()(A, dt, np.empty(2 * A.shape[1]), found)
     return found

@@ -6,7 +6,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...types import Array
-from ..scaling import BLOCK, MEAN_BLOCKS, MOMENTS, TERMS
+from ..series import BLOCK, MEAN_BLOCKS, MOMENTS, TERMS
 from .intrinsics import Pointer, at, in_blas, in_lanes, never_inline, start_of
 from .jit import inner
 
@@ -35,7 +35,7 @@ class Work(NamedTuple):
     terms: Pointer  # sqrt(h) G' Y^k
     moments: Pointer
     missed: Pointer  # for each lane, whether the series failed to settle
-    hump: Pointer  # for each lane, as in `plan.risk`; infinite after an overflow
+    hump: Pointer  # for each lane, as in `scaling.log2_error_growth`; infinite after an overflow
     largest: Pointer  # for each lane, the largest diagonal entry, or 1
 
 

@@ -1,0 +1,55 @@
+"""Sample paths of a discrete system with Gaussian noise."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .factors import correlations, spectral_root
+from .matrices import joint, transpose
+from .types import Array
+
+
+def sample_paths(
+    bundle: Mapping[str, Array], x0: Array, u: Array, runs: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return x[k+1] = Ad x[k] + Bd u[k] + w[k] and y[k] = Cd x[k] + Dd u[k] + v[k].
+
+    Each matrix of the bundle is constant, or has a leading axis of K steps. x0 is (runs or 1, n)
+    and u is (K + 1, m). x is (runs, K + 1, n) and y is (runs, K + 1, p).
+    """
+    # The work is done on row vectors, over (sample, run, signal), so the matrices are transposed.
+    samples, u = len(u), u[:, None]
+    A, B, C, D = (_for_each_sample(bundle[name]) for name in ("Ad", "Bd", "Cd", "Dd"))
+    w, v = _draw_noise(bundle, samples, runs, rng)
+
+    input_to_x, input_to_y = u @ B, u @ D
+    if "hold_offset" in bundle:  # each step's matrices act on x - hold_offset u
+        offset = _for_each_sample(bundle["hold_offset"])
+        input_to_x += np.roll(u, -1, axis=0) @ offset - u @ offset @ A
+        input_to_y -= u @ offset @ C
+
+    x = np.empty(w.shape)
+    x[0], x[1:] = x0, w[:-1] + input_to_x[:-1]
+    transitions = np.broadcast_to(A, (samples, *A.shape[-2:]))
+    for before, after, transition in zip(x, x[1:], transitions, strict=False):
+        after += before @ transition
+    y = x @ C + input_to_y + v
+    return x.swapaxes(0, 1), y.swapaxes(0, 1)
+
+
+def _draw_noise(
+    bundle: Mapping[str, Array], samples: int, runs: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return w and v, with the joint covariance [Qd Nd; Nd' Rd_output]. What is absent is zero."""
+    p, n = bundle["Cd"].shape[-2:]
+    Q, R = bundle.get("Qd", np.zeros((n, n))), bundle.get("Rd_output", np.zeros((p, p)))
+    N = bundle.get("Nd", np.zeros((n, p)))
+    factor = spectral_root(*correlations(joint(Q, N, R)))
+    noise = rng.standard_normal((samples, runs, n + p)) @ _for_each_sample(factor)
+    return noise[..., :n], noise[..., n:]
+
+
+def _for_each_sample(matrices: Array) -> Array:
+    """Transpose, and repeat the last step's matrix for the last sample."""
+    whole = np.concatenate([matrices, matrices[-1:]]) if matrices.ndim == 3 else matrices
+    return transpose(whole)

@@ -1,0 +1,46 @@
+"""The plain data of sampling, and means over a step."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..exponential import Engine
+from ..matrices import nonfinite
+from ..types import Array
+
+Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N
+Found = dict[str, tuple[Array, Array | float]]  # each variable, with its errors
+
+LOG2_ORDINARY_STEP = 40  # steps from 1e-12 to 1e12 need no scaling
+LOG2_LARGEST_SCALE = 500  # so that the square of the scale is within float64
+
+
+class Options(NamedTuple):
+    method: str
+    sampling: str
+    sqrt: bool
+    engine: Engine
+
+
+def with_errors(values: Array, errors: Array | float = 0.0) -> tuple[Array, Array | float]:
+    """Return a variable and its errors, which are infinite where it has overflowed."""
+    overflowed = nonfinite(values)
+    return values, np.where(overflowed, np.inf, errors) if overflowed.any() else errors
+
+
+def mean(integral: Array, dt: Array, limit: Array | float = 0.0) -> Array:
+    """Return integral / dt, and ``limit`` where dt is zero."""
+    return np.where(dt > 0, integral / dt, limit)
+
+
+def integral_scale(dt: Array) -> float:
+    """Return 1, or for extreme steps a power of two near 1 / dt.
+
+    A factor of it on an integral over the step keeps that within float64 wherever its mean is.
+    """
+    exponents = np.frexp(dt[dt > 0])[1]
+    middle = (int(exponents.min()) + int(exponents.max())) // 2 if exponents.size else 0
+    if abs(middle) <= LOG2_ORDINARY_STEP:
+        return 1.0
+    return 2.0 ** -min(max(middle, -LOG2_LARGEST_SCALE), LOG2_LARGEST_SCALE)

@@ -1,0 +1,76 @@
+"""Add a matrix to a problem, whose earlier matrices its shape and labels must fit."""
+
+from typing import Any
+
+import numpy as np
+
+from .batch_dims import merged_batch
+from .coerce import diagonal
+from .errors import counted, listing
+from .matrix import Argument, Labels, Spec, is_zero, read
+from .problem import Axis, Matrix, Problem
+
+
+def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> Problem:
+    """Add a matrix. The first to use an axis sets its length, and the first to label it, its order.
+
+    ``advice`` is the remedy for a wrong shape.
+    """
+    argument = read(name, value, spec, lazy=problem.batching.lazy)
+    batch = merged_batch(problem, name, argument)
+    values, labels = _as_matrix(problem, argument, spec)
+    axes = dict(problem.axes)
+    for place, noun, axis, own in (
+        (-2, "row", spec.rows, labels[0]),
+        (-1, "column", spec.columns, labels[1]),
+    ):
+        size = values.shape[place]
+        if axis not in axes:
+            axes[axis] = Axis(size, f"{name}'s {counted(size, noun)}", own)
+        elif own is not None and axes[axis].labels is None and size == axes[axis].size:
+            axes[axis] = axes[axis]._replace(labels=own)
+        elif own is not None and (known := axes[axis].labels) not in (None, own):
+            values = np.take(values, _order(name, axis, noun, own, known), axis=place)
+    rows, columns = axes[spec.rows], axes[spec.columns]
+    if values.shape[-2:] != (rows.size, columns.size):
+        sizes = zip((rows, columns), values.shape[-2:], strict=True)
+        origins = dict.fromkeys(axis.origin for axis, found in sizes if axis.size != found)
+        advice = (
+            advice or f"Give it a row for each {spec.rows} and a column for each {spec.columns}."
+        )
+        raise ValueError(
+            f"{name}: expected shape {rows.size, columns.size} to match {' and '.join(origins)}, "
+            f"but found {argument.item_shape or 'a scalar'}. {advice}"
+        )
+    matrix = Matrix(values, spec, argument.batch, argument.low_precision)
+    return Problem(problem.batching, {**problem.matrices, name: matrix}, axes, batch)
+
+
+def _as_matrix(problem: Problem, argument: Argument, spec: Spec) -> tuple[Any, tuple[Any, ...]]:
+    """Spell out a vector or a scalar. One with no meaning here keeps a shape that won't fit."""
+    values, labels = argument.values, argument.labels
+    if argument.rank == 2:
+        return values, labels
+    known = [problem.size(axis) for axis in spec[:2] if axis in problem.axes]
+    if spec.form == "covariance":
+        size = values.shape[-1] if argument.rank else known[0] if known else 1
+        return diagonal(values if argument.rank else values[..., None], size), (labels[0],) * 2
+    if argument.rank == 0:
+        zeros = len(known) == 2 and spec.rows != spec.columns and is_zero(values)
+        return np.zeros(known) if zeros else values[..., None, None], labels
+    if spec.form == "row" or (spec.form == "full" and known[:1] == [1]):
+        return values[..., None, :], (None, labels[0])
+    return values[..., None], (labels[0], None)
+
+
+def _order(name: str, axis: str, noun: str, labels: Labels, known: Labels) -> list[int]:
+    """Return where each of the axis's known labels stands among a matrix's own."""
+    if set(labels) != set(known):
+        missing = [label for label in known if label not in labels]
+        unknown = [label for label in labels if label not in known]
+        raise ValueError(
+            f"{name}: expected the {axis} labels {listing(known)} on its {noun}s, but found "
+            f"{listing(labels)} (missing {listing(missing)}, unknown {listing(unknown)}). "
+            "Use the same labels everywhere, or pass .values to match by position."
+        )
+    return [labels.index(label) for label in known]

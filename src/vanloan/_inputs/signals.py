@@ -1,0 +1,91 @@
+"""The first state, the input and the length of a simulation."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.types import Array
+from .coerce import whole_number
+from .entries import checked_values
+from .errors import KindError
+from .matrix import Spec, read
+from .problem import Problem, one_item
+from .shapes import with_matrix
+
+
+def read_signals(
+    system: Problem, bundle: xr.Dataset, x0: Any, u: Any, runs: int
+) -> tuple[Array, Array]:
+    """Return x0 with a row for all runs or for each, and u with its rows as they were given."""
+    signals = replace(one_item("Simulate one input at a time."), axes=system.axes)
+    signals = _with_signal(signals, "x0", x0, Spec("run", "state", "row"))
+    if isinstance(u, xr.DataArray):
+        u = _along_steps(u, bundle)
+    u_spec = Spec("step", "input", "column" if system.size("input") == 1 else "row")
+    signals = _with_signal(signals, "u", u, u_spec)
+    values, _ = checked_values(signals)
+    if (rows := len(values["x0"])) not in (1, runs):
+        raise ValueError(f"x0: expected 1 row or runs={runs}, but found {rows}. Set runs={rows}.")
+    return values["x0"], values["u"]
+
+
+def read_generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise KindError(
+            f"rng: expected a numpy.random.Generator or a seed of 0 or more, but found {rng!r}."
+        ) from error
+
+
+def _along_steps(u: xr.DataArray, bundle: xr.Dataset) -> xr.DataArray:
+    """Name u's dim of time "step".
+
+    A bundle's steps are labelled by their ends and samples by their own times, so the two
+    coordinates need not be equal. They must run the same way.
+    """
+    dims = [dim for dim in u.dims if dim not in ("input", "run")]
+    if len(dims) != 1:
+        return u
+    own, theirs = u.indexes.get(dims[0]), bundle.indexes.get(dims[0])
+    if own is not None and theirs is not None:
+        shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
+        if not shared[0].equals(shared[1]):
+            raise ValueError(
+                f"u: expected the coordinate {dims[0]!r} in the bundle's order, but found another "
+                "order. Sort both alike."
+            )
+    return u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims[0]: "step"})
+
+
+def _with_signal(problem: Problem, name: str, value: Any, spec: Spec) -> Problem:
+    """Add rows of a signal. A scalar fills one row."""
+    argument = read(name, 0.0 if value is None else value, spec, lazy=False)
+    if argument.rank == 0:
+        row = np.full((1, problem.size(spec.columns)), argument.values)
+        argument = argument._replace(values=row, rank=2)
+    return with_matrix(problem, name, argument, spec)
+
+
+def step_count(steps: int | None, length: int | None, rows: int) -> int:
+    """Return the number of steps, on which the arguments must agree."""
+    count = length if steps is None else whole_number("steps", steps, 0)
+    if count is None and rows <= 1:
+        raise ValueError(
+            "steps: expected a length, but found none. "
+            "Pass steps, along, or a u with a row for each sample."
+        )
+    count = rows - 1 if count is None else count
+    if length not in (None, count) or length == 0:
+        raise ValueError(
+            f"steps: expected the length of the dim along, {length}, to be at least 1 and equal to "
+            f"steps, but found steps={steps}. Omit steps, and slice the bundle."
+        )
+    if not rows or rows not in (1, count, count + 1):
+        raise ValueError(
+            f"u: expected {count} or {count + 1} rows for {count} steps, but found {rows}. "
+            "Give it a row for each sample."
+        )
+    return count

@@ -1,0 +1,42 @@
+"""Add the step, dt, to a problem."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .batch_dims import merged_batch
+from .durations import seconds
+from .matrix import Argument, Spec
+from .problem import Matrix, Problem
+
+STEP = Spec("", "")
+NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
+
+
+def with_step(problem: Problem, dt: Any) -> Problem:
+    """Add the step. Where batch dims have names, a sequence of steps is the dim ``dt``."""
+    named = problem.batching.kind == "named"
+    values = seconds("dt", dt, lazy=problem.batching.lazy)
+    if isinstance(dt, xr.DataArray):
+        # Its own coordinate dt is replaced, unless that is a level of a stacked dim.
+        stacked = "dt" in dt.indexes and "dt" not in dt.dims
+        source = dt if stacked else dt.drop_vars("dt", errors="ignore")
+        argument = Argument(values, 0, batch=dt.dims, source=source)
+    else:
+        argument = Argument(values, 0, batch=("dt",) if named and values.ndim == 1 else ())
+    batch = merged_batch(problem, "dt", argument)
+
+    # Another argument may have a dim or a coordinate dt, which must then be these steps.
+    other = None if batch.coords is None else batch.coords.variables.get("dt")
+    if named and (other is not None or "dt" in batch.sizes):
+        same_dims = argument.batch == (("dt",) if other is None else other.dims)
+        if not same_dims or not (
+            other is None or np.array_equal(seconds("dt", other.values), values, True)
+        ):
+            raise ValueError(
+                "dt: expected the steps of the batch dim 'dt', but found others. "
+                "Pass that coordinate as dt, or rename the dim."
+            )
+    step = Matrix(values[..., None, None], STEP, argument.batch)
+    return Problem(problem.batching, {**problem.matrices, "dt": step}, problem.axes, batch)

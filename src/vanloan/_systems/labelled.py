@@ -1,0 +1,17 @@
+"""A system to be built in any library, as plain data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._core.types import Array
+
+
+class LabelledSystem(NamedTuple):
+    """A, B, C and D with their step and labels. The library may keep the arrays."""
+
+    matrices: tuple[Array, Array, Array, Array]
+    dt: float | None
+    states: Sequence[str]
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+    name: str | None = None
