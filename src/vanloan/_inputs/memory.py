@@ -7,6 +7,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from .cgroups import free_in_cgroups, kernel_text
+
 _ALWAYS_FITS = 2**23  # numbers
 
 IN_PIECES = (
@@ -36,16 +38,12 @@ def _free_bytes() -> float:
         for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 limits.append(cap - _kilobytes("/proc/self/status", used))
-        for group in ("memory.max", "memory/memory.limit_in_bytes"):
-            with suppress(OSError, ValueError):
-                cap = int(Path("/sys/fs/cgroup", group).read_text())
-                limits.append(cap - _kilobytes("/proc/self/status", "VmRSS"))
+        resident = _kilobytes("/proc/self/status", "VmRSS")
+        limits.append(free_in_cgroups(Path("/proc/self"), resident))
     return max(min(limits), 0)
 
 
 def _kilobytes(path: str, field: str) -> int:
     """Return, in bytes, a field that the kernel lists in kB; 0 if it does not."""
-    with suppress(OSError):
-        if found := re.search(rf"^{field}:\s*(\d+)", Path(path).read_text(), re.MULTILINE):
-            return 1024 * int(found[1])
-    return 0
+    found = re.search(rf"^{field}:\s*(\d+)", kernel_text(Path(path)), re.MULTILINE)
+    return 1024 * int(found[1]) if found else 0
