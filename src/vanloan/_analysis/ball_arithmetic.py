@@ -2,7 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ CERTAIN = 1e-25  # the radius of the balls, relative to what an error is measure
 SMALLEST = 1e-290  # float64 loses digits below this, so smaller results count as this large
 SMALLEST_VARIANCE = 1e-100  # of the largest: below it, a variance is held to the norm alone
 
+# flint has one precision for the whole process, so threads take turns to change and restore it.
+_PRECISION = threading.RLock()
+
 
 def true_errors(
     flint: Any, given: Mapping[str, Matrix], foh: bool, tick: Callable[[], None]
@@ -23,20 +28,27 @@ def true_errors(
 
     ``tick`` is called now and then.
     """
-    before, bits = flint.ctx.prec, 192
-    try:
-        while bits <= MOST_BITS:
-            flint.ctx.prec = bits
+    bits = 192
+    while bits <= MOST_BITS:
+        with _precision(flint, bits):
             exact = _exact(flint, given, foh, tick)
             errors = {
                 name: _error(name, given[name], exact[name]) for name in exact if name in given
             }
-            if not any(map(math.isnan, errors.values())):
-                return errors
-            bits *= 2
-    finally:
-        flint.ctx.prec = before
+        if not any(map(math.isnan, errors.values())):
+            return errors
+        bits *= 2
     return None
+
+
+@contextmanager
+def _precision(flint: Any, bits: int) -> Iterator[None]:
+    with _PRECISION:
+        before, flint.ctx.prec = flint.ctx.prec, bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
 
 
 def _exact(
