@@ -6,8 +6,11 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType, ModuleType
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
 
@@ -19,9 +22,19 @@ class AccuracyWarning(UserWarning):
     ``warnings.simplefilter("error", vanloan.AccuracyWarning)``.
     """
 
+    __module__ = "vanloan"  # as tracebacks show it
 
-class KindError(TypeError, ValueError):
-    """For input that is as much a wrong value as a wrong type, such as ``dt=True``."""
+
+class ArgumentError(TypeError, ValueError):
+    """An argument is as much a wrong value as a wrong type, as ``dt=True`` is.
+
+    Catch it as a `TypeError` or as a `ValueError`: it is both.
+    """
+
+    __module__ = "vanloan"
+
+
+KindError = ArgumentError  # the name in older pickles
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -44,12 +57,18 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         ) from error
 
 
-def choose(name: str, value: object, allowed: tuple[object, ...], remedy: str = "") -> None:
-    """Refuse an option that is not among the allowed ones."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if not any(isinstance(value, type(option)) and value == option for option in allowed):
-        options = " or ".join(map(repr, allowed))
-        raise KindError(f"{name}: expected {options}, but found {value!r}. {remedy}".strip())
+def choose(name: str, value: object, allowed: tuple[T, ...], remedy: str = "") -> T:
+    """Return the allowed option that is meant, in whatever letter case, or refuse the value."""
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+        value = value.item()
+    for option in allowed:
+        if isinstance(value, str) and isinstance(option, str):
+            if value.casefold() == option.casefold():
+                return option
+        elif isinstance(value, type(option)) and value == option:
+            return option
+    options = " or ".join(map(repr, allowed))
+    raise ArgumentError(f"{name}: expected {options}, but found {value!r}. {remedy}".strip())
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -18,14 +18,14 @@ def engine_named(name: str) -> Engine:
 def read_options(
     method: str = "zoh", sampling: str = "point", sqrt: bool = False, engine: str = "numpy"
 ) -> Options:
-    choose(
+    method = choose(
         "method",
         method,
         tuple(HOLDS),
         "Other methods, such as 'tustin', have no exact noise model: use control.c2d for those.",
     )
-    choose("sampling", sampling, ("point", "average"))
-    choose("sqrt", sqrt, (False, True))
+    sampling = choose("sampling", sampling, ("point", "average"))
+    sqrt = choose("sqrt", sqrt, (False, True))
     if method == "foh" and sampling == "average":
         raise ValueError(
             "method, sampling: expected 'foh' or 'average', but found both. The mean of y over a "
