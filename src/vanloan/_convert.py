@@ -63,8 +63,8 @@ def c2d(
     sys : control.StateSpace, scipy.signal.StateSpace, transfer function, tuple or model dataset
         The continuous system. A tuple is ``(A, B, C, D)``. A transfer function takes its process
         noise through ``disturbance_indices``.
-    dt : float or timedelta
-        The step, in seconds. It must be positive.
+    dt : float, timedelta or quantity
+        The step, in seconds unless it has a unit. It must be positive.
     L : array_like, optional
         Where the process noise enters. A vector is one column. Without it, ``Q`` is state-sized.
     Q : array_like, optional
@@ -155,8 +155,10 @@ def c2d_batch(
     sys : system, model dataset, or list or dict of like systems
         A system as for `c2d`. A list or dict becomes the dim ``system``. Arguments given here
         override a model dataset's variables.
-    dt : float, timedelta, sequence or xarray.DataArray
-        The steps. A sequence becomes the dim ``dt``. ``ds.time.diff("time")`` works as it is.
+    dt : float, timedelta, quantity, sequence or xarray.DataArray
+        The steps. A sequence becomes the dim ``dt``. Timestamps, such as ``ds.time``, mean the
+        steps between them, each labelled by its start. A matrix with an entry for each timestamp
+        then loses its last.
         Zero is allowed, unless white noise on y would be divided by it.
     L, Q, M, R, Rd, N, disturbance_indices, method, sampling, sqrt
         As for `c2d`.
@@ -178,7 +180,7 @@ def c2d_batch(
     >>> sweep.Qd.dims, sweep.Ad.dims
     (('q', 'dt', 'state', 'state2'), ('dt', 'state', 'state2'))
     """
-    choose("on_error", on_error, ("raise", "nan"))
+    on_error = choose("on_error", on_error, ("raise", "nan"))
     options = read_options(method, sampling, sqrt, engine)
     plant = read_continuous("sys", sys, several=True)
     problem = with_model(

@@ -31,7 +31,7 @@ BAD = [
     ("dt", 1j, ValueError, "complex"),
     ("dt", np.timedelta64(1, "M"), ValueError, "fixed length"),
     ("dt", np.datetime64("2020-01-01"), ValueError, "diff"),
-    ("dt", xr.DataArray(5, attrs={"units": "ms"}), ValueError, "units='ms'"),
+    ("dt", xr.DataArray(5, attrs={"units": "m"}), ValueError, "units='m'"),
     *[
         (name, spoiled(name, x), ValueError, f"found {x} at")
         for name in MATRICES
@@ -210,3 +210,24 @@ def test_batches_that_do_not_fit(plant, call, words):
 def test_a_method_in_the_place_of_l(plant):
     with pytest.raises(TypeError, match="method="):
         vl.c2d(plant, 1, "foh")
+
+
+@pytest.mark.parametrize("kind", [TypeError, ValueError])
+def test_a_wrong_kind_of_value_raises_a_public_class_that_is_both(plant, kind):
+    with pytest.raises(kind) as caught:
+        vl.c2d(plant, True)
+    assert (caught.type.__module__, caught.type.__name__) == ("vanloan", "ArgumentError")
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_the_advice_on_the_shape_of_q_can_be_followed(plant, size):
+    with pytest.raises(ValueError, match=r"^Q: ") as caught:
+        vl.c2d(plant, 1, L=[0, 1], Q=np.eye(size))
+    assert ("omit L" in str(caught.value)) == (size == 2)
+    with pytest.raises(ValueError, match=r"an L of shape \(2, 3\)"):
+        vl.c2d(plant, 1, Q=np.eye(3))
+
+
+def test_a_model_dataset_in_the_place_of_a_matrix():
+    with pytest.raises(TypeError, match=r"^A: .*A=model\.A"):
+        vl.Discretizer(vl.models.singer(1, 10))

@@ -112,7 +112,7 @@ BIAS = models.gauss_markov(1, 1)
         (lambda: models.color(BIAS, BIAS.drop_vars("Q")), "shaping: "),
         (lambda: models.color(BIAS[["A"]], BIAS), "model: .*L"),
         (lambda: vl.psd(density=1, sample_std=1, dt=1), "both"),
-        (lambda: models.singer(1, xr.DataArray(1, attrs={"units": "h"})), "tau: .*units='h'"),
+        (lambda: models.singer(1, xr.DataArray(1, attrs={"units": "Hz"})), "tau: .*units='Hz'"),
         (lambda: vl.psd(sample_std=[1, 2], dt=[1, 2, 3]), "dt: "),
         (
             lambda: vl.psd(sample_std=pd.Series({"a": 1, "b": 2}), dt=pd.Series({"b": 1, "a": 2})),

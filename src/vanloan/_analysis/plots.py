@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from .._core.float_errors import ignore_float_errors
 from .._core.matrices import deviations, rescale
 from .._core.types import Array
 from .._inputs.entries import checked_values
@@ -20,6 +21,7 @@ _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^vD+x"
 
 
+@ignore_float_errors
 def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     """Show the process noise of a bundle, or how it changes over a sweep.
 
@@ -62,7 +64,7 @@ def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         _draw_sweep(ax, bundle["dt" if along_dt else dims[0]], deviations(Qd), labels)
     else:
         _draw_correlations(ax, Qd, labels)
-        step = bundle["dt"]
+        step = problem["dt"].values[..., 0, 0]
         ax.set_title("Process noise" + ("" if step.ndim else f" over {float(step):.4g} s"))
     return ax
 

@@ -18,6 +18,8 @@ from .._inputs.model import with_model
 from .._inputs.problem import Problem, labelled_axis, named_batch
 from .._inputs.shapes import with_matrix
 from .._inputs.step import with_step
+from .._inputs.tables import index_of
+from .._inputs.timestamps import dims_of_time, without_last
 from .._labels import build
 from .._labels.bundle import check_bundle, is_foh, require_variables
 from .._labels.schema import BUNDLE
@@ -57,6 +59,9 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     plant = read_continuous("sys", sys, several=True)
     problem = named_batch()
     problem = with_model(problem, plant, L=L, Q=Q)
+    for dim in dims_of_time(bundle):
+        if problem.batch.sizes.get(dim) == bundle.sizes[dim] + 1:  # an entry for each timestamp
+            problem = without_last(problem, dim)
     problem = _keep_inputs(problem, bundle)
     if "Qd" in bundle and "Q" not in problem:
         raise ValueError(
@@ -103,8 +108,8 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
 
 def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> Problem:
     """Drop the columns of B that the bundle lacks, as it does after disturbance_indices."""
-    inputs = problem.labels("input")
-    kept = as_labels("bundle", bundle.indexes.get("input", ()))
+    inputs, index = problem.labels("input"), index_of(bundle, "input")
+    kept = as_labels("bundle", () if index is None else index)
     if not (kept and set(kept) < set(inputs)):
         return problem
     columns = problem["B"].values[..., [inputs.index(label) for label in kept]]

@@ -6,7 +6,10 @@ by one, and has `entries.checked_values` turn them into arrays for the core.
 One argument, in whatever form it comes
     coerce.py        anything array-like, to float64. A new kind of array goes here.
     durations.py     steps and other times, to seconds
-    matrix.py        a matrix, into its numbers, labels and batch dims. So does a new labelled kind.
+    timestamps.py    timestamps, to the steps between them
+    units.py         quantities and ``units`` attributes
+    matrix.py        a matrix, into its numbers, labels and batch dims
+    tables.py        the labels of coordinates, frames and lists. A new labelled kind goes here.
     parameters.py    physical parameters, such as a time constant
     options.py       option names, and the engine
 
@@ -22,5 +25,5 @@ The arguments together
 Telling the user
     errors.py        exceptions, warnings and shared wording
     failures.py      the items of a batch that fail
-    memory.py        results that would not fit
+    memory.py        results that would not fit; cgroups.py reads a container's limits
 """

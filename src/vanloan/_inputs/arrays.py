@@ -9,8 +9,9 @@ from .._core.exponential import Batch, workspace_size
 from .._core.matrices import batch_shape, no_noise
 from .entries import checked_values
 from .failures import Failures
+from .matrix import is_empty
 from .memory import reserve
-from .model import MODEL, with_process_noise
+from .model import MODEL, given_noise, with_process_noise
 from .problem import Problem
 from .shapes import with_matrix
 from .step import with_step
@@ -21,9 +22,10 @@ def checked_batch(
 ) -> tuple[Batch, Failures]:
     """Check the arguments, and that ``copies`` of their results fit in memory."""
     problem = with_matrix(problem, "A", A, MODEL["A"], "Pass a square matrix.")
-    if B is not None:
+    if B is not None and not (is_empty(B) and problem.size("state")):
         problem = with_matrix(problem, "B", B, MODEL["B"])
-    problem = with_process_noise(problem, L, Q)
+    noise = given_noise({"L": L, "Q": Q})
+    problem = with_process_noise(problem, noise.get("L"), noise.get("Q"))
     problem = with_step(problem, dt)
     given = problem.aligned()
     try:

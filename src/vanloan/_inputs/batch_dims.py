@@ -51,7 +51,7 @@ def _merged_coords(
         for key, coord in source.coords.variables.items()
         if set(coord.dims) <= set(batch)
         and key not in MATRIX_DIMS
-        and (key != "dt" or key in source.indexes)
+        and (key != "dt" or key in source.xindexes or key in batch)
     }
     known = {} if coords is None else coords.variables
     for key in [key for key in new if key in known]:

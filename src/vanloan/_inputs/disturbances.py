@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import KindError, counted, listing
+from .errors import ArgumentError, counted, listing
 from .matrix import Spec
 from .problem import Matrix, Problem, labelled_axis
 
@@ -47,7 +47,7 @@ def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
     groups = [_named_by(entry, labels) for entry in (indices if listed else [indices])]
     found = [position for group in groups for position in group]
     if not all(groups) or len(set(found)) < len(found) or _is_integer(indices):
-        raise KindError(
+        raise ArgumentError(
             f"disturbance_indices: expected distinct inputs among {listing(labels)}, but found "
             f"{indices!r}. Pass a list of their names or positions, or the count of last inputs."
         )

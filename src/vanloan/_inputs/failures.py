@@ -11,6 +11,7 @@ from .._core.types import Array, Mask
 from .errors import AccuracyWarning, counted, warn
 from .matrix import Dims
 from .problem import Problem
+from .tables import index_of
 
 Item = tuple[int, ...]
 
@@ -28,10 +29,7 @@ class Failures:
 
     @classmethod
     def of(cls, problem: Problem, *, tolerate: bool = False) -> "Failures":
-        known = {} if problem.batch.coords is None else problem.batch.coords.indexes
-        ticks = {dim: known.get(dim, range(size)) for dim, size in problem.batch.sizes.items()}
-        if "dt" in problem and problem["dt"].dims == ("dt",):
-            ticks["dt"] = problem["dt"].values[:, 0, 0]
+        ticks = {dim: _ticks(problem, dim) for dim in problem.batch.sizes}
         return cls(ticks, tolerate)
 
     def place(self, dims: Dims, item: Item) -> str:
@@ -43,10 +41,7 @@ class Failures:
             for dim, i in zip(self.ticks, item, strict=True)
             if dim in dims
         ]
-        return " at " + ", ".join(
-            f"{dim}={str(tick)!r}" if isinstance(tick, str) else f"{dim}={tick}"
-            for dim, tick in found
-        )
+        return " at " + ", ".join(_located(dim, tick) for dim, tick in found)
 
     def report(
         self,
@@ -106,6 +101,34 @@ class Failures:
                 "conditioned realization.",
                 AccuracyWarning,
             )
+
+
+@dataclass(frozen=True)
+class Position:
+    """Stands in for a label that cannot locate its item, such as NaN."""
+
+    index: int
+
+
+def _ticks(problem: Problem, dim: Hashable) -> Any:
+    """Return the label of each position along a batch dim."""
+    if dim == "dt" and "dt" in problem and problem["dt"].dims == ("dt",):
+        steps = np.asarray(problem["dt"].values[:, 0, 0])
+        useless = np.flatnonzero(~(np.isfinite(steps) & (steps >= 0)))
+        if useless.size:
+            steps = steps.astype(object)
+            steps[useless] = [Position(int(i)) for i in useless]
+        return steps
+    coords = problem.batch.coords
+    in_memory = coords is not None and dim in coords.variables and coords[dim].chunks is None
+    index = index_of(coords, dim) if coords is not None and in_memory else None
+    return range(problem.batch.sizes[dim]) if index is None else index
+
+
+def _located(dim: Hashable, tick: Any) -> str:
+    if isinstance(tick, Position):
+        return f"index {tick.index} of {dim}"
+    return f"{dim}={str(tick)!r}" if isinstance(tick, str) else f"{dim}={tick}"
 
 
 def first(mask: Mask) -> Item:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .coerce import as_array, data_of, real
+from .coerce import as_array, real
 from .errors import listing
+from .tables import as_pandas, holds_labelled, index_of, is_numbering, is_positions, stacked
 
 Labels = tuple[str, ...]
 Dims = tuple[Hashable, ...]
@@ -41,6 +42,7 @@ class Argument(NamedTuple):
     batch: Dims = ()
     source: xr.DataArray | xr.Dataset | None = None  # where it has coordinates to carry over
     low_precision: bool = False  # it came with less than float64's precision
+    from_file: bool = False  # it is a frame, whose columns '0', '1', ... are positions
 
     @property
     def item_shape(self) -> tuple[int, ...]:
@@ -52,18 +54,12 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Argument:
     """Take a matrix apart. With ``lazy``, dask-backed values are not computed."""
     if isinstance(value, Argument):
         return value
-    if isinstance(value, xr.DataArray):
-        dims = _matrix_dims(name, value, spec)
-        batch = tuple(dim for dim in value.dims if dim not in dims)
-        raw = data_of(value.variable.transpose(*batch, *dims), lazy=lazy)
-        raw, labels = _labelled(name, raw, [value.indexes.get(dim) for dim in dims], spec)
-        argument = Argument(raw, len(dims), labels, batch, value)
-    elif isinstance(value, pd.DataFrame | pd.Series):
-        raw, labels = _labelled(name, value.to_numpy(), value.axes, spec)
-        argument = Argument(raw, raw.ndim, labels)
-    else:
+    if type(value) is np.ndarray or type(value) is float:
         raw = as_array(name, value)
         argument = Argument(raw, min(raw.ndim, 2))
+    else:
+        argument = _from_container(name, as_pandas(value), spec, lazy)
+        raw = argument.values
     values = real(name, raw)
     if values is raw:
         return argument
@@ -74,8 +70,51 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Argument:
 
 def is_zero(value: Any) -> bool:
     """Return whether this is a scalar 0, which people write for zeros of any shape."""
+    if type(value) in (int, float):
+        return bool(value == 0)
     scalar = np.isscalar(value) or getattr(value, "shape", None) == ()
-    return scalar and bool(value == 0)
+    return scalar and bool(as_array("D", value) == 0)
+
+
+def is_empty(value: Any) -> bool:
+    """Return whether this is MATLAB's ``[]``, which people write for a matrix that is left out."""
+    if isinstance(value, np.ndarray):
+        return value.shape in ((0, 0), (0,))
+    return isinstance(value, list) and not value
+
+
+def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
+    if isinstance(value, xr.Variable) and any({*value.dims} == {*p} for p in _dim_pairs(spec)):
+        value = xr.DataArray(value)
+    timed = isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex)
+    if timed and spec.form == "covariance":  # a variance for each timestamp
+        dim = value.index.name or "time"
+        value = xr.DataArray(as_array(name, value), {dim: value.index}, [dim])
+    if isinstance(value, xr.DataArray):
+        dims = _matrix_dims(name, value, spec)
+        batch = tuple(dim for dim in value.dims if dim not in dims)
+        raw = as_array(name, value.variable.transpose(*batch, *dims), lazy=lazy)
+        raw, labels = _labelled(name, raw, [index_of(value, dim) for dim in dims], spec)
+        return Argument(raw, len(dims), labels, batch, value)
+    if isinstance(value, pd.DataFrame | pd.Series):
+        from_file = value.ndim == 2 and not is_numbering(value.index)
+        indexes = value.axes
+        if from_file and spec.rows == spec.columns and is_numbering(value.columns):
+            indexes = [value.index, value.columns.map(int)]
+        raw, labels = _labelled(name, as_array(name, value), indexes, spec)
+        return Argument(raw, raw.ndim, labels, from_file=from_file)
+    if holds_labelled(value):
+        raw, ticks = stacked(name, value, _dim_pairs(spec))
+        raw, labels = _labelled(name, raw, ticks[-2:], spec)
+        return Argument(raw, min(raw.ndim, 2), labels)
+    raw = as_array(name, value)
+    return Argument(raw, min(raw.ndim, 2))
+
+
+def _dim_pairs(spec: Spec) -> list[tuple[str, str]]:
+    """Return the names that the matrix's rows and columns may have, the usual ones first."""
+    rows, columns = ((axis, *ALIASES.get(axis, ())) for axis in spec[:2])
+    return [Spec(row, column).dims for row in rows for column in columns]
 
 
 def _labelled(
@@ -92,7 +131,7 @@ def _labelled(
     found: list[Labels | None] = [None, None]
     for axis, index in enumerate(indexes):
         given = [] if index is None else list(index)
-        if set(given) != set(range(len(given))):
+        if not is_positions(given):
             found[axis] = as_labels(name, given)
         elif given != sorted(given):
             values = np.take(values, np.argsort(given), axis=axis - len(indexes))

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .coerce import as_array
 from .disturbances import split_disturbances
 from .errors import listing
-from .matrix import ALIASES, Spec, is_zero, read
+from .matrix import ALIASES, Spec, is_empty, is_zero, read
 from .problem import Axis, Matrix, Problem
 from .shapes import with_matrix
 
@@ -39,7 +40,7 @@ def with_model(
     problem: Problem, plant: Plant, disturbance_indices: Any = None, **noise: Any
 ) -> Problem:
     """Add a plant and its noise. What is given here overrides the plant's own."""
-    noise = {name: value for name, value in noise.items() if value is not None}
+    noise = given_noise(noise)
     if isinstance(noise.get("L"), str):
         raise TypeError(
             f"L: expected real numbers, but found {noise['L']!r}. "
@@ -70,6 +71,16 @@ def with_model(
     )
 
 
+def given_noise(noise: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out None and ``[]``, unless that is the covariance for an L or M with no columns."""
+    given = {k: value for k, value in noise.items() if value is not None and not is_empty(value)}
+    for name, through in (("Q", "L"), ("R", "M"), ("Rd", "M")):
+        both = is_empty(noise.get(name)) and through in given
+        if both and not as_array(through, given[through]).size:
+            given[name] = noise[name]
+    return given
+
+
 def require_chosen_states(argument: str, plant: Plant, other_remedy: str = "") -> None:
     """Refuse a matrix that refers to the states of a transfer function."""
     if plant.realized:
@@ -83,6 +94,10 @@ def with_plant(problem: Problem, given: Mapping[str, Any]) -> Problem:
     """Add A, B, C and D. An absent one is empty, or zero."""
     for name in "ABCD":
         value = given.get(name)
+        # Without states, a vector of no entries is still a column of B or a row of C.
+        vector = not problem.size("state") and getattr(value, "ndim", 1) == 1
+        if name != "A" and is_empty(value) and not vector:
+            continue
         # D=0 is written for any shape, and must not conjure up an input or an output.
         if value is not None and not (name == "D" and is_zero(value)):
             problem = with_matrix(problem, name, value, MODEL[name])
@@ -106,18 +121,26 @@ def with_process_noise(problem: Problem, L: Any, Q: Any) -> Problem:
         problem = with_matrix(problem, "L", L, MODEL["L"])
     if Q is None:
         return problem
-    if "L" in problem:
-        advice = "For noise on every state, omit L; for a sweep, pass a DataArray to c2d_batch."
-        return _with_noise(problem, "Q", Q, MODEL["Q"], advice)
     n = problem.size("state")
     argument = read("Q", Q, MODEL["Q"], lazy=problem.batching.lazy)
+    if "L" in problem:
+        advice = "Give it a row and a column for each disturbance"
+        if argument.item_shape in ((n,), (n, n)) and not problem["L"].cut_from:
+            advice = "For noise on every state, omit L"
+        advice += "; for a sweep, pass a DataArray to c2d_batch."
+        return _with_noise(problem, "Q", argument, MODEL["Q"], advice)
     on_inputs = argument.source is not None and "input" in argument.source.dims
-    if n > 1 and (argument.rank == 0 or on_inputs or argument.values.shape[-1] != n):
+    size = max(argument.item_shape, default=1)
+    if n > 1 and (on_inputs or size != n):
+        remedy = f"pass an L of shape {n, size}, with a Q of shape {size, size}"
+        if size == 1:
+            remedy = f"L=sys.B for noise on the inputs, or L=np.eye({n}) for noise on every state"
+        elif on_inputs or size == problem.size("input"):
+            remedy = "L=sys.B for noise on the inputs"
         raise ValueError(
             f"Q: expected shape {n, n} on the states, since there is no L, but found "
             f"{'one on the inputs' if on_inputs else argument.item_shape or 'a scalar'}. "
-            "Say where the noise enters: L=sys.B for noise on the inputs, "
-            f"or L=np.eye({n}) for noise on every state."
+            f"Say where the noise enters: {remedy}."
         )
     problem = with_matrix(problem, "Q", argument, Spec("state", "state", "covariance"))
     return _with_identity(problem, "L")

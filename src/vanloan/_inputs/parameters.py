@@ -1,5 +1,6 @@
 """Physical parameters, such as a deviation or a time constant, which may be swept."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from .coerce import as_array, real
 from .durations import seconds
+from .tables import index_of
 
 
 def parameter(name: str, value: Any, *, duration: bool = False) -> Any:
@@ -30,6 +32,10 @@ def in_step(**parameters: Any) -> None:
     labelled = {k: v for k, v in parameters.items() if isinstance(v, xr.DataArray)}
     try:
         xr.align(*labelled.values(), join="exact", copy=False)
+        for one, other in combinations(labelled.values(), 2):  # align sees only indexes
+            for dim in set(one.dims) & set(other.dims) & set(one.coords) & set(other.coords):
+                if not index_of(one, dim).equals(index_of(other, dim)):
+                    raise ValueError(f"the coordinates {dim!r} differ")
     except ValueError as error:
         raise ValueError(
             f"{', '.join(labelled)}: expected the same coordinates along shared dims, but found "
@@ -37,9 +43,15 @@ def in_step(**parameters: Any) -> None:
         ) from error
 
 
+def crossed(operation: Any, left: Any, right: Any) -> Any:
+    """Apply a ufunc, with DataArrays crossed by their dims whatever xarray's options say."""
+    return xr.apply_ufunc(operation, left, right, keep_attrs=False)
+
+
 def representable(names: str, values: Any, *, nonzero: Any) -> None:
     """Refuse a value that overflowed, or that underflowed to zero where ``nonzero`` holds."""
-    if not np.all(np.isfinite(values) & ((values != 0) | np.logical_not(nonzero))):
+    underflowed = crossed(np.logical_and, values == 0, nonzero)
+    if not np.isfinite(values).all() or underflowed.any():
         raise OverflowError(
             f"{names}: expected a result within float64, but it is out of range. Change the units."
         )

@@ -9,6 +9,7 @@ from .coerce import diagonal
 from .errors import counted, listing
 from .matrix import Argument, Labels, Spec, is_zero, read
 from .problem import Axis, Matrix, Problem
+from .tables import is_numbering
 
 
 def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> Problem:
@@ -18,13 +19,19 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
     """
     argument = read(name, value, spec, lazy=problem.batching.lazy)
     batch = merged_batch(problem, name, argument)
-    values, labels = _as_matrix(problem, argument, spec)
+    values, labels = _as_matrix(problem, simplified(problem, argument, spec), spec)
     axes = dict(problem.axes)
     for place, noun, axis, own in (
         (-2, "row", spec.rows, labels[0]),
         (-1, "column", spec.columns, labels[1]),
     ):
         size = values.shape[place]
+        if (
+            own
+            and "0" in own
+            and _are_positions(own, problem.given_labels(axis), argument.from_file)
+        ):
+            values, own = np.take(values, np.argsort(list(map(int, own))), axis=place), None
         if axis not in axes:
             axes[axis] = Axis(size, f"{name}'s {counted(size, noun)}", own)
         elif own is not None and axes[axis].labels is None and size == axes[axis].size:
@@ -46,6 +53,33 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
     return Problem(problem.batching, {**problem.matrices, name: matrix}, axes, batch)
 
 
+def simplified(problem: Problem, argument: Argument, spec: Spec) -> Argument:
+    """Read a plain matrix that does not fit as the scalar or the vector that it holds.
+
+    In MATLAB's files everything is a matrix, and a vector is a row or a column by chance.
+    """
+    values = argument.values
+    if values.ndim != 2 or min(values.shape) > 1 or argument.rank != 2:
+        return argument
+    if argument.source is not None or any(argument.labels):
+        return argument
+    wanted = [problem.axes[axis].size if axis in problem.axes else None for axis in spec[:2]]
+    if all(size in (None, found) for size, found in zip(wanted, values.shape, strict=True)):
+        return argument
+    if values.shape == (0, 0) and None not in wanted and spec.rows != spec.columns:
+        return argument._replace(values=np.zeros(()), rank=0)
+    if values.size == 1:
+        return argument._replace(values=values.reshape(()), rank=0)
+    return argument._replace(values=values.ravel(), rank=1) if values.size else argument
+
+
+def _are_positions(labels: Labels, known: Labels | None, from_file: bool) -> bool:
+    """Return whether labels are '0', '1', ..., and the model's own names are not."""
+    if not is_numbering(labels):
+        return False
+    return from_file if known is None else not is_numbering(known)
+
+
 def _as_matrix(problem: Problem, argument: Argument, spec: Spec) -> tuple[Any, tuple[Any, ...]]:
     """Spell out a vector or a scalar. One with no meaning here keeps a shape that won't fit."""
     values, labels = argument.values, argument.labels
@@ -58,6 +92,8 @@ def _as_matrix(problem: Problem, argument: Argument, spec: Spec) -> tuple[Any, t
     if argument.rank == 0:
         zeros = len(known) == 2 and spec.rows != spec.columns and is_zero(values)
         return np.zeros(known) if zeros else values[..., None, None], labels
+    if not values.size and spec.rows == spec.columns:
+        return values[..., None][..., :0], labels
     if spec.form == "row" or (spec.form == "full" and known[:1] == [1]):
         return values[..., None, :], (None, labels[0])
     return values[..., None], (labels[0], None)
@@ -71,6 +107,6 @@ def _order(name: str, axis: str, noun: str, labels: Labels, known: Labels) -> li
         raise ValueError(
             f"{name}: expected the {axis} labels {listing(known)} on its {noun}s, but found "
             f"{listing(labels)} (missing {listing(missing)}, unknown {listing(unknown)}). "
-            "Use the same labels everywhere, or pass .values to match by position."
+            "Use the same labels everywhere, or pass .to_numpy() to match by position."
         )
     return [labels.index(label) for label in known]

@@ -1,18 +1,22 @@
 """The first state, the input and the length of a simulation."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._core.types import Array
-from .coerce import whole_number
+from .coerce import lone_number, whole_number
 from .entries import checked_values
-from .errors import KindError
-from .matrix import Spec, read
-from .problem import Problem, one_item
-from .shapes import with_matrix
+from .errors import ArgumentError
+from .matrix import Spec, is_empty, read
+from .problem import Problem, default_labels, one_item
+from .shapes import simplified, with_matrix
+from .tables import index_of, is_foreign_frame
+from .timestamps import dims_of_time
 
 
 def read_signals(
@@ -23,6 +27,10 @@ def read_signals(
     signals = _with_signal(signals, "x0", x0, Spec("run", "state", "row"))
     if isinstance(u, xr.DataArray):
         u = _along_steps(u, bundle)
+    elif isinstance(u, pd.Series | pd.DataFrame) and isinstance(u.index, pd.DatetimeIndex):
+        for dim in dims_of_time(bundle):
+            _check_order(dim, u.index, index_of(bundle, dim))
+        u = u.reset_index(drop=True)
     u_spec = Spec("step", "input", "column" if system.size("input") == 1 else "row")
     signals = _with_signal(signals, "u", u, u_spec)
     values, _ = checked_values(signals)
@@ -33,36 +41,50 @@ def read_signals(
 
 def read_generator(rng: Any) -> np.random.Generator:
     try:
-        return np.random.default_rng(rng)
+        return np.random.default_rng(lone_number(rng))
     except (TypeError, ValueError) as error:
-        raise KindError(
+        raise ArgumentError(
             f"rng: expected a numpy.random.Generator or a seed of 0 or more, but found {rng!r}."
         ) from error
 
 
 def _along_steps(u: xr.DataArray, bundle: xr.Dataset) -> xr.DataArray:
-    """Name u's dim of time "step".
-
-    A bundle's steps are labelled by their ends and samples by their own times, so the two
-    coordinates need not be equal. They must run the same way.
-    """
+    """Name u's dim of time "step"."""
     dims = [dim for dim in u.dims if dim not in ("input", "run")]
     if len(dims) != 1:
         return u
-    own, theirs = u.indexes.get(dims[0]), bundle.indexes.get(dims[0])
-    if own is not None and theirs is not None:
-        shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
-        if not shared[0].equals(shared[1]):
-            raise ValueError(
-                f"u: expected the coordinate {dims[0]!r} in the bundle's order, but found another "
-                "order. Sort both alike."
-            )
+    _check_order(dims[0], index_of(u, dims[0]), index_of(bundle, dims[0]))
     return u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims[0]: "step"})
+
+
+def _check_order(dim: Hashable, own: Any, theirs: Any) -> None:
+    """Refuse an input whose index runs another way than the bundle's.
+
+    The two need not be equal: there is one more sample than steps, and steps that came from
+    ``diff`` are labelled by their ends.
+    """
+    if own is None or theirs is None:
+        return
+    own, theirs = (i.tz_convert(None) if getattr(i, "tz", None) else i for i in (own, theirs))
+    shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
+    if len(shared[0]) and not np.array_equal(*shared):
+        raise ValueError(
+            f"u: expected the coordinate {dim!r} in the bundle's order, but found another "
+            "order. Sort both alike."
+        )
 
 
 def _with_signal(problem: Problem, name: str, value: Any, spec: Spec) -> Problem:
     """Add rows of a signal. A scalar fills one row."""
-    argument = read(name, 0.0 if value is None else value, spec, lazy=False)
+    argument = read(name, 0.0 if value is None or is_empty(value) else value, spec, lazy=False)
+    if is_foreign_frame(value):
+        # Such a frame must name its columns, even where the system has no names to match.
+        made_up = default_labels(spec.columns, problem.size(spec.columns))
+        unrelated = set(made_up).isdisjoint(argument.labels[1] or ())
+        if problem.labels(spec.columns) == made_up and unrelated:
+            argument = argument._replace(labels=(None, None))
+    if argument.item_shape == (1, 1):
+        argument = simplified(problem, argument, spec)
     if argument.rank == 0:
         row = np.full((1, problem.size(spec.columns)), argument.values)
         argument = argument._replace(values=row, rank=2)

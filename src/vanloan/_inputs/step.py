@@ -6,24 +6,43 @@ import numpy as np
 import xarray as xr
 
 from .batch_dims import merged_batch
+from .coerce import is_sequence
 from .durations import seconds
 from .matrix import Argument, Spec
 from .problem import Matrix, Problem
+from .timestamps import holds_timestamps, labelled_timestamps, steps_between, without_last
 
 STEP = Spec("", "")
 NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
 
 
 def with_step(problem: Problem, dt: Any) -> Problem:
-    """Add the step. Where batch dims have names, a sequence of steps is the dim ``dt``."""
-    named = problem.batching.kind == "named"
-    values = seconds("dt", dt, lazy=problem.batching.lazy)
+    """Add the step.
+
+    Where batch dims have names, a sequence of steps is the dim ``dt``, and timestamps mean the
+    steps between them.
+    """
+    named, lazy = problem.batching.kind == "named", problem.batching.lazy
+    if named and type(dt) is not float and holds_timestamps(dt):
+        stamps, dim = labelled_timestamps(dt, problem.batch)
+        values = steps_between(stamps, dim, lazy=lazy)
+        if problem.batch.sizes.get(dim) == stamps.sizes[dim]:
+            whole = Argument(stamps.data, 0, batch=stamps.dims, source=stamps)
+            merged_batch(problem, "dt", whole)  # the last timestamps must agree too
+            problem = without_last(problem, dim)
+        dt = stamps.isel({dim: slice(-1)})
+    else:
+        values = seconds("dt", dt, lazy=lazy)
     if isinstance(dt, xr.DataArray):
         # Its own coordinate dt is replaced, unless that is a level of a stacked dim.
-        stacked = "dt" in dt.indexes and "dt" not in dt.dims
+        stacked = "dt" in dt.xindexes and "dt" not in dt.dims
         source = dt if stacked else dt.drop_vars("dt", errors="ignore")
         argument = Argument(values, 0, batch=dt.dims, source=source)
     else:
+        # MATLAB's files hold a scalar or a vector as a matrix. Among arrays, its axes broadcast.
+        matrix = values.ndim == 2 and 1 in values.shape and not is_sequence(dt)
+        if matrix and problem.batching.kind != "numpy":
+            values = values.squeeze()
         argument = Argument(values, 0, batch=("dt",) if named and values.ndim == 1 else ())
     batch = merged_batch(problem, "dt", argument)
 
@@ -32,7 +51,7 @@ def with_step(problem: Problem, dt: Any) -> Problem:
     if named and (other is not None or "dt" in batch.sizes):
         same_dims = argument.batch == (("dt",) if other is None else other.dims)
         if not same_dims or not (
-            other is None or np.array_equal(seconds("dt", other.values), values, True)
+            other is None or np.array_equal(seconds("dt", other), values, True)
         ):
             raise ValueError(
                 "dt: expected the steps of the batch dim 'dt', but found others. "

@@ -7,7 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._inputs.parameters import in_step, parameter, representable
+from .._inputs.matrix import AXES, Spec
+from .._inputs.parameters import crossed, in_step, parameter, representable
+from .._inputs.tables import rows_as_pandas
 
 
 @ignore_float_errors
@@ -18,11 +20,12 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     ----------
     density : float, array_like or xarray.DataArray, optional
         A two-sided noise density, in units/√Hz, or a random walk coefficient, in units/√s. Convert
-        it to seconds first, and divide a one-sided density by √2. The result is its square.
+        it to seconds first, unless it is a quantity, and divide a one-sided density by √2. The
+        result is its square.
     sample_std : float, array_like or xarray.DataArray, optional
         The standard deviation of samples of the noise itself, in place of ``density``. The result
         is ``sample_std**2 * dt``.
-    dt : float, timedelta or xarray.DataArray, optional
+    dt : float, timedelta, quantity or xarray.DataArray, optional
         The step of those samples, which need not be the step of your filter.
 
     Returns
@@ -47,8 +50,15 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
             f"does not depend on it, but found dt={dt!r}."
         )
     name, given = ("sample_std", sample_std) if density is None else ("density", density)
+    given = rows_as_pandas(name, given, [Spec(axis, axis).dims for axis in AXES])
     deviation = parameter(name, given)
     step = 1.0 if dt is None else parameter("dt", dt, duration=True)
+    # One step serves any array, also if it is labelled, or 1 by 1 as in MATLAB's files.
+    plain = not isinstance(deviation, xr.DataArray) or not isinstance(step, xr.DataArray)
+    if plain and deviation.ndim and np.shape(step) in ((), (1, 1)):
+        step = np.asarray(step).item()
+    if plain and np.ndim(step) and not deviation.ndim:
+        deviation = np.asarray(deviation)
     labelled = isinstance(deviation, xr.DataArray) and isinstance(step, xr.DataArray)
     alike = np.shape(step) == np.shape(deviation) or 0 in (np.ndim(step), np.ndim(deviation))
     if isinstance(given, pd.Series) and isinstance(dt, pd.Series):
@@ -59,7 +69,7 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
             f"others, of shape {np.shape(step)}. To cross the two, pass DataArrays."
         )
     in_step(sample_std=deviation, dt=step)
-    result = deviation * step * deviation
+    result = crossed(np.multiply, crossed(np.multiply, deviation, step), deviation)
     representable(name, result, nonzero=deviation > 0)
     if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):
         return type(given)(result, *given.axes)

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._inputs.coerce import whole_number
-from .._inputs.errors import KindError
+from .._inputs.coerce import lone_number, whole_number
+from .._inputs.errors import ArgumentError
 from .._inputs.memory import reserve
 from .._inputs.model import Plant, with_model
-from .._inputs.parameters import in_step, parameter, representable
+from .._inputs.parameters import crossed, in_step, parameter, representable
 from .._inputs.problem import labelled_axis, named_batch
 from .._labels.build import model_dataset
 
@@ -39,7 +39,7 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
         The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes
         they run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
     """
-    order = _order(order, axes)
+    order, axes = _counts(order, axes)
     (q,) = _sweeps(q=parameter("q", q))
     states = [*_MOTION, *(f"d{k}" for k in range(len(_MOTION), order))][:order]
     return _companion("integrator_chain", states, {}, q, axes)
@@ -83,7 +83,7 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
     xarray.Dataset
         The states are ``pos``, ``vel`` and ``acc``, named for more axes as in `integrator_chain`.
     """
-    _order(3, axes)
+    _, axes = _counts(3, axes)
     return _relaxing("singer", _MOTION[:3], sigma, tau, axes)
 
 
@@ -108,8 +108,9 @@ def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
     xarray.Dataset
         The states are the process ``f`` and its derivatives ``df``, ``d2f``, ...
     """
+    nu = lone_number(nu)
     if not (isinstance(nu, numbers.Real) and 0 < float(nu) < 100 and float(nu) % 1 == 0.5):
-        raise KindError(
+        raise ArgumentError(
             f"nu: expected a half-integer below 100, such as 0.5, 1.5 or 2.5, but found {nu!r}. "
             "No other Matérn process has a finite state: take the nearest."
         )
@@ -120,23 +121,26 @@ def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
     rate = math.sqrt(2 * order - 1) / length
     # All the poles are at -rate, and q makes the variance sigma^2.
     feedback = {k: -float(math.comb(order, k)) * rate ** (order - k) for k in range(order)}
-    q = sigma**2 * (2 * rate) ** (2 * order - 1) / float(math.comb(2 * order - 2, order - 1))
+    q = crossed(np.multiply, sigma**2, (2 * rate) ** (2 * order - 1))
+    q = q / float(math.comb(2 * order - 2, order - 1))
     representable("sigma, length", q, nonzero=sigma > 0)
     states = ["f", "df", *(f"d{k}f" for k in range(2, order))][:order]
     return _companion("matern", states, feedback, q, 1)
 
 
-def _order(order: object, axes: object) -> int:
-    """Check both counts, and return the states on each axis."""
-    count = whole_number("order", order, 1)
-    reserve(3 * (count * whole_number("axes", axes, 1)) ** 2, "the model", "Use fewer states.")
-    return count
+def _counts(order: object, axes: object) -> tuple[int, int]:
+    """Return the states on each axis and the number of axes, checked."""
+    counts = whole_number("order", order, 1), whole_number("axes", axes, 1)
+    reserve(3 * math.prod(counts) ** 2, "the model", "Use fewer states.")
+    return counts
 
 
 def _sweeps(**parameters: Any) -> list[xr.DataArray]:
     """Return DataArrays. A dim that is named for its parameter gets the values as coordinate."""
     found = {}
     for name, values in parameters.items():
+        if values.shape == (1, 1) and not isinstance(values, xr.DataArray):
+            values = values.squeeze()  # as MATLAB's files hold a scalar
         if values.ndim and not isinstance(values, xr.DataArray):
             raise ValueError(
                 f"{name}: expected a number or a DataArray, but found an array of shape "
@@ -154,7 +158,7 @@ def _sweeps(**parameters: Any) -> list[xr.DataArray]:
 @ignore_float_errors
 def _relaxing(name: str, states: Sequence[str], sigma: Any, tau: Any, axes: int) -> xr.Dataset:
     sigma, tau = _sweeps(sigma=parameter("sigma", sigma), tau=parameter("tau", tau, duration=True))
-    q = 2 * sigma / tau * sigma
+    q = crossed(np.multiply, crossed(np.divide, 2 * sigma, tau), sigma)
     representable("sigma, tau", q, nonzero=sigma > 0)
     return _companion(name, states, {len(states) - 1: -1 / tau}, q, axes)
 
@@ -175,7 +179,8 @@ def _companion(
     reserve(3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time.")
     A = on_each_axis(np.eye(len(states), k=1), "state", "state2")
     for k, gain in feedback.items():
-        A = gain * on_each_axis(np.outer(identity[-1], identity[k]), "state", "state2") + A
+        entry = on_each_axis(np.outer(identity[-1], identity[k]), "state", "state2")
+        A = crossed(np.add, crossed(np.multiply, gain, entry), A)
     L = on_each_axis(identity[:, -1:], "state", "disturbance")
     C = on_each_axis(identity[:1], "output", "state")
     labels = {
