@@ -9,8 +9,9 @@ gap needs its own Ad and Qd.
 # %%
 # One bundle for the whole log
 # ----------------------------
-# The differences of the timestamps go in as they are, and the bundle gets the dim ``time``. The
-# radar's error belongs to each report, however far apart they are, so it is ``Rd`` and not ``R``.
+# The timestamps go in as ``dt``. The bundle gets the dim ``time``, with an item for each gap,
+# labelled by the report at its start. The radar's error belongs to each report, however far apart
+# they are, so it is ``Rd`` and not ``R``.
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,7 +26,7 @@ stamps = np.datetime64("2025-01-01", "ns") + (1e9 * np.cumsum(gaps)).astype("tim
 log = xr.Dataset(coords={"time": stamps})
 
 target = vl.models.singer(sigma=2.0, tau=15.0)
-bundle = vl.c2d_batch(target, log.time.diff("time"), Rd=10.0**2)
+bundle = vl.c2d_batch(target, log.time, Rd=10.0**2)
 truth = vl.simulate(bundle, along="time", x0=[0, 50, 0], rng=rng).isel(run=0)
 print(bundle.Qd.sizes)
 
