@@ -4,7 +4,7 @@ A function here raises nothing. It returns an estimate of its error, and the cal
 tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the rest builds on it.
 
     sampling/        every variable of a bundle: holds and sensors
-    riccati.py       steady-state filters and regulators
+    riccati/         steady-state filters and regulators
     logarithm.py     from a discrete step back to the continuous model
     paths.py         simulation
     exponential/     Ad, Bd and Qd

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from .factors import correlations
-from .float_errors import ignore_float_errors
-from .matrices import congruence, deviations, rescale, symmetrize
-from .tolerances import EPSILON, REFUSE_ABOVE, TINY
-from .types import Array
+from ..factors import correlations
+from ..float_errors import ignore_float_errors
+from ..matrices import congruence, deviations, rescale, symmetrize
+from ..tolerances import EPSILON, REFUSE_ABOVE, TINY
+from ..types import Array
 
 MARGINAL = 1e-13  # a pole this close to the unit circle is on it
 SINGULAR = 1e-13  # innovations this close to dependent leave the gain to rounding
