@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._core import riccati
 from .._core.matrices import batch_shape
-from .._core.riccati import Equation
 from .._inputs.entries import checked_values
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
@@ -22,7 +22,7 @@ from .._systems.building import build_system
 from .._systems.labelled import LabelledSystem
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
-from .stabilizing import MessageTerms, stabilizing
+from .stabilizing import MessageTerms, accepted
 
 GAINS = {
     "predictor_gain": Spec("state", "output"),
@@ -32,12 +32,27 @@ GAINS = {
 }
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
 _TERMS = MessageTerms(
-    "bundle",
-    "detectable",
-    "no output sees",
-    "Add a sensor",
-    "a stable steady-state filter",
-    "gets no noise (such as a constant bias), or an output is known exactly",
+    argument="bundle",
+    goal="a stable steady-state filter",
+    quality="detectable",
+    unseen=(
+        "no output sees the modes of the states {states} at the discrete poles {poles}, which do "
+        "not decay. Add sensors for those states, or remove the modes from the model."
+    ),
+    noiseless=(
+        "the modes of the states {states} at the discrete poles {poles} get no noise and do not "
+        "decay, so their gain tends to zero. Give each of those states a little noise of its own, "
+        "through L and Q."
+    ),
+    exact=(
+        "The outputs {signals}, or a combination of them, are known exactly. Give each a little "
+        "noise of its own, through R or Rd."
+    ),
+    doubtful=(
+        "A mode that hardly decays in one step is barely seen, or gets almost no noise. Add "
+        "sensors, or give every state a little noise of its own through L and Q."
+    ),
+    has_update=True,
 )
 
 
@@ -72,7 +87,8 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     Raises
     ------
     ValueError
-        If the plant is not detectable, or no stable filter exists.
+        If the plant is not detectable, no stable filter exists, or rounding would leave no
+        right digit. The message names the states concerned.
     """
     return _gains(check_bundle(bundle), "bundle")
 
@@ -92,9 +108,13 @@ def _gains(bundle: xr.Dataset, argument: str) -> xr.Dataset:
     found = {
         name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
     }
+    terms = _TERMS._replace(
+        argument=argument, states=problem.labels("state"), signals=problem.labels("output")
+    )
     for item in np.ndindex(shape):
-        terms = _TERMS._replace(argument=argument, place=failures.place(dims, item))
-        solution = stabilizing(Equation(*(matrix[item] for matrix in given)), terms)
+        equation = riccati.Equation(*(matrix[item] for matrix in given))
+        place = failures.place(dims, item)
+        solution = accepted(equation, riccati.solve(equation), terms._replace(place=place))
         for name in GAINS:
             found[name][item] = getattr(solution, name)
     return build.dataset(

@@ -1,18 +1,20 @@
 """Sampled-data LQ control: the exact cost of a held input, and its regulator."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._core import exponential
+from .._core import exponential, riccati
 from .._core.exponential import NUMPY_ENGINE
 from .._core.matrices import joint, transpose, with_held_input
-from .._core.riccati import Equation
+from .._core.tolerances import EPSILON
 from .._core.types import Array
 from .._inputs.entries import checked_values
+from .._inputs.failures import Failures
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
 from .._inputs.model import require_chosen_states, with_plant
@@ -21,7 +23,7 @@ from .._inputs.shapes import with_matrix
 from .._inputs.step import NEEDS_A_STEP, with_step
 from .._labels import build
 from .._systems.reading import read_continuous
-from .stabilizing import MessageTerms, stabilizing
+from .stabilizing import MessageTerms, accepted
 
 WEIGHTS = {
     "Q": Spec("state", "state", "covariance"),
@@ -30,12 +32,27 @@ WEIGHTS = {
 }
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
 _TERMS = MessageTerms(
-    "sys, Q, R",
-    "stabilizable",
-    "no input moves",
-    "Add an actuator",
-    "a stabilizing optimum",
-    "has no weight, or an input is free and has no effect",
+    argument="sys, Q, R",
+    goal="a stabilizing optimum",
+    quality="stabilizable",
+    unseen=(
+        "no input moves the modes of the states {states} at the discrete poles {poles}, which do "
+        "not decay. Add actuators for those states, or remove the modes from the model."
+    ),
+    noiseless=(
+        "the modes of the states {states} at the discrete poles {poles} have no weight and do not "
+        "decay, so it is cheapest to leave them alone. Add a little to Q's diagonal for those "
+        "states."
+    ),
+    exact=(
+        "The inputs {signals}, or a combination of them, are free and have no effect on the cost. "
+        "Add a little to R's diagonal for those inputs."
+    ),
+    doubtful=(
+        "A mode that hardly decays in one step is barely moved, or has almost no weight. Add "
+        "actuators, or add a little to Q's diagonal."
+    ),
+    has_update=False,
 )
 
 
@@ -45,6 +62,18 @@ class Regulator(NamedTuple):
     K: Array
     S: Array
     E: NDArray[Any]
+
+
+class _Sampled(NamedTuple):
+    """One step of a plant and its cost, with the held input among the states."""
+
+    drift: Array  # [A B; 0 0]'
+    weight: Array  # [Q N; N' R]
+    dt: Array
+    held: Array  # [Ad Bd; 0 I]'
+    cost: Array  # the discrete weights, laid out as ``weight`` is
+    errors: Array  # the relative error of those two, where it is beyond rounding
+    failures: Failures
 
 
 def discretize_cost(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> xr.Dataset:
@@ -74,7 +103,9 @@ def discretize_cost(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> xr.Data
         (state, input), with the batch dims of the arguments.
     """
     problem = _with_cost(named_batch(), sys, dt, Q, R, N)
-    weights, _ = _sample(problem)
+    sampled = _sample(problem)
+    sampled.failures.announce()
+    weights = _weights(sampled.cost, problem.size("state"))
     found = {
         name: (tuple(problem.batch.sizes), part) for name, part in zip(COSTS, weights, strict=True)
     }
@@ -103,16 +134,26 @@ def lqrd(sys: Any, dt: Any, Q: Any, R: Any, N: Any = None) -> Regulator:
     Raises
     ------
     ValueError
-        If the plant is not stabilizable, or no stabilizing regulator is optimal.
+        If the plant is not stabilizable, no stabilizing regulator is optimal, or rounding would
+        leave no right digit. The message names the states concerned.
     """
     problem = _with_cost(one_item("For a sweep, call lqrd on each item."), sys, dt, Q, R, N)
-    (Qc, Rc, Nc), (Ad, Bd) = _sample(problem)
-    if not Bd.size:
+    drift, weight, dt, held, cost, errors, _ = _sample(problem)
+    n, m = problem.size("state"), problem.size("input")
+    if not (n and m):
         raise ValueError(
-            f"sys: expected states and inputs to regulate, but found B of shape {Bd.shape}. "
+            f"sys: expected states and inputs to regulate, but found B of shape {(n, m)}. "
             "Pass a plant that has both."
         )
-    dual = stabilizing(Equation(Ad.T, Bd.T, Qc, Rc, Nc), _TERMS)
+    equation = riccati.Equation(held[:n, :n], held[n:, :n], *_weights(cost, n))
+    solution = riccati.solve(
+        equation,
+        rounding=max(float(errors), EPSILON),
+        precise=partial(riccati.regulator_equation, drift, weight, float(dt), n),
+        update=False,
+    )
+    terms = _TERMS._replace(states=problem.labels("state"), signals=problem.labels("input"))
+    dual = accepted(equation, solution, terms)
     return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
 
 
@@ -126,8 +167,8 @@ def _with_cost(problem: Problem, sys: Any, dt: Any, Q: Any, R: Any, N: Any) -> P
     return with_step(problem, dt)
 
 
-def _sample(problem: Problem) -> tuple[list[Array], tuple[Array, Array]]:
-    """Return the three weights, and Ad and Bd."""
+def _sample(problem: Problem) -> _Sampled:
+    """Discretize the plant and the cost. An overflow raises, and a warning is left to announce."""
     n, m = problem.size("state"), problem.size("input")
     reserve(5 * math.prod(problem.batch.sizes.values()) * (n + m) ** 2)
     values, failures = checked_values(
@@ -143,7 +184,9 @@ def _sample(problem: Problem) -> tuple[list[Array], tuple[Array, Array]]:
         drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=NUMPY_ENGINE
     )
     failures.judge("the cost", tuple(problem.batch.sizes), step.errors[2])
-    failures.announce()
-    cost, held = step.Qd, transpose(step.Ad)
-    weights = [part.copy() for part in (cost[..., :n, :n], cost[..., n:, n:], cost[..., :n, n:])]
-    return weights, (held[..., :n, :n], held[..., :n, n:])
+    return _Sampled(drift, weight, dt, step.Ad, step.Qd, step.errors[2], failures)
+
+
+def _weights(cost: Array, n: int) -> list[Array]:
+    """Split [Q N; N' R] into Q, R and N."""
+    return [part.copy() for part in (cost[..., :n, :n], cost[..., n:, n:], cost[..., :n, n:])]

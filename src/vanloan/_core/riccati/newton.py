@@ -1,0 +1,85 @@
+"""Newton's method (Hewer, 1971): each step finds the covariance that the present gain achieves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matrices import deviations
+from ..tolerances import EPSILON, REFUSE_ABOVE
+from ..types import Array
+from . import errors
+from .arithmetic import Matrix, rounded, solve_lyapunov, squarings, symmetric, transposed
+from .equation import Equation, Errors, Loop, Solution, close_loop
+
+MOST_STEPS = 60  # far from the solution each step halves the error, so this spans float64
+CONVERGED = 16 * EPSILON  # a smaller step would hardly change a float64
+STALLED = 0.9  # a step that is this share of the last is rounding: a true one is at most half
+
+
+class Settings(NamedTuple):
+    rounding: float  # the relative error of the equation's entries
+    rate: float  # the largest distance of a pole of A from 1
+    floor: Array  # (n,): the deviation of each state that counts as zero
+    float64_steps: bool = False  # whether only the residual keeps the equation's own precision
+
+
+def refine(equation: Equation, P: Matrix, settings: Settings) -> Solution | None:
+    """Return the solution, or None if the gain of P (n, n) or of a later step is not stable."""
+    size = np.inf
+    for count in range(MOST_STEPS):
+        loop = close_loop(equation, P)
+        F, residual = loop.F, _residual(equation, loop)
+        if settings.float64_steps:
+            F, residual = rounded(F), rounded(residual)
+        if (powers := squarings(F)) is None:
+            return None
+        step = solve_lyapunov(powers, residual)
+        floor = _floor(equation, loop, settings)
+        left = errors.of_step(equation, loop, step, floor)
+        size, before = left.worst, size
+
+        # After the first step the variances only fall, unless rounding has taken over.
+        worst_state = left.by_state.argmax()
+        rises = count > 1 and rounded(step)[worst_state, worst_state] > 0
+        if size < CONVERGED or rises or REFUSE_ABOVE > size > STALLED * before:
+            if settings.float64_steps:
+                equation, loop = Equation(*map(rounded, equation)), Loop(*map(rounded, loop))
+            inherent = errors.of_rounding(equation, loop, powers, settings.rounding, floor)
+            return _solution(loop, left, inherent)
+        P = P + step
+    return None
+
+
+def _residual(equation: Equation, loop: Loop) -> Matrix:
+    """Return F P F' - P + Q + K R K' - K N' - N K'."""
+    A, C, Q, R, N = equation
+    P, K = loop.P, loop.K
+    change = A - np.eye(A.shape[0]) - K @ C  # F - I, so that a slow filter keeps its digits
+    moved = change @ P
+    return symmetric(
+        moved @ transposed(change) + moved * 2.0 + Q + (K @ R - N * 2.0) @ transposed(K)
+    )
+
+
+def _floor(equation: Equation, loop: Loop, settings: Settings) -> Array:
+    """Return the deviations that count as zero, against what would feed each if nothing cancelled.
+
+    What feeds a state adds up over the time of the fastest mode, of the plant or of the filter.
+    """
+    A = rounded(equation.A)
+    rate = np.abs(rounded(loop.F).diagonal() - 1).max(initial=max(settings.rate, EPSILON))
+    fed: Array = np.abs(A - np.eye(len(A))) @ deviations(rounded(loop.P)) / rate
+    return np.maximum(math.sqrt(errors.CANCELLED) * fed, settings.floor)
+
+
+def _solution(loop: Loop, left: Errors, inherent: Errors) -> Solution | None:
+    P, _, _, K, F, now, _, posterior = map(rounded, loop)
+    total = Errors(
+        left.overall + inherent.overall,
+        left.by_state + inherent.by_state,
+        left.update + inherent.update,
+    )
+    if not np.isfinite(total.overall):
+        return None
+    return Solution(K, now, P, posterior, np.linalg.eigvals(F), total)

@@ -1,0 +1,102 @@
+"""The order in which the methods are tried: the cheap first, until a solution is good enough."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .. import double_double
+from ..double_double import widen
+from ..float_errors import ignore_float_errors
+from ..matrices import deviations
+from ..tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
+from ..types import Array
+from . import modes, starts
+from .arithmetic import Matrix
+from .equation import Equation, Solution
+from .errors import CANCELLED
+from .newton import Settings, refine
+
+GOOD_ENOUGH = WARN_ABOVE / 100  # even an estimate that is far too low then hides no warning
+# Double-double has no BLAS. Beyond this size its doubling would take many seconds, so it is used
+# only for the residuals.
+MOST_STATES_WIDENED = 48
+
+
+@ignore_float_errors
+def solve(
+    equation: Equation,
+    *,
+    rounding: float = EPSILON,
+    precise: Callable[[], Equation] | None = None,
+    update: bool = True,
+) -> Solution | None:
+    """Return the stabilizing solution with its errors, or None if none is found.
+
+    The equation holds float64 arrays, whose entries have the relative error ``rounding``. A and R
+    may be singular. ``precise`` computes the same equation in double-double, and is called only if
+    float64 falls short. ``update`` says whether P_posterior and the filter gain are worth that
+    effort too. The caller must judge the errors: a solution may have no right digit.
+    """
+    n, p = equation.N.shape
+    if not n:
+        return Solution.without_states(p)
+    certain = modes.certain_states(equation)
+    if certain is None:
+        return None
+    uncertain = np.outer(~certain, ~certain).astype(float)
+    poles = np.linalg.eigvals(equation.A)
+    # If the outputs reveal the noise, P is zero but for the rounding of Q. With more digits to
+    # fall back on, a small P can be told from zero.
+    floor = np.sqrt(CANCELLED) * deviations(equation.Q) / np.abs(poles).max(initial=1)
+    settings = Settings(rounding, np.abs(poles - 1).max(), np.zeros(n) if precise else floor)
+
+    guesses: list[Matrix] = []
+    found = _first_useful(equation, _guesses(equation, guesses), uncertain, settings)
+    is_slow = found is None or np.abs(found.poles).max() > 1 - modes.SPLIT
+    if is_slow and modes.plainly_unsolvable(equation):
+        return None
+    if found and max(found.errors.worst, found.errors.update if update else 0) <= GOOD_ENOUGH:
+        return found
+
+    # Where float64 estimates a large error, the estimate itself is in doubt. So ``found`` serves
+    # only as a guess from here on.
+    if found and found.errors.overall < REFUSE_ABOVE:
+        guesses = [found.P_prior]
+    wide = precise() if precise else Equation(*map(widen, equation))
+    settings = settings._replace(
+        rounding=rounding * (double_double.EPSILON / EPSILON if precise else 1),
+        float64_steps=n > MOST_STATES_WIDENED,
+    )
+    return _first_useful(wide, _wide_guesses(wide, guesses), uncertain, settings)
+
+
+def _guesses(equation: Equation, made: list[Matrix]) -> Iterator[Matrix]:
+    """Yield guesses in float64, and keep them in ``made``."""
+    for start in (starts.by_doubling, starts.by_doubling_with_more_noise, starts.by_qz):
+        if (P := start(equation)) is not None:
+            made.append(P)
+            yield P
+
+
+def _wide_guesses(wide: Equation, guesses: list[Matrix]) -> Iterator[Matrix]:
+    """Yield the guesses that float64 made, and then new ones in double-double."""
+    yield from map(widen, guesses)
+    if wide.A.shape[0] <= MOST_STATES_WIDENED:
+        for start in (starts.by_doubling, starts.by_doubling_with_more_noise):
+            if (P := start(wide)) is not None:
+                yield P
+
+
+def _first_useful(
+    equation: Equation, guesses: Iterator[Matrix], uncertain: Array, settings: Settings
+) -> Solution | None:
+    """Refine guesses until a solution has right digits. If none has, return the last.
+
+    ``uncertain`` (n, n) is 0 where P is known to be zero, and 1 elsewhere.
+    """
+    found = None
+    for P in guesses:
+        found = refine(equation, P * uncertain, settings) or found
+        if found and found.errors.overall < REFUSE_ABOVE:
+            break
+    return found
