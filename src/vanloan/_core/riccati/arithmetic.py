@@ -3,8 +3,11 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
+from .. import double_double
 from ..double_double import DoubleDouble, widen
+from ..tolerances import EPSILON
 from ..types import Array
 
 Matrix: TypeAlias = Any  # an Array or a DoubleDouble
@@ -21,12 +24,23 @@ def rounded(matrix: Matrix) -> Array:
     return values
 
 
+def precision(matrix: Matrix) -> float:
+    return double_double.EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
+
+
 def transposed(matrix: Matrix) -> Matrix:
     return matrix.mT if isinstance(matrix, DoubleDouble) else matrix.swapaxes(-1, -2)
 
 
 def symmetric(matrix: Matrix) -> Matrix:
     return (matrix + transposed(matrix)) * 0.5
+
+
+def side_by_side(*matrices: Matrix) -> Matrix:
+    if not isinstance(matrices[0], DoubleDouble):
+        return np.concatenate(matrices, axis=1)
+    wide = [widen(matrix) for matrix in matrices]
+    return DoubleDouble(np.hstack([M.high for M in wide]), np.hstack([M.low for M in wide]))
 
 
 def largest(matrix: Matrix) -> float:
@@ -42,17 +56,17 @@ def solve_linear(M: Matrix, B: Matrix, covariance: Matrix) -> Matrix:
     deviation = np.sqrt(np.abs(rounded(covariance).diagonal())) + SMALLEST_SCALE
     scale = np.ldexp(1.0, -np.frexp(deviation)[1])[:, None]
     if isinstance(M, DoubleDouble):
-        return _gauss_jordan(M * scale, widen(B) * scale)
-    try:
-        return np.linalg.solve(M * scale, B * scale)
-    except np.linalg.LinAlgError:
-        return np.full(B.shape, np.nan)
+        return _gauss_jordan(M * scale, B * scale)
+    if not B.size:
+        return B
+    *_, X, singular = dgesv(M * scale, B * scale)
+    return np.full(B.shape, np.nan) if singular else X
 
 
-def _gauss_jordan(M: DoubleDouble, B: DoubleDouble) -> DoubleDouble:
+def _gauss_jordan(M: DoubleDouble, B: Matrix) -> DoubleDouble:
     """Eliminate with partial pivoting, dropping each column of M once it is done."""
     n = M.shape[0]
-    rows = DoubleDouble(np.hstack([M.high, B.high]), np.hstack([M.low, B.low]))
+    rows: DoubleDouble = side_by_side(M, B)
     for k in range(n):
         order = np.arange(n)
         best = k + int(np.abs(rows.high[k:, 0]).argmax())

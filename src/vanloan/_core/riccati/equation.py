@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..types import Array
-from .arithmetic import Matrix, solve_linear, symmetric, transposed
+from .arithmetic import Matrix, side_by_side, solve_linear, symmetric, transposed
 
 
 class Equation(NamedTuple):
@@ -62,8 +62,8 @@ def close_loop(equation: Equation, P: Matrix) -> Loop:
     p, n = C.shape
     CP = C @ P
     S = symmetric(CP @ transposed(C) + R)
-    K = transposed(solve_linear(S, CP @ transposed(A) + transposed(N), S))
-    now = transposed(solve_linear(S, CP, S))
+    solved = solve_linear(S, side_by_side(CP @ transposed(A) + transposed(N), CP, np.eye(p)), S)
+    K, now, S_inverse = (transposed(solved[:, i : i + k]) for i, k in ((0, n), (n, n), (2 * n, p)))
     kept = np.eye(n) - now @ C
     posterior = symmetric(kept @ P @ transposed(kept) + now @ R @ transposed(now))
-    return Loop(P, solve_linear(S, np.eye(p), S), S, K, A - K @ C, now, kept, posterior)
+    return Loop(P, S_inverse, S, K, A - K @ C, now, kept, posterior)

@@ -47,7 +47,8 @@ def certain_states(equation: Equation) -> Mask | None:
     Neither noise nor an unstable mode reaches them. The result is None if those zeros show that
     there is no solution.
     """
-    A, noisy = equation.A, equation.Q.diagonal() > 0
+    A = equation.A
+    noisy: Mask = equation.Q.diagonal() > 0
     if noisy.all():
         return ~noisy
     noisy = _reached(A, noisy)
@@ -150,7 +151,7 @@ def _modes_among(A: Array, among: Mask, chosen: Callable[[Poles], Mask]) -> Mode
 
 def _hidden_modes(A: Array, C: Array, units: Array, chosen: Callable[[Poles], Mask]) -> Modes:
     """Return the chosen modes of A (n, n) that C (p, n) misses. ``units`` (p,) scale its rows."""
-    seen = _reached(A.T, C.any(axis=0))
+    seen = _reached(A.T, np.asarray(C.any(axis=0)))
     apart = _modes_among(A, ~seen, chosen)
     A, C = A[np.ix_(seen, seen)], C[:, seen] / np.where(units > 0, units, 1)[:, None]
     if not seen.any() or growth(A) > MOST_GROWTH_FOR_RANKS:

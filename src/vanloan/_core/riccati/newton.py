@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..double_double import DoubleDouble
 from ..matrices import deviations
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
@@ -13,8 +14,11 @@ from .arithmetic import Matrix, rounded, solve_lyapunov, squarings, symmetric, t
 from .equation import Equation, Errors, Loop, Solution, close_loop
 
 MOST_STEPS = 60  # far from the solution each step halves the error, so this spans float64
-CONVERGED = 16 * EPSILON  # a smaller step would hardly change a float64
-STALLED = 0.9  # a step that is this share of the last is rounding: a true one is at most half
+CONVERGED = 64 * EPSILON  # a smaller step is the rounding of a float64 residual
+STALLED = 0.9  # a step that is this share of the last may be rounding
+# A small direction of P can still be halving while the step seems to stall. Double-double is the
+# last resort, so it waits this often.
+MOST_STALLS = 20
 
 
 class Settings(NamedTuple):
@@ -26,7 +30,8 @@ class Settings(NamedTuple):
 
 def refine(equation: Equation, P: Matrix, settings: Settings) -> Solution | None:
     """Return the solution, or None if the gain of P (n, n) or of a later step is not stable."""
-    size = np.inf
+    size, stalls = np.inf, 0
+    patience = MOST_STALLS if isinstance(P, DoubleDouble) and not settings.float64_steps else 1
     for count in range(MOST_STEPS):
         loop = close_loop(equation, P)
         F, residual = loop.F, _residual(equation, loop)
@@ -42,11 +47,12 @@ def refine(equation: Equation, P: Matrix, settings: Settings) -> Solution | None
         # After the first step the variances only fall, unless rounding has taken over.
         worst_state = left.by_state.argmax()
         rises = count > 1 and rounded(step)[worst_state, worst_state] > 0
-        if size < CONVERGED or rises or REFUSE_ABOVE > size > STALLED * before:
-            if settings.float64_steps:
-                equation, loop = Equation(*map(rounded, equation)), Loop(*map(rounded, loop))
+        stalled = rises or REFUSE_ABOVE > size > STALLED * before
+        stalls += stalled
+        if size < CONVERGED or stalled:
             inherent = errors.of_rounding(equation, loop, powers, settings.rounding, floor)
-            return _solution(loop, left, inherent)
+            if size < max(CONVERGED, inherent.worst) or stalls == patience:
+                return _solution(loop, left, inherent)
         P = P + step
     return None
 
@@ -55,7 +61,10 @@ def _residual(equation: Equation, loop: Loop) -> Matrix:
     """Return F P F' - P + Q + K R K' - K N' - N K'."""
     A, C, Q, R, N = equation
     P, K = loop.P, loop.K
-    change = A - np.eye(A.shape[0]) - K @ C  # F - I, so that a slow filter keeps its digits
+    # Work with F - I, so that a slow filter keeps its digits. The 1 comes off first where that is
+    # exact, and last where a huge entry would swallow it.
+    moderate = np.abs(rounded(A).diagonal()) < 2
+    change = A - np.diag(1.0 * moderate) - K @ C - np.diag(1.0 * ~moderate)
     moved = change @ P
     return symmetric(
         moved @ transposed(change) + moved * 2.0 + Q + (K @ R - N * 2.0) @ transposed(K)
@@ -69,8 +78,9 @@ def _floor(equation: Equation, loop: Loop, settings: Settings) -> Array:
     """
     A = rounded(equation.A)
     rate = np.abs(rounded(loop.F).diagonal() - 1).max(initial=max(settings.rate, EPSILON))
-    fed: Array = np.abs(A - np.eye(len(A))) @ deviations(rounded(loop.P)) / rate
-    return np.maximum(math.sqrt(errors.CANCELLED) * fed, settings.floor)
+    fed = np.abs(A - np.eye(len(A))) @ deviations(rounded(loop.P)) / rate
+    floor: Array = np.maximum(math.sqrt(errors.CANCELLED) * fed, settings.floor)
+    return floor
 
 
 def _solution(loop: Loop, left: Errors, inherent: Errors) -> Solution | None:

@@ -17,6 +17,7 @@ from .errors import CANCELLED
 from .newton import Settings, refine
 
 GOOD_ENOUGH = WARN_ABOVE / 100  # even an estimate that is far too low then hides no warning
+NEARLY_GOOD = 1e-4  # float64 steps then gain digits fast, given a residual in double-double
 # Double-double has no BLAS. Beyond this size its doubling would take many seconds, so it is used
 # only for the residuals.
 MOST_STATES_WIDENED = 48
@@ -55,19 +56,25 @@ def solve(
     is_slow = found is None or np.abs(found.poles).max() > 1 - modes.SPLIT
     if is_slow and modes.plainly_unsolvable(equation):
         return None
-    if found and max(found.errors.worst, found.errors.update if update else 0) <= GOOD_ENOUGH:
+    if found and _error(found, update) <= GOOD_ENOUGH:
         return found
 
-    # Where float64 estimates a large error, the estimate itself is in doubt. So ``found`` serves
-    # only as a guess from here on.
+    wide = precise() if precise else Equation(*map(widen, equation))
+    if precise:
+        settings = settings._replace(rounding=rounding * double_double.EPSILON / EPSILON)
     if found and found.errors.overall < REFUSE_ABOVE:
         guesses = [found.P_prior]
-    wide = precise() if precise else Equation(*map(widen, equation))
-    settings = settings._replace(
-        rounding=rounding * (double_double.EPSILON / EPSILON if precise else 1),
-        float64_steps=n > MOST_STATES_WIDENED,
-    )
+    if found and _error(found, update) <= NEARLY_GOOD:
+        found = refine(wide, widen(found.P_prior), settings._replace(float64_steps=True))
+        if found and _error(found, update) <= WARN_ABOVE:
+            return found
+    # Where float64 estimates a large error the estimate is in doubt too, so it is not returned.
+    settings = settings._replace(float64_steps=n > MOST_STATES_WIDENED)
     return _first_useful(wide, _wide_guesses(wide, guesses), uncertain, settings)
+
+
+def _error(solution: Solution, update: bool) -> float:
+    return max(solution.errors.worst, solution.errors.update if update else 0)
 
 
 def _guesses(equation: Equation, made: list[Matrix]) -> Iterator[Matrix]:
