@@ -67,12 +67,12 @@ def test_a_problem_without_a_regulator_is_told_why(system, weights, words):
         vl.lqrd(system, 1, *weights)
 
 
-def test_a_cost_that_cancels_over_a_long_unstable_step_is_not_silent():
+def test_a_cost_that_cancels_over_a_long_unstable_step_is_right_or_refused():
     # For a long step the best held input is -x, which holds x still, and S tends to 2 dt - 3/2.
-    assert_allclose(vl.lqrd((1, 1, 1, 0), 9, 1, 1).S, 16.5, 1e-2)
-    for dt in (14, 17, 25):
-        with pytest.raises((ValueError, vl.AccuracyWarning), match="Shorten dt"):
-            vl.lqrd((1, 1, 1, 0), dt, 1, 1)
+    for dt in (9, 14, 17, 25):
+        assert_allclose(vl.lqrd((1, 1, 1, 0), dt, 1, 1).S, 2 * dt - 1.5, 1e-2)
+    with pytest.raises(ValueError, match="Shorten dt"):
+        vl.lqrd((1, 1, 1, 0), 45, 1, 1)
 
 
 def test_a_scalar_zero_is_no_cross_weight(plant):
