@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from .exponential import (
+from ..exponential import (
     NUMPY_ENGINE,
     at_times,
     covariance_distance,
@@ -16,11 +16,11 @@ from .exponential import (
     log2_norm_dt,
     safe_doublings,
 )
-from .factors import spectral_root
-from .float_errors import ignore_float_errors
-from .matrices import block, deviations, rescale, symmetrize
-from .tolerances import EPSILON
-from .types import Array, Triple
+from ..factors import spectral_root
+from ..float_errors import ignore_float_errors
+from ..matrices import block, deviations, rescale, symmetrize
+from ..tolerances import EPSILON
+from ..types import Array, Triple
 
 LOG_SERIES_TERMS = 60  # they halve, so this many reach rounding; each state may delay that by two
 # An eigenvalue of the recovered density within these bounds may be no more than rounding.

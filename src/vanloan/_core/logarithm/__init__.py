@@ -1,0 +1,5 @@
+"""From one discrete step back to the continuous model."""
+
+from .recovery import Recovered, recover
+
+__all__ = ["Recovered", "recover"]
