@@ -140,7 +140,7 @@ def test_noise_that_rounding_leaves_open_is_not_silent():
     sysd, bundle = vl.c2d((A, B, None, None), 4, L=B, Q=1)
     with pytest.warns(vl.AccuracyWarning, match="Qd: rounding"):
         vl.d2c(sysd, bundle.Qd)
-    sysd, bundle = vl.c2d(vl.models.integrator_chain(21, 1), 1)
+    sysd, bundle = vl.c2d((*chain(5), None, None), 300, Q=np.eye(5))
     with pytest.raises(ValueError, match="leaves that open"):
         vl.d2c(sysd, bundle.Qd)
 

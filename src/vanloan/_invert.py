@@ -1,20 +1,21 @@
 """From a discrete system back to the continuous one, and on to another step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ._convert import Discretized
 from ._core.float_errors import ignore_float_errors
-from ._core.logarithm import Recovered, recover
+from ._core.logarithm import System, convert_back, convert_to_multiple, resampled_response_error
 from ._core.matrices import symmetrize
-from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
+from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ._core.types import Array
+from ._inputs import conversion
 from ._inputs.entries import checked_values
-from ._inputs.errors import AccuracyWarning, poles_text, warn
 from ._inputs.model import Plant, require_chosen_states, with_model, with_plant
 from ._inputs.options import read_options
 from ._inputs.problem import Problem, one_item
@@ -22,13 +23,15 @@ from ._inputs.shapes import with_matrix
 from ._inputs.step import NEEDS_A_STEP, with_step
 from ._labels import build
 from ._labels.compute import compute_bundle
-from ._labels.schema import BUNDLE
+from ._labels.schema import BUNDLE, SCHEMA
 from ._systems.building import build_system, to_system
 from ._systems.labelled import LabelledSystem
 from ._systems.python_control import own_name, sampled_name, unsampled_name
 from ._systems.reading import read_discrete
 
-FLOAT32_MISS = 1e-3  # how far float32 input may be from any white noise
+FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
+FLOAT32_WARN_ABOVE = 1e-3  # input with seven digits cannot be expected to keep six
+STEP_ROUNDING = 4 * EPSILON  # what the rounding of two steps, and of a product, does to their ratio
 
 
 class Continuous(NamedTuple):
@@ -63,14 +66,27 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     Raises
     ------
     ValueError
-        If a pole is zero or on the negative real axis, or if no white noise gives this ``Qd``.
+        If a pole is zero or on the negative real axis, if no white noise gives this ``Qd``, or if
+        rounding leaves no right digit in the result.
 
     Warns
     -----
     AccuracyWarning
-        If rounding leaves A or the noise uncertain by more than 1e-6 of its size.
+        If A, B, the noise or the system's response may be wrong by more than 1e-6 of its size.
+
+    See Also
+    --------
+    d2d : Another step, which for a whole multiple takes any pole and any noise.
+
+    Examples
+    --------
+    >>> system, model = vl.d2c(ct.ss(1, 0.5, 1, 0, 0.5), Qd=2.0)
+    >>> system.B.item(), round(model.Q.item(), 12)
+    (1.0, 4.0)
     """
-    plant, problem = _continuous(sysd, Qd, Rd)
+    given = _read(sysd, Qd, Rd)
+    plant, (problem, doubts) = given.plant, _continuous(given, None)
+    conversion.announce(doubts)
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
     system = build_system(plant.library, LabelledSystem((A, B, C, D), None, x, u, y, plant.name))
@@ -78,7 +94,11 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
 
 
 def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
-    """Resample a discrete system and its noise: `d2c`, then `c2d`.
+    """Resample a discrete system and its noise.
+
+    A whole multiple of the step joins that many steps, with the input held over them. That takes
+    any pole and any ``Qd``, and at the system's own step it gives a discrete plant its bundle.
+    Any other step goes through the continuous system, as `d2c` and then `c2d` would.
 
     Parameters
     ----------
@@ -88,106 +108,140 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
         The new step.
     Rd : array_like, optional
         As for `d2c`. It is read as sampled white noise, so it scales with the old step over the
-        new. For a sensor whose noise per sample is fixed, use `d2c` and pass ``Rd`` to `c2d`.
+        new. For a sensor whose noise per sample is fixed, multiply it by the new step over the old.
 
     Returns
     -------
     Discretized
         The system and the bundle at the new step.
+
+    Raises
+    ------
+    ValueError
+        As for `d2c`, unless ``dt`` is a whole multiple. Also if no digit of the result is right.
+    OverflowError
+        If the system grows beyond float64 in the new step.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the result may be wrong by more than 1e-6 of its size.
+
+    Examples
+    --------
+    >>> vl.d2d(ct.ss(-0.5, 1, 1, 0, 0.1), 0.3, Qd=16.0).bundle.Qd.item()
+    21.0
     """
-    step = one_item("For a sweep, pass the model from d2c to c2d_batch.")
-    step = with_step(step, dt)
-    plant, problem = _continuous(sysd, Qd, Rd, checked_values(step, NEEDS_A_STEP)[0]["dt"].item())
-    problem = with_step(problem, dt)
-    bundle, matrices = compute_bundle(problem, read_options(), own_name(plant))
-    name = sampled_name(plant.name)
-    return Discretized(to_system(plant.library, problem, matrices, False, name), bundle)
+    step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)
+    new_dt = checked_values(step, NEEDS_A_STEP)[0]["dt"].item()
+    given = _read(sysd, Qd, Rd)
+    ratio = Fraction(new_dt) / Fraction(given.dt)
+    count = round(ratio)
+    if count and abs(ratio - count) <= max(
+        Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count
+    ):
+        found, doubts = _multiple(given, count)
+        problem = with_step(_model(given, found), dt)
+        bundle, matrices = _bundle(problem, own_name(given.plant))
+    else:
+        problem, doubts = _continuous(given, new_dt / given.dt)
+        problem = with_step(problem, dt)
+        bundle, matrices = compute_bundle(problem, read_options(), own_name(given.plant))
+        resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
+        error = resampled_response_error(given.system, resampled, new_dt / given.dt)
+        doubts = doubts._replace(response_error=max(doubts.response_error, error))
+    conversion.announce(doubts)
+    name = sampled_name(given.plant.name)
+    return Discretized(to_system(given.plant.library, problem, matrices, False, name), bundle)
 
 
-def _continuous(sysd: Any, Qd: Any, Rd: Any, dt: float | None = None) -> tuple[Plant, Problem]:
-    """Return the plant under its continuous name, and the problem of its continuous matrices.
+class _Given(NamedTuple):
+    """A discrete system and its noise, checked."""
 
-    ``dt`` is the step at which the result will be used, if that is known.
-    """
-    plant, given = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
+    plant: Plant  # under its continuous name
+    problem: Problem
+    system: System
+    Qd: Array | None
+    Rd: Array | None
+    dt: float
+    epsilons: list[float]  # the precision in which A, B and Qd came
+
+    @property
+    def tolerance(self) -> float:
+        return FLOAT32_WARN_ABOVE if max(self.epsilons) > EPSILON else WARN_ABOVE
+
+
+def _read(sysd: Any, Qd: Any, Rd: Any) -> _Given:
+    plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
     if Qd is not None:
         require_chosen_states("Qd", plant)
-    given = with_plant(given, plant.matrices)
+    problem = with_plant(problem, plant.matrices)
     for name, value, spec in (("Qd", Qd, BUNDLE["Qd"]), ("Rd", Rd, BUNDLE["Rd_output"])):
         if value is not None:
-            given = with_matrix(given, name, value, spec)
-    given = with_step(given, plant.dt)
-    float32 = any(matrix.low_precision for matrix in given.matrices.values())
-    tolerance = FLOAT32_MISS if float32 else WARN_ABOVE
+            problem = with_matrix(problem, name, value, spec)
+    problem = with_step(problem, plant.dt)
+    epsilons = [
+        FLOAT32_EPSILON if name in problem and problem[name].low_precision else EPSILON
+        for name in ("A", "B", "Qd")
+    ]
     if Qd is not None:  # it was computed, so it carries more than the rounding of storage
-        given = given.with_matrices(Qd=given["Qd"]._replace(low_precision=True))
-    found = _invert(checked_values(given, "Pass a system with its sample time.")[0], dt, tolerance)
-    if overflowed := [name for name, matrix in found.items() if not np.isfinite(matrix).all()]:
-        raise OverflowError(
-            f"sysd: expected a result within float64, but {overflowed[0]} overflows. Rescale time."
-        )
-    problem = with_model(
-        replace(one_item("For a sweep, use c2d_batch."), axes=given.axes), Plant(found)
-    )
-    return plant._replace(name=unsampled_name(plant.name)), problem
+        problem = problem.with_matrices(Qd=problem["Qd"]._replace(low_precision=True))
+    values = checked_values(problem, "Pass a system with its sample time.")[0]
+    system = System(*(values[name].copy() for name in "ABCD"))
+    plant = plant._replace(name=unsampled_name(plant.name))
+    noise = values.get("Qd") if len(system.A) else None, values.get("Rd")
+    return _Given(plant, problem, system, *noise, values["dt"].item(), epsilons)
 
 
 @ignore_float_errors
-def _invert(values: dict[str, Array], new_dt: float | None, tolerance: float) -> dict[str, Array]:
-    dt, Ad = values["dt"].item(), values["A"]
-    found = {name: values[name].copy() for name in "ABCD"}
-    if "Rd" in values:
-        found["R"] = symmetrize(values["Rd"]) * dt
-    if not len(Ad):
-        return found
-    poles = np.linalg.eigvals(Ad)
-    # Rounding splits a double pole by about the square root of itself.
-    _refuse_poles(poles[(poles.real <= 0) & (np.abs(poles.imag) <= 1e-7 * np.abs(poles))])
-    shorter = 1.0 if new_dt is None else min(new_dt / dt, 1.0)
-    back = recover(Ad, values["B"], values.get("Qd", 0 * Ad), shorter)
-    if back.A_error > WARN_ABOVE:
-        from_the_axis = np.where(poles.real < 0, np.abs(poles.imag), np.abs(poles))
-        worst = poles[from_the_axis == from_the_axis.min()]
-        if back.A_error > REFUSE_ABOVE:
-            _refuse_poles(worst)
-        warn(
-            f"sysd: rounding leaves A uncertain by {back.A_error:.0e} of its size, because the "
-            f"pole {poles_text(worst)} is almost lost. Sample faster.",
-            AccuracyWarning,
+def _continuous(given: _Given, ratio: float | None) -> tuple[Problem, conversion.Doubts]:
+    """Return the continuous model, and what to warn of.
+
+    ``ratio`` is the step at which the model will be used, in given steps, if that is known.
+    """
+    found, doubts = given.system._asdict(), conversion.Doubts()
+    if len(given.system.A):
+        back = convert_back(
+            given.system, given.dt, given.Qd, given.epsilons, ratio, any_states=given.plant.realized
         )
-    found |= {"A": back.A / dt, "B": back.B / dt}
-    if "Qd" in values:
-        _judge_noise(back, tolerance)
-        found["Q"] = back.W / dt
-    return found
+        doubts = conversion.judge_continuous(back, given.dt, given.tolerance, ratio)
+        found = back.system._asdict()
+        if given.Qd is not None:
+            found["Q"] = back.model.W / given.dt
+    if given.Rd is not None:
+        found["R"] = symmetrize(given.Rd) * given.dt
+    conversion.refuse_overflow(found, "sysd", "Rescale time.")
+    return _model(given, found), doubts
 
 
-def _refuse_poles(poles: NDArray[Any]) -> None:
-    if len(poles):
-        raise ValueError(
-            "sysd: expected no pole at zero or on the negative real axis, within rounding, but "
-            f"found {poles_text(poles)}. No real continuous system has such a step: it is a delay, "
-            "or a mode too fast for dt. Remove those states, or sample faster."
-        )
+@ignore_float_errors
+def _multiple(given: _Given, count: int) -> tuple[dict[str, Array], conversion.Doubts]:
+    """Return the matrices of ``count`` steps, under a model's names, and what to warn of."""
+    joined = convert_to_multiple(given.system, given.Qd, count, any_states=given.plant.realized)
+    found = joined.system._asdict()
+    if given.Qd is not None:
+        found["Q"] = joined.Qd
+    if given.Rd is not None:
+        found["R"] = symmetrize(given.Rd) / joined.ratio
+    conversion.refuse_overflow(
+        {f"{name}d": matrix for name, matrix in found.items()},
+        "sysd, dt",
+        "Shorten dt if the system is unstable, or rescale the states and the noise.",
+    )
+    return found, conversion.judge_multiple(joined)
 
 
-def _judge_noise(back: Recovered, tolerance: float) -> None:
-    if back.W_error > REFUSE_ABOVE:
-        raise ValueError(
-            "Qd: expected one that determines its density, but rounding leaves that open: the "
-            "model grows, decays or integrates too much in one step. Convert without Qd, and "
-            "choose a continuous Q."
-        )
-    if back.missed > max(tolerance, 100 * back.W_error):
-        raise ValueError(
-            "Qd: expected the covariance of continuous white noise over one step, but no white "
-            "noise gives it: the density would be indefinite, and the nearest valid one misses by "
-            f"{back.missed:.0e}. Noise held over a step, or a diagonal tuned by hand, is often "
-            "like this. Convert without Qd, and choose a continuous Q."
-        )
-    if (error := max(back.W_error, back.missed)) > tolerance:
-        warn(
-            f"Qd: rounding leaves the noise uncertain by {error:.0e} of its size, because the "
-            "model grows, decays or integrates much in one step.",
-            AccuracyWarning,
-        )
+def _model(given: _Given, matrices: Mapping[str, Array]) -> Problem:
+    """Return the problem of these matrices, with the given system's labels."""
+    empty = replace(one_item("For a sweep, use c2d_batch."), axes=given.problem.axes)
+    return with_model(empty, Plant(matrices))
+
+
+def _bundle(problem: Problem, name: str | None) -> tuple[xr.Dataset, dict[str, Array]]:
+    """Return what `compute_bundle` does, for a problem whose matrices are discrete already."""
+    matrices = {f"{part}d": problem[part].values.copy() for part in "ABCDQMR" if part in problem}
+    if "Rd" in matrices:
+        matrices["Rd_output"] = matrices["Rd"].copy()
+    variables = build.matrices(BUNDLE, {part: ((), values) for part, values in matrices.items()})
+    attrs = {"schema": SCHEMA, "method": "zoh", "sampling": "point"} | build.named(name)
+    return build.dataset(problem, variables, attrs), matrices

@@ -5,7 +5,7 @@ tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the re
 
     sampling/        every variable of a bundle: holds and sensors
     riccati/         steady-state filters and regulators
-    logarithm.py     from a discrete step back to the continuous model
+    logarithm/       from a discrete step to the continuous model, or to another step
     paths.py         simulation
     exponential/     Ad, Bd and Qd
     composition.py   consecutive steps, joined into one

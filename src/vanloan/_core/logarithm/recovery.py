@@ -1,148 +1,179 @@
-"""From one discrete step back to the continuous model. Time is counted in steps: X = A dt."""
+"""The continuous model of a step, and how much of it the rounding of the step leaves open.
 
-import inspect
-import warnings
+Time is counted in steps: X = A dt.
+
+The model is found again from a few copies of the input whose last digits were changed at random.
+Their scatter shows both what the input does not determine and what the computation loses.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.special
 
-from ..exponential import (
-    NUMPY_ENGINE,
-    at_times,
-    covariance_distance,
-    log2_norm,
-    log2_norm_dt,
-    safe_doublings,
-)
-from ..factors import spectral_root
+from ..exponential import covariance_distance, log2_norm
 from ..float_errors import ignore_float_errors
-from ..matrices import block, deviations, rescale, symmetrize
-from ..tolerances import EPSILON
+from ..matrices import rescale, symmetrize
+from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, TINY
 from ..types import Array, Triple
+from .basis import balancing_units
+from .density import LEAST_ROUNDING, Factor, density, factor, least_rounding
+from .poles import solve
+from .principal import logarithm, step
 
-LOG_SERIES_TERMS = 60  # they halve, so this many reach rounding; each state may delay that by two
-# An eigenvalue of the recovered density within these bounds may be no more than rounding.
-LEAST_ROUNDING, MOST_ROUNDING = 256 * EPSILON, 1e-10
+COPIES = 4  # one copy is ten times too hopeful once in twelve; four are once in five thousand
+CHANGE = 1.5  # the deviation of a change, in last places; much less would be rounded away
+OVERSTATEMENT = 3  # so much larger is such a change than the rounding of a computed matrix
+MARGIN = 2  # an entry of W counts as real if it is this many times the most that a copy moved it
 
-# The series of x / (exp(x) - 1), whose terms fall like (x / 2 pi)^k.
-_INVERSE_SERIES = scipy.special.bernoulli(24) / scipy.special.factorial(np.arange(25))
+
+class Errors(NamedTuple):
+    """The relative errors of a result, which is the model or else its matrices at a new step."""
+
+    A: float = 0.0  # these three in norm
+    B: float = 0.0
+    noise: float = 0.0
+    variances: float = 0.0  # of the worst state, over the new step or else over a short one
 
 
 class Recovered(NamedTuple):
-    """A dt, B dt and L Q L' dt, and how far each can be trusted. Errors are relative."""
+    """A dt, B dt and L Q L' dt, and how far they can be trusted."""
 
     A: Array
     B: Array
     W: Array
-    A_error: float  # what rounding of the input leaves open
-    W_error: float  # the same, in the variances over a short step or over the new step
-    missed: float  # by how much W, which is made semidefinite, fails to give Qd back
+    errors: Errors
+    indefinite: bool = False  # whether the density had to be changed by more than rounding
+    missed: float = 0.0  # by how much W, which is semidefinite, fails to give Qd back
+
+
+class _Model(NamedTuple):
+    X: Array
+    B: Array
+    W: Array  # as solved for, and so perhaps indefinite
 
 
 @ignore_float_errors
-def recover(Ad: Array, Bd: Array, Qd: Array, new_step: float) -> Recovered:
+def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) -> Recovered:
     """Return X = log(Ad), and B and W with Bd = ∫ exp(X t) B dt and Qd = ∫ exp(X t) W exp(X' t) dt.
 
-    The integrals run from 0 to 1. Ad and Qd are (n, n), and Bd is (n, m). Ad has no pole on the
-    negative real axis. The errors come from a second run, with the entries perturbed.
+    The integrals run from 0 to 1. ``given`` holds Ad (n, n), Bd (n, m) and Qd (n, n), and
+    ``epsilons`` the precision in which each came. With a ``new_step``, the errors are those of
+    Ad, Bd and Qd at that step.
     """
-    units: Array = scipy.linalg.lapack.dgebal(Ad - np.diag(Ad.diagonal()), scale=1, permute=0)[3]
+    Ad, Bd, Qd = given
+    units = balancing_units(Ad)
     Ad, Bd, Qd = Ad * units / units[:, None], Bd / units[:, None], rescale(symmetrize(Qd), units)
-    signs = np.random.default_rng(0).choice([-2, -1, 1, 2], (2, *Ad.shape))
-    # An entry of exactly 1 is an integrator's, and was not rounded.
-    X, other_X = _logarithm(Ad), _logarithm(Ad * (1 + EPSILON * signs[0] * (Ad != 1)))
-    A_error = float(np.fmin(np.abs(X - other_X).max() / max(np.abs(X).max(), 1), 1))
-    if A_error == 1:
-        return Recovered(X, Bd, Qd, 1, 1, 1)
-    G, other_G = _noise(X, Qd), _noise(other_X, symmetrize(Qd * (1 + EPSILON * signs[1])))
-    W, (_, integral, again) = symmetrize(G @ G.T), _step(X, G)
-    # W is judged by its Qd over a step too short for the modes to hide it, which is free of units.
-    short = min(new_step, 0.5 ** max(float(log2_norm(X)) + 1, 1))
-    W_error = covariance_distance(_step(X, G, short)[2], _step(other_X, other_G, short)[2])
-    return Recovered(
-        X * units[:, None] / units,
-        np.linalg.solve(integral, Bd) * units[:, None],
-        W * (units[:, None] * units),
-        A_error,
-        float(W_error),
-        float(covariance_distance(Qd, again)),
+    model = _solve(Ad, Bd, Qd)
+    if not np.isfinite(model.X).all():
+        return Recovered(*model, Errors(1, 1, 1, 1))
+
+    random, copies = np.random.default_rng(0), list[_Model]()
+    while len(copies) < COPIES:
+        copies.append(_solve(*_changed((Ad, Bd, Qd), epsilons, random)))
+        errors = _dynamics_errors(model, copies, units, new_step)
+        if not Qd.any() and max(errors) < NEGLIGIBLE_ERROR:
+            break
+    X, B = model.X * units[:, None] / units, model.B * units[:, None]
+    if not Qd.any():
+        return Recovered(X, B, Qd, Errors(*errors))
+
+    noise, rounding = _valid_noise(model, copies, Qd, units)
+    # If the weakest noise keeps half its digits, what is below rounding was meant to be zero.
+    clear_rank = noise.weakest > max(epsilons) ** -0.5
+    noise_errors = _noise_errors(model, copies, noise.G, rounding, units, new_step, clear_rank)
+    W = symmetrize(noise.G @ noise.G.T) * (units[:, None] * units)
+    missed = float(covariance_distance(Qd, step(model.X, G=noise.G)[2]))
+    return Recovered(X, B, W, Errors(*errors, *noise_errors), noise.indefinite, missed)
+
+
+def _solve(Ad: Array, Bd: Array, Qd: Array) -> _Model:
+    X = logarithm(Ad)
+    return _Model(X, solve(step(X, np.eye(len(X)))[1], Bd), density(X, Qd))
+
+
+def _changed(given: Triple, epsilons: Sequence[float], random: np.random.Generator) -> Triple:
+    """Return Ad, Bd and Qd with other last digits."""
+    Ad, Bd, Qd = (
+        matrix + _last_place(matrix, epsilon) * CHANGE * random.standard_normal(matrix.shape)
+        for matrix, epsilon in zip(given, epsilons, strict=True)
     )
+    # A diagonal entry of exactly 1 is an integrator's, and was not rounded.
+    integrators = np.flatnonzero(given[0].diagonal() == 1)
+    Ad[integrators, integrators] = 1
+    return Ad, Bd, np.triu(Qd) + np.triu(Qd, 1).T
 
 
-def _step(X: Array, G: Array | None = None, time: float = 1.0) -> Triple:
-    """Return exp(X t), its integral, and the covariance that the noise G gives."""
-    G = np.empty((len(X), 0)) if G is None else G
-    (Ad, integral, Qd), _ = at_times(X, np.eye(len(X)), G, np.array([time]), NUMPY_ENGINE)
-    return Ad[0], integral[0], Qd[0]
+def _last_place(matrix: Array, epsilon: float) -> Array:
+    return np.where(matrix == 0, 0, np.spacing(matrix) * (epsilon / EPSILON))
 
 
-def _logarithm(Ad: Array) -> Array:
-    """Return the principal logarithm, or NaN.
-
-    Its small entries are right too, since over a short step the small variances depend on them.
-    """
-    n = len(Ad)
-    E = Ad - np.eye(n)
-    X: Array = np.zeros((n, n))
-    if log2_norm(E) <= -1:
-        for k in range(2 * n + LOG_SERIES_TERMS, 0, -1):
-            X = E @ (np.eye(n) / k - X)
-        return X
-    X = _logm(Ad)
-    # SciPy's is right in norm only. One Newton step, by the block form of the derivative.
-    if np.isfinite(X).all() and 0 < (size := np.abs(missed := Ad - _step(X)[0]).max()) < np.inf:
-        X += size * _logm(block([[Ad, missed / size], [None, Ad]]))[:n, n:]
-    return X
+def _dynamics_errors(
+    model: _Model, copies: Sequence[_Model], units: Array, new_step: float | None
+) -> tuple[float, float]:
+    """Return the errors of A and B, or of Ad and Bd at the new step."""
+    (A, B), *others = (
+        one[:2] if new_step is None else step(one.X, one.B, time=new_step)[:2]
+        for one in (model, *copies)
+    )
+    if new_step is not None and not (np.isfinite(A).all() and np.isfinite(B).all()):
+        return 0.0, 0.0  # an overflow, which the caller will meet
+    other_A, other_B = zip(*others, strict=True)
+    # In the caller's units one huge entry could hide all the others, so balanced ones count too.
+    A_error = max(_norm_error(A, other_A, units[:, None] / units), _norm_error(A, other_A, 1.0))
+    return A_error, _norm_error(B, other_B, units[:, None])
 
 
-def _logm(Ad: Array) -> Array:
-    prints = "disp" in inspect.signature(scipy.linalg.logm).parameters  # before SciPy 1.18
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its own estimate of the error depends on the units
-        try:
-            return np.array(
-                (scipy.linalg.logm(Ad, disp=False)[0] if prints else scipy.linalg.logm(Ad)).real
-            )
-        except ValueError:
-            return np.full(Ad.shape, np.nan)
+def _valid_noise(
+    model: _Model, copies: Sequence[_Model], Qd: Array, units: Array
+) -> tuple[Factor, Array]:
+    """Return a factor of the density, and the rounding below which its entries were dropped."""
+    scatter = np.abs([copy.W - model.W for copy in copies]).max(axis=0)
+    rounding = np.maximum(MARGIN * scatter, least_rounding(model.X, Qd, model.W))
+    noise = factor(model.W, rounding)
+    if not noise.indefinite:
+        return noise, rounding
+    # The Qd may be right in norm only, as that of a plain exponential is.
+    own = units[:, None] * units
+    in_norm = np.maximum(rounding, LEAST_ROUNDING * np.abs(model.W * own).max() / own)
+    again = factor(model.W, in_norm)
+    fits = (np.abs(again.G @ again.G.T - model.W) <= in_norm).all()
+    return (again, in_norm) if fits else (noise, rounding)
 
 
-def _noise(X: Array, Qd: Array) -> Array:
-    """Return a factor of the covariance that is nearest to the density."""
-    sigma = deviations(Qd)
-    noisy = np.flatnonzero(sigma)
-    G = np.zeros((len(X), len(noisy)))
-    if len(noisy):
-        # In units of their own deviations, no variance is lost beside another.
-        unit, among = sigma[noisy], np.ix_(noisy, noisy)
-        drift, spread = X[among] * unit / unit[:, None], rescale(Qd[among], unit)
-        W = _density(drift, spread)
-        scale = deviations(np.abs(W) + np.abs(spread) + np.abs(drift) @ np.abs(spread))
-        if np.isfinite(scaled := rescale(W, scale)).all():
-            # Rounding goes both ways, so a slightly negative eigenvalue tells its size.
-            rounding = np.clip(-8 * np.linalg.eigvalsh(scaled)[0], LEAST_ROUNDING, MOST_ROUNDING)
-            G[noisy] = unit[:, None] * spectral_root(scale, scaled, rounding)
-    return G
+def _noise_errors(
+    model: _Model,
+    copies: Sequence[_Model],
+    G: Array,
+    rounding: Array,
+    units: Array,
+    new_step: float | None,
+    clear_rank: bool,
+) -> tuple[float, float]:
+    """Return the errors of W, or of Qd at the new step: in norm, and in the worst variance."""
+    if not np.isfinite(G).all():
+        return 1.0, 1.0
+    # A step too short for the modes to hide any of W shows its small entries, free of units.
+    time = 0.5 ** max(float(log2_norm(model.X)) + 1, 1) if new_step is None else new_step
+    factors = [factor(copy.W, rounding).G for copy in copies]
+    Qd = step(model.X, G=G, time=time)[2]
+    if not np.isfinite(Qd).all():
+        return 0.0, 0.0  # an overflow, which the caller will meet
+    other_Qd = [step(copy.X, G=F, time=time)[2] for copy, F in zip(copies, factors, strict=True)]
+    variances = _typical(covariance_distance(Qd, other) for other in other_Qd)
+    own = units[:, None] * units
+    if new_step is not None:
+        return _norm_error(Qd, other_Qd, own), variances
+    # Unless the rank is clear, what was dropped as rounding may have been real.
+    others = [F @ F.T for F in factors] if clear_rank else [copy.W for copy in copies]
+    return _norm_error(G @ G.T, others, own), variances
 
 
-def _density(X: Array, Qd: Array) -> Array:
-    """Undo each doubling, by solving Qd(2h) = Qd(h) + F Qd(h) F', and then invert the series.
+def _norm_error(result: Array, others: Iterable[Array], units: Array | float) -> float:
+    size = np.abs(result * units).max(initial=TINY)
+    return _typical(np.abs((other - result) * units).max(initial=0) / size for other in others)
 
-    Unlike the usual Stein equation for W, this is regular for integrators and undamped modes.
-    """
-    n = len(X)
-    halvings = int(safe_doublings(log2_norm_dt(X[None], np.ones(1))[0], n)) + 1
-    term = Qd
-    for k in range(1, halvings + 1):
-        F, inverse = (_step(sign * X, time=0.5**k)[0] for sign in (1, -1))
-        try:
-            term = 2 * symmetrize(scipy.linalg.solve_sylvester(inverse, F.T, inverse @ term))
-        except ValueError:
-            return np.full((n, n), np.nan)
-    short, W = X / 2**halvings, np.zeros((n, n))
-    for weight in _INVERSE_SERIES:
-        W += weight * term
-        term = 2 * symmetrize(short @ term)
-    return W
+
+def _typical(distances: Iterable[Array | float]) -> float:
+    """Return the error that the distances of the copies suggest: at most 1, and 1 for NaN."""
+    return float(np.fmin(np.sqrt(np.mean(np.array(list(distances)) ** 2)) / OVERSTATEMENT, 1))

@@ -1,0 +1,123 @@
+"""A whole system, converted back or to a multiple of its step, with its errors and their cause."""
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..composition import repeat
+from ..exponential import distances
+from ..float_errors import ignore_float_errors
+from ..tolerances import NEGLIGIBLE_ERROR, WARN_ABOVE
+from ..types import Array
+from .basis import System, balancing_units, in_schur_basis
+from .poles import nearest_to_negative_axis, only_scattered
+from .recovery import Recovered, recover
+from .response import continuous_response_error, resampled_response_error
+
+OTHER_STATES_ABOVE = WARN_ABOVE / 100  # less is not worth giving up a transfer function's states
+WIDE_ABOVE = 1e-14  # joined steps are then redone with 32 digits, to be as good as those of c2d
+WITHIN_ROUNDING = 16  # epsilons: a pole that so small a change puts on the axis counts as on it
+EXPLAINS = 1e-3  # a cause that accounts for this much of an error is named as its cause
+
+Cause = Literal["pole on the axis", "pole near the axis", "short step", "clustered poles"]
+
+
+class Back(NamedTuple):
+    """A continuous system, in seconds, and the model that it came from, in steps."""
+
+    system: System
+    model: Recovered
+    response_error: float
+    cause: Cause | None  # of an error in A or B that is not negligible
+    poles: NDArray[Any]  # those of the given system that are nearest to having no logarithm
+
+
+class Joined(NamedTuple):
+    """Several steps as one."""
+
+    system: System
+    Qd: Array
+    ratio: float  # how many, which is infinite beyond float64
+    error: float  # of the matrices
+    response_error: float
+
+
+@ignore_float_errors
+def convert_back(
+    given: System,
+    dt: float,
+    Qd: Array | None,
+    epsilons: Sequence[float],
+    new_step: float | None,
+    *,
+    any_states: bool,
+) -> Back:
+    """Return the continuous system, as `recover` finds it. There is at least one state.
+
+    With ``any_states``, the states are changed if the given ones would lose accuracy.
+    """
+    Qd = np.zeros_like(given.A) if Qd is None else Qd
+
+    def convert(discrete: System) -> Back:
+        model = recover((discrete.A, discrete.B, Qd), epsilons, new_step)
+        system, error = System(model.A / dt, model.B / dt, *discrete[2:]), max(model.errors[:2])
+        finite = np.isfinite(system.A).all() and np.isfinite(system.B).all()
+        response_error = continuous_response_error(discrete, system, dt) if finite else 1.0
+        return Back(system, model, response_error, *_cause(discrete.A, error, epsilons[0]))
+
+    def worst(back: Back) -> float:
+        return max(back.response_error, *back.model.errors)
+
+    back = convert(given)
+    # Other states would only hide that rounding has all but lost a pole.
+    if any_states and worst(back) > OTHER_STATES_ABOVE:
+        change = nearest_to_negative_axis(given.A)[1]
+        if epsilons[0] < OTHER_STATES_ABOVE * change:
+            return min(back, convert(in_schur_basis(given)), key=worst)
+    return back
+
+
+@ignore_float_errors
+def convert_to_multiple(given: System, Qd: Array | None, count: int, *, any_states: bool) -> Joined:
+    """Return ``count`` steps as one, with the input held over them.
+
+    With ``any_states``, the states are changed if the given ones would lose accuracy.
+    """
+    Qd = np.zeros_like(given.A) if Qd is None else Qd
+    ratio = float(count) if count < sys.float_info.max else math.inf
+
+    def convert(discrete: System) -> Joined:
+        for wide in (False, True):
+            first, second = repeat((discrete.A, discrete.B, Qd), count, wide=wide)
+            if (error := float(distances(first, second))) <= WIDE_ABOVE:
+                break
+        system = System(*first[:2], *discrete[2:])
+        if count == 1 or not all(np.isfinite(matrix).all() for matrix in first):
+            return Joined(system, first[2], ratio, error, 0.0)
+        return Joined(
+            system, first[2], ratio, error, resampled_response_error(given, system, ratio)
+        )
+
+    def worst(joined: Joined) -> float:
+        return max(joined.error, joined.response_error)
+
+    joined = convert(given)
+    if any_states and worst(joined) > OTHER_STATES_ABOVE:
+        return min(joined, convert(in_schur_basis(given)), key=worst)
+    return joined
+
+
+def _cause(Ad: Array, error: float, epsilon: float) -> tuple[Cause | None, NDArray[Any]]:
+    if error < NEGLIGIBLE_ERROR:
+        return None, np.empty(0)
+    poles, change = nearest_to_negative_axis(Ad)
+    if epsilon > EXPLAINS * error * change and not only_scattered(Ad, poles):
+        on_axis = change < WITHIN_ROUNDING * epsilon
+        return "pole on the axis" if on_axis else "pole near the axis", poles
+    units = balancing_units(Ad)
+    motion = np.abs((Ad - np.eye(len(Ad))) * units / units[:, None]).max()
+    return "short step" if epsilon > EXPLAINS * error * motion else "clustered poles", poles
