@@ -1,0 +1,28 @@
+"""State-space matrices for a transfer function, each with its measured error.
+
+Read ``companion.py`` first: it is the whole method for one input and one denominator.
+
+    matrix.py              several inputs and outputs: the smallest form that passes the check
+    minimal.py             chosen poles of a matrix, with the fewest states
+    entries.py             a matrix's entries, and companion forms for groups of them
+    poles.py               the poles of denominators: which are multiple, and which are shared
+    cascade.py             zeros and poles, as a chain of small sections
+    companion.py           coefficients, as a companion form
+    response.py            the frequencies at which a realization is checked, and its error there
+    polynomials.py         division by a root, Taylor series, and values to many digits
+    state_space.py         the result, and its parallel connection
+"""
+
+from .cascade import conjugate_pairs, realize_roots
+from .companion import balanced, realize_coefficients
+from .matrix import realize_matrix
+from .state_space import Realization
+
+__all__ = [
+    "Realization",
+    "balanced",
+    "conjugate_pairs",
+    "realize_coefficients",
+    "realize_matrix",
+    "realize_roots",
+]
