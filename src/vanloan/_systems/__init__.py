@@ -4,6 +4,8 @@ Read ``libraries.py`` first: it says what a library's file provides, and lists t
 
     python_control.py, scipy_signal.py    one file for each library
     reading.py     whatever is passed as a system, to a `Plant`
+    tuples.py      (A, B, C, D), (num, den) and (z, p, k); one of them, or a list of several
+    transfer.py    any library's transfer function, checked and realized
     stacking.py    a list or a dict of plants, to one with the dim ``system``
     building.py    discrete matrices, to a system of the caller's library
 """

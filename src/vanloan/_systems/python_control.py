@@ -9,6 +9,7 @@ import numpy as np
 from .._inputs.errors import KindError
 from .._inputs.matrix import Argument
 from .._inputs.model import Plant
+from . import transfer
 from .labelled import LabelledSystem
 
 
@@ -29,22 +30,24 @@ def read(argument: str, system: Any) -> Plant:
             f"{argument}: expected a linear system, but found a {kind} one "
             f"({type(system).__name__}). Pass a StateSpace, such as control.linearize returns."
         )
-    model = _realize(argument, system) if realized else system
-    x, u, y = (
-        _labels(argument, "state", model.state_labels, model.nstates),
-        _labels(argument, "input", system.input_labels, system.ninputs),
-        _labels(argument, "output", system.output_labels, system.noutputs),
-    )
-    axes = {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}
-    matrices = {
-        name: Argument(
-            np.asarray(getattr(model, name), float).reshape(len(rows), len(columns)),
-            2,
-            (rows, columns),
-        )
-        for name, (rows, columns) in axes.items()
-    }
-    return Plant(matrices, "control", None if system.dt == 0 else system.dt, system.name, realized)
+    dt = None if system.dt == 0 else system.dt
+    u = _labels(argument, "input", system.input_labels, system.ninputs)
+    y = _labels(argument, "output", system.output_labels, system.noutputs)
+    if realized:
+        matrices = transfer.from_matrix(argument, system.num, system.den, dt is not None)
+        x = state_labels(len(matrices["A"].values))
+    else:
+        matrices = {name: Argument(np.asarray(getattr(system, name), float), 2) for name in "ABCD"}
+        x = _labels(argument, "state", system.state_labels, system.nstates)
+    for name, (rows, columns) in {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}.items():
+        values = matrices[name].values.reshape(len(rows), len(columns))
+        matrices[name] = matrices[name]._replace(values=values, labels=(rows, columns))
+    return Plant(matrices, "control", dt, system.name, realized)
+
+
+def state_labels(count: int) -> tuple[str, ...]:
+    """Return the labels that python-control makes up."""
+    return tuple(f"x[{i}]" for i in range(count))
 
 
 def build(system: LabelledSystem) -> Any:
@@ -100,19 +103,6 @@ def _affixes() -> tuple[str, str]:
     return defaults["iosys.sampled_system_name_prefix"], defaults[
         "iosys.sampled_system_name_suffix"
     ]
-
-
-def _realize(argument: str, system: Any) -> Any:
-    import control
-
-    try:
-        return control.ss(system, remove_useless_states=False)
-    except (ValueError, NotImplementedError) as error:
-        raise ValueError(
-            f"{argument}: expected a transfer function that python-control can realize, but it "
-            f"says: {error}. Pass a proper one, install slycot for several inputs or outputs, "
-            "or pass a StateSpace."
-        ) from error
 
 
 def _labels(argument: str, axis: str, labels: list[str], count: int) -> tuple[str, ...]:

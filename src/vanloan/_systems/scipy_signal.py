@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from .._inputs.model import Plant
+from . import transfer
 from .labelled import LabelledSystem
 
 
@@ -15,17 +16,16 @@ def owns(system: object) -> bool:
 def read(argument: str, system: Any) -> Plant:
     from scipy import signal
 
-    realized = not isinstance(system, signal.StateSpace)
-    try:
-        model = system.to_ss() if realized else system
-    except ValueError as error:
-        raise ValueError(
-            f"{argument}: expected a transfer function that SciPy can realize, but it says: "
-            f"{error} Pass a proper one, or a StateSpace."
-        ) from error
     # Only the class tells: to SciPy, dt=0 is discrete.
-    dt = (True if system.dt is None else system.dt) if isinstance(system, signal.dlti) else None
-    return Plant({name: getattr(model, name) for name in "ABCD"}, "scipy", dt, None, realized)
+    discrete = isinstance(system, signal.dlti)
+    dt = (True if system.dt is None else system.dt) if discrete else None
+    if isinstance(system, signal.StateSpace):
+        return Plant({name: getattr(system, name) for name in "ABCD"}, "scipy", dt)
+    if isinstance(system, signal.ZerosPolesGain):
+        matrices = transfer.from_roots(argument, system.zeros, system.poles, system.gain, discrete)
+    else:
+        matrices = transfer.from_coefficients(argument, system.num, system.den, discrete)
+    return Plant(matrices, "scipy", dt, realized=True)
 
 
 def build(system: LabelledSystem) -> Any:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import block_diag
 
 from .._inputs.errors import listing
-from .._inputs.matrix import Argument
-from .._inputs.model import Plant, with_model
+from .._inputs.matrix import Argument, read
+from .._inputs.model import MODEL, Plant, with_model
 from .._inputs.problem import Matrix, one_item
-from .python_control import own_name
+from .python_control import own_name, state_labels
 
 
 def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
@@ -20,7 +21,7 @@ def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
         raise ValueError("sys: expected at least one system, to know its size, but found none.")
     problem = one_item("To stack sweeps, use xarray.concat on their model datasets.")
     items: list[dict[str, Matrix]] = []
-    for key, plant in plants.items():
+    for key, plant in _with_equal_orders(plants).items():
         try:  # each plant has its own matrices, but the axes of those before it
             problem = with_model(replace(problem, matrices={}), plant)
         except ValueError as error:
@@ -48,6 +49,41 @@ def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
         for name, last in items[-1].items()
     }
     return Plant(matrices, realized=any(plant.realized for plant in plants.values()))
+
+
+def _with_equal_orders(plants: Mapping[Any, Plant]) -> Mapping[Any, Plant]:
+    """Pad transfer functions to the highest order, with states that nothing drives or sees.
+
+    Nobody chose their states, and a sweep may pass through a lower order, as a PI controller does
+    without its integral term.
+    """
+    realized = [plant.matrices["A"].values for plant in plants.values() if plant.realized]
+    if not realized:
+        return plants
+    order = max(_order(key, plant) for key, plant in plants.items())
+    if all(len(A) == order for A in realized):
+        return plants
+    # The added states decay as the fastest pole does, so that they stop no estimator or regulator.
+    rate = max(abs(np.linalg.eigvals(A)).max(initial=0) for A in realized) or 1.0
+    return {key: _padded(one, order, rate) if one.realized else one for key, one in plants.items()}
+
+
+def _order(key: Any, plant: Plant) -> int:
+    A = read(f"sys[{key!r}]: A", plant.matrices["A"], MODEL["A"], lazy=True)
+    return A.item_shape[-1] if A.rank else 1
+
+
+def _padded(plant: Plant, order: int, rate: float) -> Plant:
+    A, B, C, D = (plant.matrices[name] for name in "ABCD")
+    added = order - len(A.values)
+    x = None if A.labels[0] is None else state_labels(order)
+    matrices = {
+        "A": A._replace(values=block_diag(A.values, -rate * np.eye(added)), labels=(x, x)),
+        "B": B._replace(values=np.pad(B.values, ((0, added), (0, 0))), labels=(x, B.labels[1])),
+        "C": C._replace(values=np.pad(C.values, ((0, 0), (0, added))), labels=(C.labels[0], x)),
+        "D": D,
+    }
+    return plant._replace(matrices=matrices)
 
 
 def _shapes(matrices: Mapping[str, Matrix]) -> list[tuple[str, Any]]:

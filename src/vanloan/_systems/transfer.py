@@ -1,0 +1,208 @@
+"""Transfer functions, checked and realized, whichever library holds them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core import realization
+from .._core.tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
+from .._core.types import Array
+from .._inputs.coerce import as_array, real
+from .._inputs.errors import AccuracyWarning, counted, poles_text, warn
+from .._inputs.matrix import Argument
+
+Matrices = dict[str, Argument]
+
+# If the product of the poles is smaller than this, tf2ss's states differ so much in size that
+# python-control with slycot gets their gain wrong: by a third for five lags of an hour.
+_SLOW = 1e-14
+
+_USE_ROOTS = "Pass its zeros and poles, as (z, p, k) or a scipy.signal.ZerosPolesGain."
+_USE_STATES = "Pass a state-space system, or rescale time."
+
+
+def from_coefficients(
+    argument: str, num: Any, den: Any, discrete: bool, *, balance_if_slow: bool = False
+) -> Matrices:
+    """Realize num / den, where num may have a row for each output."""
+    listed = isinstance(num, list | tuple) and len(num) > 0 and all(map(np.iterable, num))
+    if listed:  # the rows may differ in length
+        given = [_vector(f"{argument}: num", row) for row in num]
+    else:
+        given = list(np.atleast_2d(_array(f"{argument}: num", num)))
+    den = _array(f"{argument}: den", den)
+    if len(np.atleast_2d(den)) > 1 and all(row.size == 1 for row in given):
+        given = [np.ravel(given)]  # both are columns
+    rounding = _rounding(den, *given)
+    den = _denominator(argument, den)
+    rows = [_numerator(argument, row, den) for row in given or [np.empty(0)]]
+    numerators = np.array([np.r_[np.zeros(len(den) - len(row)), row] for row in rows])
+    found = realization.realize_coefficients(numerators, den, discrete)
+    if balance_if_slow and abs(np.trim_zeros(den)[-1]) < _SLOW * abs(den[0]):
+        found = realization.balanced(found)
+    return _judged(argument, found, rounding, _USE_ROOTS)
+
+
+def from_matrix(
+    argument: str, nums: Sequence[Sequence[Any]], dens: Sequence[Sequence[Any]], discrete: bool
+) -> Matrices:
+    """Realize python-control's matrix of transfer functions, a list of entries for each output."""
+    if len(nums) == len(nums[0]) == 1:
+        num, den = nums[0][0], dens[0][0]
+        return from_coefficients(argument, num, den, discrete, balance_if_slow=not discrete)
+    numerators: list[list[Array]] = [[] for _ in nums]
+    denominators: list[list[Array]] = [[] for _ in nums]
+    rounding = EPSILON
+    for i, j in np.ndindex(len(nums), len(nums[0])):
+        entry = f"{argument}[{i}, {j}]"
+        num, den = _array(f"{entry}: num", nums[i][j]), _array(f"{entry}: den", dens[i][j])
+        rounding = max(rounding, _rounding(num, den))
+        denominators[i].append(_denominator(entry, den))
+        numerators[i].append(_numerator(entry, num, denominators[i][j]))
+    found = realization.realize_matrix(numerators, denominators, discrete, rounding)
+    return _judged(argument, found, rounding, _USE_STATES)
+
+
+def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrices:
+    """Realize k Π (s - z) / Π (s - p), where z may have a row, and k a gain, for each output."""
+    z, p = _array(f"{argument}: z", z), _array(f"{argument}: p", p)
+    k = _vector(f"{argument}: k", k)
+    rounding = _rounding(z, p, k)
+    gains = _real(f"{argument}: k", k)
+    if z.ndim < 2 or (len(gains) == 1 and (p.ndim == 2 or not z.size)):
+        z = _vector(f"{argument}: z", z)[None]  # MATLAB's roots are columns, and its [] is 0 by 0
+    if len(gains) not in (1, len(z)):
+        raise ValueError(
+            f"{argument}: expected one gain k, or one for each row of zeros, but found "
+            f"{counted(len(gains), 'gain')} and {counted(len(z), 'row')}. "
+            "A tuple of three is (z, p, k)."
+        )
+    p = _vector(f"{argument}: p", p)
+    if z.shape[1] > len(p):
+        raise _improper(argument, z.shape[1], len(p))
+    zeros = [_roots(f"{argument}: z", row, rounding) for row in z]
+    poles = _roots(f"{argument}: p", p, rounding)
+    found = realization.realize_roots(zeros, poles, np.broadcast_to(gains, len(z)), discrete)
+    return _judged(argument, found, rounding, _USE_STATES)
+
+
+def _array(name: str, value: Any) -> Any:
+    """Return numbers of any type, which may be complex, with no more than two axes."""
+    values = as_array(name, value)
+    if values.ndim > 2:
+        raise ValueError(
+            f"{name}: expected one or two axes, but found shape {values.shape}. "
+            "For several inputs, pass a control.TransferFunction."
+        )
+    return values
+
+
+def _vector(name: str, value: Any) -> Any:
+    """Return a scalar, a row, a column or an empty matrix as a vector."""
+    values = _array(name, value)
+    if values.ndim == 2 and min(values.shape) > 1:
+        raise ValueError(
+            f"{name}: expected a vector, but found shape {values.shape}. A tuple is (num, den), "
+            "(z, p, k) or (A, B, C, D), where None stands for a matrix that is absent."
+        )
+    return values.ravel()
+
+
+def _rounding(*arrays: Any) -> float:
+    """Return the relative precision in which the numbers came."""
+    return max([EPSILON] + [float(np.finfo(a.dtype).eps) for a in arrays if a.dtype.kind in "fc"])
+
+
+def _complex(name: str, values: Any) -> Any:
+    """Return a vector as finite complex128."""
+    parts: Any
+    if values.dtype.kind == "O":
+        parts = np.array([_parts(entry) for entry in values], dtype=object).reshape(-1, 2).T
+    else:
+        parts = (values.real, values.imag) if values.dtype.kind == "c" else (values, np.zeros(1))
+    x, y = (real(name, part) for part in parts)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise ValueError(
+            f"{name}: expected finite entries, but found NaN, infinity or a masked one. "
+            "Supply the missing values, or rescale time if they overflowed."
+        )
+    return x + 1j * y
+
+
+def _parts(entry: Any) -> tuple[Any, Any]:
+    return (
+        (entry.real, entry.imag) if isinstance(entry, complex | np.complexfloating) else (entry, 0)
+    )
+
+
+def _real(name: str, values: Any) -> Any:
+    values = _complex(name, _vector(name, values))
+    if values.imag.any():
+        raise ValueError(
+            f"{name}: expected real entries, but found complex ones. "
+            "Pass their real parts, if the imaginary ones are only rounding."
+        )
+    return values.real
+
+
+def _denominator(argument: str, values: Any) -> Any:
+    den = np.trim_zeros(_real(f"{argument}: den", values), "f")
+    if not len(den):
+        raise ValueError(
+            f"{argument}: expected a denominator that is not zero, but found {values.tolist()}. "
+            "For a static gain, pass den=[1]."
+        )
+    return den
+
+
+def _numerator(argument: str, values: Any, den: Array) -> Any:
+    if not values.size:
+        raise ValueError(
+            f"{argument}: expected a numerator, but found an empty one. For no zeros, pass num=[1]."
+        )
+    num = np.trim_zeros(_real(f"{argument}: num", values), "f")
+    if len(num) > len(den):
+        raise _improper(argument, len(num) - 1, len(den) - 1)
+    return num
+
+
+def _roots(name: str, values: Any, rounding: float) -> Any:
+    roots, unpaired = realization.conjugate_pairs(_complex(name, values), rounding)
+    if len(unpaired):
+        raise ValueError(
+            f"{name}: expected complex roots in conjugate pairs, as a real system has them, but "
+            f"found no partner for {poles_text(unpaired[:4])}. List the exact conjugate of each."
+        )
+    return roots
+
+
+def _improper(argument: str, zeros: int, poles: int) -> ValueError:
+    return ValueError(
+        f"{argument}: expected a proper transfer function, but found {counted(zeros, 'zero')} and "
+        f"{counted(poles, 'pole')}. No state-space system differentiates or predicts its input: "
+        "add poles, such as a filter on a derivative."
+    )
+
+
+def _judged(
+    argument: str, found: realization.Realization, rounding: float, remedy: str
+) -> Matrices:
+    """Return the matrices, unless they miss the transfer function."""
+    if not (np.isfinite(found.error) and all(np.isfinite(matrix).all() for matrix in found[:4])):
+        raise ValueError(
+            f"{argument}: expected a transfer function whose matrices fit in float64, but its "
+            "numbers are too far apart. Rescale time, the inputs or the outputs."
+        )
+    miss = f"rounding changes its frequency response by {found.error:.0e} of its size"
+    if found.error > REFUSE_ABOVE:
+        raise ValueError(
+            f"{argument}: expected a transfer function that float64 can realize, but {miss}. "
+            + remedy
+        )
+    if found.error > WARN_ABOVE:
+        warn(f"{argument}: in state-space form, {miss}. {remedy}", AccuracyWarning)
+    return {
+        name: Argument(matrix + 0.0, 2, low_precision=rounding > EPSILON)  # and no -0.0 is printed
+        for name, matrix in zip("ABCD", found[:4], strict=True)
+    }
