@@ -17,6 +17,7 @@ _MOST_CORNERS = 24  # frequencies of poles that are checked, besides a few beyon
 _BELOW, _ABOVE = 0.013, 7.3  # how far beyond; no round numbers, at which roots tend to lie
 _BELOW_NYQUIST = 3.0  # radians per step: digital filters have zeros at π itself
 _UNDAMPED = 1e-6  # a damping ratio, or a decay per step, that rounding can give a marginal pole
+_CLEARLY_UNSTABLE = 1e-3  # further out than rounding moves even a fourfold marginal pole
 _ROUNDED_INTEGRATOR = 1e-13  # a pole this much slower than the next is a zero that was rounded
 _WELL_DETERMINED = 1e-12  # what rounding may do to a denominator at a point fit for the check
 _NEAR = 20  # a point's size over its distance from a pole, beyond which that pole is to blame
@@ -56,7 +57,9 @@ def check_points(poles: Complex, discrete: bool, denominators: Sequence[Array] =
     between = np.sqrt(frequencies[:-1]) * np.sqrt(frequencies[1:])
     frequencies = np.r_[_BELOW * slowest, frequencies, between, _ABOVE * fastest]
     frequencies = np.unique(np.minimum(frequencies, _BELOW_NYQUIST if discrete else np.inf))
-    if not len(lasting := poles[persistent(poles, discrete)]):
+    outside = abs(poles) - 1 if discrete else poles.real / abs(poles)
+    marginal = poles[persistent(poles, discrete) & ~(outside > _CLEARLY_UNSTABLE)]
+    if not len(marginal):
         return np.exp(1j * frequencies) if discrete else 1j * frequencies
     growth, most = _BELOW * frequencies, 1.0 if discrete else frequencies
     while True:
@@ -65,7 +68,7 @@ def check_points(poles: Complex, discrete: bool, denominators: Sequence[Array] =
         for den in denominators:
             rounding = EPSILON * np.polyval(abs(den), abs(points))
             unfit |= rounding > _WELL_DETERMINED * abs(np.polyval(den, points))
-        nearness = (abs(points) / abs(points - lasting[:, None])).max(axis=0)
+        nearness = (abs(points) / abs(points - marginal[:, None])).max(axis=0)
         unfit &= (nearness > _NEAR) & (growth > 0) & (growth < most)
         if not unfit.any():
             return points
