@@ -247,17 +247,23 @@ def test_what_is_no_real_and_proper_transfer_function(system, words):
 
 
 def test_coefficients_that_one_rounding_changes_give_a_warning_and_then_a_refusal():
-    def high_pass(order):
-        return signal.butter(order, 1, "highpass", True)[0], 3 * signal.butter(
-            order, 1, analog=True
-        )[1]
+    def band_pass(order):  # dividing by the leading coefficient rounds the others
+        num, den = signal.butter(order, MAINS, "bandpass", True)
+        return num, 0.7 * den
 
     with pytest.warns(vl.AccuracyWarning, match="frequency response.*zeros and poles"):
-        read_continuous("sys", high_pass(50))
+        read_continuous("sys", band_pass(7))
     with pytest.raises(ValueError, match=r"frequency response.*zeros and poles"):
-        vl.c2d(high_pass(70), 0.1)
+        vl.c2d(band_pass(9), 1e-3)
 
 
 def test_rounding_next_to_discrete_integrators_is_no_inaccuracy():
     den = 3 * np.poly([1, 1, 0.9])
     assert_allclose(vl.d2d(ct.tf([1, 2, 3, 4], den, 1), 1).system(2), 26 / np.polyval(den, 2), 1e-9)
+
+
+def test_roots_in_hertz_are_not_taken_for_radians_per_second():
+    hertz = pytest.importorskip("pint").Quantity(-50.0, "kHz")
+    for poles in ([hertz], hertz * np.ones(2)):
+        with pytest.raises(ValueError, match="p: expected roots in radians"):
+            vl.c2d(([], poles, 1), 1e-6)

@@ -66,6 +66,8 @@ def from_matrix(
 
 def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrices:
     """Realize k Π (s - z) / Π (s - p), where z may have a row, and k a gain, for each output."""
+    _refuse_hertz(f"{argument}: z", z)
+    _refuse_hertz(f"{argument}: p", p)
     z, p = _array(f"{argument}: z", z), _array(f"{argument}: p", p)
     k = _vector(f"{argument}: k", k)
     rounding = _rounding(z, p, k)
@@ -85,6 +87,19 @@ def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrice
     poles = _roots(f"{argument}: p", p, rounding)
     found = realization.realize_roots(zeros, poles, np.broadcast_to(gains, len(z)), discrete)
     return _judged(argument, found, rounding, _USE_STATES)
+
+
+def _refuse_hertz(name: str, roots: Any) -> None:
+    """Refuse roots in hertz, which libraries of units convert to 1/s without the factor 2π."""
+    if isinstance(roots, list | tuple):
+        for root in roots:
+            _refuse_hertz(name, root)
+    unit = str(getattr(roots, "units", getattr(roots, "unit", "")))
+    if unit.lower().endswith(("hz", "hertz")):
+        raise ValueError(
+            f"{name}: expected roots in radians per second, but found the unit {unit}. "
+            "Pass plain numbers: 2π times the values in hertz."
+        )
 
 
 def _array(name: str, value: Any) -> Any:
