@@ -148,3 +148,7 @@ def test_noise_that_rounding_leaves_open_is_not_silent():
 def test_a_repeated_negative_pole_is_refused_too():
     with pytest.raises(ValueError, match="negative real axis"):
         vl.d2c(ct.tf(1, np.poly([-1.0] * 4), 1.0))
+
+
+def test_an_empty_matrix_is_no_noise():
+    assert set(vl.d2c(system([[0.5]]), np.empty((0, 0)), []).model) == set("ABCD")

@@ -10,12 +10,13 @@ from ._arrays.discretizer import Discretizer
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
 from ._design.estimator import Estimator, kalman_gains, kalmd
 from ._design.regulator import discretize_cost, lqrd
-from ._inputs.errors import AccuracyWarning
+from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d
 from .models._density import psd
 
 __all__ = [
     "AccuracyWarning",
+    "ArgumentError",
     "Continuous",
     "Discretized",
     "Discretizer",

@@ -61,8 +61,8 @@ def c2d(
     Parameters
     ----------
     sys : control.StateSpace, scipy.signal.StateSpace, transfer function, tuple or model dataset
-        The continuous system. A tuple is ``(A, B, C, D)``. A transfer function takes its process
-        noise through ``disturbance_indices``.
+        The continuous system. A tuple is ``(A, B, C, D)``, ``(num, den)`` or ``(z, p, k)``. A
+        transfer function takes its process noise through ``disturbance_indices``.
     dt : float, timedelta or quantity
         The step, in seconds unless it has a unit. It must be positive.
     L : array_like, optional

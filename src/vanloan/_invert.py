@@ -16,6 +16,7 @@ from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ._core.types import Array
 from ._inputs import conversion
 from ._inputs.entries import checked_values
+from ._inputs.matrix import is_empty
 from ._inputs.model import Plant, require_chosen_states, with_model, with_plant
 from ._inputs.options import read_options
 from ._inputs.problem import Problem, one_item
@@ -173,6 +174,7 @@ class _Given(NamedTuple):
 
 def _read(sysd: Any, Qd: Any, Rd: Any) -> _Given:
     plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
+    Qd, Rd = (None if is_empty(noise) else noise for noise in (Qd, Rd))
     if Qd is not None:
         require_chosen_states("Qd", plant)
     problem = with_plant(problem, plant.matrices)

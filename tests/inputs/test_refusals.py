@@ -98,7 +98,7 @@ SYSTEMS = [
     (xr.Dataset({"F": 1}), ValueError, "variable A"),
     (vl.models.gauss_markov(1, 1).assign_attrs(schema=2), ValueError, "schema 2"),
     (np.eye(2), TypeError, "found ndarray"),
-    ((1, 1), TypeError, "tuple of length 2"),
+    ((1,) * 5, TypeError, "tuple of length 5"),
     (None, TypeError, "found NoneType"),
 ]
 

@@ -34,9 +34,6 @@ class ArgumentError(TypeError, ValueError):
     __module__ = "vanloan"
 
 
-KindError = ArgumentError  # the name in older pickles
-
-
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the nearest caller outside this package."""
     frame: FrameType | None = sys._getframe()

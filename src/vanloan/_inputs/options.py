@@ -8,7 +8,7 @@ LOADED = {"numpy": NUMPY_ENGINE}
 
 
 def engine_named(name: str) -> Engine:
-    choose("engine", name, ("numpy", "numba"))
+    name = choose("engine", name, ("numpy", "numba"))
     if name not in LOADED:
         require("numba", "fast", "engine='numba'")
         LOADED[name] = numba_engine()

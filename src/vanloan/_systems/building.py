@@ -20,7 +20,7 @@ def to_system(
     name: str | None,
 ) -> Any:
     """Return the discrete system, which shares no memory with the bundle."""
-    choose("noise_inputs", noise_inputs, (False, True))
+    noise_inputs = choose("noise_inputs", noise_inputs, (False, True))
     A, B, C, D = (matrices[name].copy() for name in ("Ad", "Bd", "Cd", "Dd"))
     states, inputs, outputs = map(problem.labels, ("state", "input", "output"))
     if noise_inputs:

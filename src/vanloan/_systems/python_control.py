@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.errors import KindError
+from .._inputs.errors import ArgumentError
 from .._inputs.matrix import Argument
 from .._inputs.model import Plant
 from . import transfer
@@ -26,7 +26,7 @@ def read(argument: str, system: Any) -> Plant:
         kind = (
             "nonlinear" if isinstance(system, control.NonlinearIOSystem) else "frequency response"
         )
-        raise KindError(
+        raise ArgumentError(
             f"{argument}: expected a linear system, but found a {kind} one "
             f"({type(system).__name__}). Pass a StateSpace, such as control.linearize returns."
         )
