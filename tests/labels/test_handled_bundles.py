@@ -146,3 +146,10 @@ def test_simulate_does_not_take_a_dropped_variable_for_zero(plant, noise, name):
     bundle = vl.c2d_batch(plant, 1, **noise, method="foh", sqrt=True)
     with pytest.raises(ValueError, match=f"variable {name}"):
         vl.simulate(bundle.drop_vars(name), steps=1)
+
+
+def test_a_bundle_of_an_unknown_hold_is_not_taken_for_a_held_input(plant):
+    bundle = vl.c2d_batch(plant, STEPS).assign_attrs(method="cubic")
+    for call in (lambda: vl.compose(bundle, "dt"), lambda: vl.simulate(bundle, along="dt")):
+        with pytest.raises(ValueError, match="found method='cubic'"):
+            call()

@@ -15,7 +15,7 @@ from .._inputs.parameters import representable
 from .._inputs.problem import Matrix, named_batch
 from .._inputs.step import STEP
 from .._labels import build
-from .._labels.bundle import check_bundle, is_foh, require_variables, with_dim, with_variables
+from .._labels.bundle import check_bundle, method_of, require_variables, with_dim, with_variables
 from .._labels.schema import BUNDLE, SCHEMA
 
 _JOINED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
@@ -50,10 +50,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
            [ 9.,  6.]])
     """
     require_variables(check_bundle(bundle), ["Ad"])
-    if is_foh(bundle):
-        raise ValueError(
-            "bundle: expected a held input, but found method='foh'. Discretize with method='zoh'."
-        )
+    method_of(bundle, known=("zoh",))
     sensor = ["Cd", "Dd"] if bundle.attrs.get("sampling") != "average" else []
     sensor = [name for name in sensor if name in bundle]
     problem = named_batch()

@@ -19,14 +19,14 @@ from .._inputs.signals import read_generator, read_signals, step_count
 from .._labels import build
 from .._labels.bundle import (
     check_bundle,
-    is_foh,
+    method_of,
     require_variables,
     squeezed,
     with_dim,
     with_system,
 )
 
-_IMPLIED = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}
+_NEEDS = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}  # a bundle with the first once had the second
 COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product
 
 
@@ -99,8 +99,9 @@ def simulate(
 def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
     """Return the bundle's matrices, which may vary along ``along`` and no other dim."""
     # A variable that is dropped must not pass for noise or a hold that is absent.
-    require_variables(bundle, [need for clue, need in _IMPLIED.items() if clue in bundle])
-    require_variables(bundle, ["hold_offset"] if is_foh(bundle) and "Bd" in bundle else [])
+    require_variables(bundle, [_NEEDS[name] for name in _NEEDS if name in bundle])
+    if method_of(bundle, known=("zoh", "foh")) == "foh" and "Bd" in bundle:
+        require_variables(bundle, ["hold_offset"])
     system = with_system(named_batch(), bundle, "Qd", "Rd_output", "Nd", "hold_offset")
     if along is not None:
         system = with_dim(system, bundle, "along", along)

@@ -21,7 +21,7 @@ from .._inputs.step import with_step
 from .._inputs.tables import index_of
 from .._inputs.timestamps import dims_of_time, without_last
 from .._labels import build
-from .._labels.bundle import check_bundle, is_foh, require_variables
+from .._labels.bundle import check_bundle, method_of, require_variables
 from .._labels.schema import BUNDLE
 from .._systems.reading import read_continuous
 from .ball_arithmetic import MOST_BITS, true_errors
@@ -56,6 +56,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     """
     flint = require("flint", "verify", "verify")
     require_variables(check_bundle(bundle), ["Ad"])
+    foh = method_of(bundle, known=("zoh", "foh")) == "foh"
     plant = read_continuous("sys", sys, several=True)
     problem = named_batch()
     problem = with_model(problem, plant, L=L, Q=Q)
@@ -83,7 +84,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
             "long: verify a few items, or a part of the model."
         )
     values, failures = problem.aligned(), Failures.of(problem)
-    # The bundle is on trial, so its entries are not refused.
+    # Bad entries in the bundle are measured, not refused.
     check_entries({name: values[name] for name in model}, Rules.of(problem), failures)
     given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}
 
@@ -91,7 +92,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     report = _progress(count)
     for done, item in enumerate(np.ndindex(shape)):
         one = {name: matrix[item] for name, matrix in given.items()}
-        found = true_errors(flint, one, is_foh(bundle), partial(report, done))
+        found = true_errors(flint, one, foh, partial(report, done))
         if found is None:
             raise ValueError(
                 f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"

@@ -26,11 +26,11 @@ def read_options(
     )
     sampling = choose("sampling", sampling, ("point", "average"))
     sqrt = choose("sqrt", sqrt, (False, True))
-    if method == "foh" and sampling == "average":
+    if method != "zoh" and sampling == "average":
         raise ValueError(
-            "method, sampling: expected 'foh' or 'average', but found both. The mean of y over a "
-            "step would depend on the next input, which no state-space system can express. "
-            "Use method='zoh' or sampling='point'."
+            f"method, sampling: expected {method!r} or 'average', but found both. The mean of y "
+            "over a step would depend on the next input, which no state-space system can "
+            "express. Use method='zoh' or sampling='point'."
         )
     return Options(method, sampling, sqrt, engine_named(engine))
 

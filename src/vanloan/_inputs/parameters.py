@@ -27,7 +27,7 @@ def parameter(name: str, value: Any, *, duration: bool = False) -> Any:
     return xr.DataArray(values, value.coords, value.dims) if labelled else values
 
 
-def in_step(**parameters: Any) -> None:
+def require_same_coords(**parameters: Any) -> None:
     """Refuse DataArrays whose coordinates disagree, which their arithmetic would silently join."""
     labelled = {k: v for k, v in parameters.items() if isinstance(v, xr.DataArray)}
     try:

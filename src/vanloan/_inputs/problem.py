@@ -28,11 +28,11 @@ class Matrix(NamedTuple):
     spec: Spec
     dims: Dims = ()  # the names of its batch axes
     low_precision: bool = False  # it came with more rounding than float64's
-    cut_from: str | None = None  # the argument of which it is some columns
+    cut_from: str | None = None  # for messages: "B", for the L that disturbance_indices makes
 
 
 class Axis(NamedTuple):
-    """What rows or columns count, such as the states."""
+    """What rows or columns count: states, inputs, outputs, disturbances or sensors."""
 
     size: int
     origin: str  # what set the size, in words for a message
@@ -117,7 +117,10 @@ def labelled_axis(labels: Labels, origin: str) -> Axis:
 
 
 def align(values: Any, dims: Dims, batch: Dims) -> Any:
-    """Give matrices that have batch dims an axis for each dim of the whole batch, in its order."""
+    """Give matrices that have batch dims an axis for each dim of the whole batch, in its order.
+
+    With the batch ("a", "b", "c") and the dims ("c", "a"), (C, A, n, m) becomes (A, 1, C, n, m).
+    """
     if not dims:
         return values
     order = [dims.index(dim) for dim in batch if dim in dims]

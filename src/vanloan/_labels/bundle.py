@@ -53,8 +53,17 @@ def squeezed(bundle: xr.Dataset, keep: Hashable = None) -> xr.Dataset:
     return bundle.isel({dim: 0 for dim in lone if dim != keep}) if lone else bundle
 
 
-def is_foh(bundle: xr.Dataset) -> bool:
-    return "hold_offset" in bundle or bundle.attrs.get("method") == "foh"
+def method_of(bundle: xr.Dataset, known: tuple[str, ...]) -> str:
+    """Return the method that made a bundle, and refuse one that the caller does not handle."""
+    method = str(bundle.attrs.get("method", "zoh"))
+    if method == "zoh" and "hold_offset" in bundle:  # its attrs were lost
+        method = "foh"
+    if method not in known:
+        raise ValueError(
+            f"bundle: expected a held input, from method={' or '.join(map(repr, known))}, but found "
+            f"method={method!r}. Discretize with method='zoh'."
+        )
+    return method
 
 
 def with_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) -> Problem:

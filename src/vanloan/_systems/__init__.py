@@ -7,5 +7,6 @@ Read ``libraries.py`` first: it says what a library's file provides, and lists t
     tuples.py      (A, B, C, D), (num, den) and (z, p, k); one of them, or a list of several
     transfer.py    any library's transfer function, checked and realized
     stacking.py    a list or a dict of plants, to one with the dim ``system``
+    labelled.py    the plain data from which a system is built
     building.py    discrete matrices, to a system of the caller's library
 """

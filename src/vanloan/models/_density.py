@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
 from .._inputs.matrix import AXES, Spec
-from .._inputs.parameters import crossed, in_step, parameter, representable
+from .._inputs.parameters import crossed, parameter, representable, require_same_coords
 from .._inputs.tables import rows_as_pandas
 
 
@@ -68,7 +68,7 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
             "dt: expected one step, or one for each sample_std under the same labels, but found "
             f"others, of shape {np.shape(step)}. To cross the two, pass DataArrays."
         )
-    in_step(sample_std=deviation, dt=step)
+    require_same_coords(sample_std=deviation, dt=step)
     result = crossed(np.multiply, crossed(np.multiply, deviation, step), deviation)
     representable(name, result, nonzero=deviation > 0)
     if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):

@@ -13,7 +13,7 @@ from .._inputs.coerce import lone_number, whole_number
 from .._inputs.errors import ArgumentError
 from .._inputs.memory import reserve
 from .._inputs.model import Plant, with_model
-from .._inputs.parameters import crossed, in_step, parameter, representable
+from .._inputs.parameters import crossed, parameter, representable, require_same_coords
 from .._inputs.problem import labelled_axis, named_batch
 from .._labels.build import model_dataset
 
@@ -63,7 +63,7 @@ def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
     xarray.Dataset
         The one state is ``bias``.
     """
-    return _relaxing("gauss_markov", ["bias"], sigma, tau, 1)
+    return _gauss_markov_chain("gauss_markov", ["bias"], sigma, tau, 1)
 
 
 def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
@@ -84,7 +84,7 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
         The states are ``pos``, ``vel`` and ``acc``, named for more axes as in `integrator_chain`.
     """
     _, axes = _counts(3, axes)
-    return _relaxing("singer", _MOTION[:3], sigma, tau, axes)
+    return _gauss_markov_chain("singer", _MOTION[:3], sigma, tau, axes)
 
 
 @ignore_float_errors
@@ -149,14 +149,16 @@ def _sweeps(**parameters: Any) -> list[xr.DataArray]:
         found[name] = array = xr.DataArray(values)
         if array.dims == (name,) and name not in array.coords:
             found[name] = array.assign_coords({name: array.values})
-    in_step(**found)
+    require_same_coords(**found)
     sizes = {dim: size for array in found.values() for dim, size in array.sizes.items()}
     reserve(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
     return list(found.values())
 
 
 @ignore_float_errors
-def _relaxing(name: str, states: Sequence[str], sigma: Any, tau: Any, axes: int) -> xr.Dataset:
+def _gauss_markov_chain(
+    name: str, states: Sequence[str], sigma: Any, tau: Any, axes: int
+) -> xr.Dataset:
     sigma, tau = _sweeps(sigma=parameter("sigma", sigma), tau=parameter("tau", tau, duration=True))
     q = crossed(np.multiply, crossed(np.divide, 2 * sigma, tau), sigma)
     representable("sigma, tau", q, nonzero=sigma > 0)

@@ -1,7 +1,8 @@
 """What a sample of y measures, and the noise that it carries.
 
-The noise on y is H w + M v, and a sample carries its mean over the step that follows. With p
-outputs, Rd_output is (..., p, p) and Nd is (..., n, p).
+The noise on y is H w + M v, where H holds the columns of D for the inputs that are disturbances.
+A sample carries the mean of that noise over the step that follows. With p outputs,
+Rd_output is (..., p, p) and Nd is (..., n, p).
 """
 
 from functools import partial
@@ -51,7 +52,9 @@ def correlated_noise(model: Matrices, dt: Array, engine: Engine) -> Found:
 def averaging_sensor(model: Matrices, dt: Array, engine: Engine) -> Found:
     """Return Cd, Dd, Nd and the part of Rd_output that involves w, for the mean of y over a step.
 
-    Append p states with dz/dt = scale y. The sample is then z / (scale dt) at the end of the step.
+    Append p states with dz/dt = scale y. The sample is then z / T at the end of the step, with
+    T = scale dt. In the blocks of that larger model's step, Cd = Ad[z, x] / T, Dd = Bd[z] / T,
+    Nd = Qd[x, z] / T and Rd_output = Qd[z, z] / T².
     """
     A, B, C, D = (model[name] for name in "ABCD")
     (p, n), scale = C.shape[-2:], integral_scale(dt)
