@@ -1,0 +1,40 @@
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+_Step = tuple[_Array, _Array, _Array]
+
+INSTRUCTION_SET: str  # "baseline", "avx2" or "avx512"
+MOST_STATES: int  # beyond this many, BLAS is quicker
+
+def one_model(A: Any, B: Any, dt: Any, L: Any, Q: Any, factor: bool, /) -> _Step | None:
+    """Return Ad, Bd and Qd, or with ``factor`` its triangular factor, from unchecked arguments.
+
+    It takes plain 2-D float64 arrays, and a float or a short 1-D array as dt. B, L and Q may be
+    None, as in `vanloan.discretize`. It returns None for anything else, for bad input, and for a
+    result whose error is not negligible.
+    """
+
+def fill(
+    A: _Array,
+    B: _Array,
+    G: _Array,
+    dt: _Array,
+    Ad: _Array | None,
+    Bd: _Array | None,
+    Qd: _Array | None,
+    errors: _Array,
+    factor: bool,
+    stop: bytearray | None,
+    /,
+) -> None:
+    """Write the results of a stack, and their errors, to contiguous arrays.
+
+    A thread that cannot see Ctrl-C passes one byte as ``stop``. Once another thread sets that, the
+    call raises InterruptedError.
+    """
+
+def prepare(A: _Array, B: _Array, G: _Array, /) -> Callable[[Any], _Step | None] | None:
+    """Return a quick function of dt that acts as `one_model` does, or None for a large model."""

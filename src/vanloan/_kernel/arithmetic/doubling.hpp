@@ -1,0 +1,95 @@
+// From the short step to the long one, as in _core/exponential/doubling.py.
+#pragma once
+
+#include "triangular.hpp"
+
+namespace vanloan::INSTRUCTION_SET {
+
+// Squared sizes of Ad and of Ad - I: the largest diagonal entries of |Ad|² and of |Ad - I|².
+// Unlike norms, they do not depend on the units of the states.
+template <class Real>
+struct Sizes {
+    Real whole, change;
+};
+
+constexpr double SMALLEST_SIZE = 1e-300, LARGEST_SIZE = 1e300;  // within float64, with room to add
+
+template <class T>
+Sizes<RealOf<T>> sizes_of(const Workspace<T>& w, const T* ones) {
+    using Real = RealOf<T>;
+    Real whole = broadcast<Real>(SMALLEST_SIZE), change{};
+    for (Size i = 0; i < w.n; ++i) {
+        const T *row = w.E + i * w.stride, *column = w.E + i;
+        Real before{}, after{};
+        for (Size j = 0; j < i; ++j) before += abs(rounded(row[j]) * rounded(column[j * w.stride]));
+        for (Size j = i + 1; j < w.n; ++j)
+            after += abs(rounded(row[j]) * rounded(column[j * w.stride]));
+        const Real entry = rounded(row[i]) + rounded(ones[i]), less_one = entry - 1;
+        whole = max(whole, before + after + entry * entry);
+        change = max(change, before + after + less_one * less_one);
+    }
+    return {min(whole, broadcast<Real>(LARGEST_SIZE)), change};
+}
+
+// Repeat Bd ← Bd + Ad Bd, Qd ← Qd + Ad Qd Ad' and Ad ← Ad², as often as each model needs, and turn
+// E into Ad. A factor R of Qd becomes the triangle of [R; R Ad'] instead.
+//
+// Squaring Ad rounds slow modes away, and squaring Ad - I loses those that have decayed. So Ad is
+// held as diag(ones) + E, and a 1 is moved into E once its entry has fallen below 1/2.
+//
+// Return the growth: a bound, in units of rounding, on the relative error of Ad. Each doubling adds
+// the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|.
+template <class T>
+RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
+    using Real = RealOf<T>;
+    const Size n = w.n, stride = w.stride, rows = n + w.m + (w.r > 0 ? n : 0);
+    const Real one = broadcast<Real>(1);
+    T* const ones = w.scratch;
+    T* const Ad = ones + stride;
+    T* const products = Ad + w.square;  // E, Bd and Qd, each times Ad
+    T* const noise_product = products + (w.Qd - w.E);
+    for (Size i = 0; i < n; ++i) ones[i] = constant<T>(1);
+
+    Real growth{};
+    Sizes<Real> sizes{};
+    if (any(doublings > 0)) sizes = sizes_of(w, ones);
+    for (double done = 0; any(doublings > done) && !w.progress->stopped; ++done) {
+        // A model that has finished waits for its neighbours, with Ad = 0, which changes nothing.
+        const auto active = doublings > done;
+        for (Size i = 0; i < n; ++i) {
+            T& entry = w.diagonal(w.E, i);
+            const T moved = active && rounded(entry) < -0.5 ? ones[i] : T{};
+            entry = entry + moved, ones[i] = ones[i] - moved;
+        }
+        scale(Ad, w.E, w.square, active ? constant<T>(1) : T{});
+        for (Size i = 0; i < n; ++i)
+            w.diagonal(Ad, i) = active ? w.diagonal(w.E, i) + ones[i] : T{};
+
+        w.times(products, w.E, Ad, rows);
+        for (Size i = 0; i < n + w.m; ++i) {
+            const T kept = i < n ? (active ? ones[i] : constant<T>(1)) : constant<T>(1);
+            scale_and_add(w.E + i * stride, w.E + i * stride, products + i * stride, stride, kept);
+        }
+        if (w.r > 0 && noise == Noise::covariance)
+            w.transposed_times(w.Qd, Ad, noise_product, n, Write::add);
+        if constexpr (MODELS<T> == 1) {
+            if (w.r > 0 && noise == Noise::factor) {
+                std::memcpy(noise_product + w.square, w.Qd, w.square * sizeof(T));
+                triangularize(w, w.Qd, noise_product, 2 * n, noise_product + 2 * w.square);
+            }
+        }
+
+        const Sizes<Real> before = sizes;
+        sizes = sizes_of(w, ones);
+        const Real cancellation = max(one, before.whole / sqrt(sizes.whole));
+        const Real grown = 2 * cancellation * (growth + sqrt(min(one, before.change)));
+        const auto alive = active && sizes.whole > SMALLEST_SIZE;
+        growth = alive ? grown : growth;
+        // Once Ad has decayed to zero, or is all NaN, nothing changes any more.
+        if (!any(alive) && !any(active && largest_entry(Ad, w.square) > 0)) break;
+    }
+    for (Size i = 0; i < n; ++i) w.diagonal(w.E, i) = w.diagonal(w.E, i) + ones[i];
+    return growth;
+}
+
+}  // namespace vanloan::INSTRUCTION_SET

@@ -1,0 +1,81 @@
+// The method, once for every kind of number: scale, sum the series, and double.
+#pragma once
+
+#include "doubling.hpp"
+#include "series.hpp"
+
+namespace vanloan::INSTRUCTION_SET {
+
+// With ‖A‖ h <= 1/8, the same terms and moments leave out less than 1e-36.
+constexpr int EXTENDED_DOUBLINGS = 3;
+
+template <class Real>
+struct Run {
+    Real doublings;
+    Real growth;  // see `double_up`. It is NaN or infinite if a result is.
+};
+
+// 0 if all the entries are finite, and otherwise NaN.
+template <class T>
+RealOf<T> zero_if_finite(const T* matrix, Size count) {
+    using P = Pack<T, Narrow>;
+    typename P::Type sums{};
+    for (Size i = 0; i < count; i += P::ENTRIES)
+        sums = multiply_add(P::get(matrix + i), typename P::Type{}, sums);
+    T entries[P::ENTRIES];
+    P::put(entries, sums);
+    RealOf<T> total{};
+    for (const T& entry : entries) total += rounded(entry);
+    return total;
+}
+
+template <class T>
+void symmetrize(const Workspace<T>& w, T* matrix) {
+    const T half = constant<T>(0.5);
+    for (Size i = 1; i < w.n; ++i) {
+        for (Size j = 0; j < i; ++j) {
+            T &below = matrix[i * w.stride + j], &above = matrix[j * w.stride + i];
+            below = above = half * below + half * above;
+        }
+    }
+}
+
+// Set Ad = exp(A dt), Bd = ∫ exp(A s) B ds and Qd = ∫ exp(A s) G G' exp(A' s) ds, or its factor,
+// for the models in the workspace. `norm` is `norm_for_step`.
+template <class T>
+Run<RealOf<T>> run_method(const Workspace<T>& w, RealOf<T> dt, RealOf<T> norm, Noise noise) {
+    using Real = RealOf<T>;
+    // A factor gets its full rank only from the safe doublings, which make n - 1 short steps.
+    const bool safe = Number<T>::EXTENDED || noise == Noise::factor;
+    Real doublings{}, h{};
+    const auto halve = [&](int model, bool safely) {
+        const double own_norm = lane(norm, model), own_dt = lane(dt, model);
+        int s =
+            safely ? safe_doublings(own_norm, own_dt, w.n) : first_doublings(own_norm, own_dt, w.n);
+        if (Number<T>::EXTENDED) s += EXTENDED_DOUBLINGS;
+        if (s < lane(doublings, model)) return;
+        set_lane(doublings, model, s);
+        set_lane(h, model, halved(own_dt, s));
+    };
+    for (int model = 0; model < MODELS<T>; ++model) halve(model, safe);
+    ShortStep<T> step = short_step(w, Number<T>::from(h));
+
+    if (!safe && any(step.shortfall > 0)) {
+        const Real first = doublings;
+        for (int model = 0; model < MODELS<T>; ++model) {
+            if (lane(step.shortfall, model) > 0) halve(model, true);
+        }
+        if (any(doublings > first)) step = short_step(w, Number<T>::from(h));
+    }
+
+    if (noise == Noise::covariance) {
+        w.transposed_times(w.Qd, step.moments, step.moments, MOMENTS * w.r);
+    } else if constexpr (MODELS<T> == 1) {
+        triangularize(w, w.Qd, step.moments, MOMENTS * w.r, w.scratch);
+    }
+    const Real growth = double_up(w, doublings, noise);
+    if (noise == Noise::covariance) symmetrize(w, w.Qd);
+    return {doublings, growth + zero_if_finite(w.E, w.scratch - w.E)};
+}
+
+}  // namespace vanloan::INSTRUCTION_SET
