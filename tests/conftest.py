@@ -17,10 +17,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", params=["numpy", "numba"])
+@pytest.fixture(scope="session", params=["numpy", "compiled"])
 def engine(request):
-    if request.param == "numba":
-        pytest.importorskip("numba")
+    if request.param == "compiled":
+        pytest.importorskip("vanloan._kernel._compiled")
     return request.param
 
 

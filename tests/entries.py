@@ -50,7 +50,7 @@ _ARRAYS = {"A", "B", "L", "Q", "dt"}
 # name: (function of a dict of arguments that returns arrays, the arguments that it uses)
 ENTRIES = {
     "discretize": (_on_arrays(vl.discretize), _ARRAYS),
-    "discretize with numba": (_on_arrays(vl.discretize, engine="numba"), _ARRAYS),
+    "discretize in NumPy": (_on_arrays(vl.discretize, engine="numpy"), _ARRAYS),
     "discretize_sqrt": (_on_arrays(vl.discretize_sqrt), _ARRAYS),
     "single_exponential": (_on_arrays(vl.single_exponential), _ARRAYS),
     "Discretizer": (lambda g: vl.Discretizer(g["A"], g["B"], L=g["L"], Q=g["Q"])(g["dt"]), _ARRAYS),
@@ -61,4 +61,4 @@ ENTRIES = {
     "lqrd": (_on_cost(vl.lqrd, list), {"A", "B", "dt"}),
     "verify": (_verify, {"A", "B", "L", "Q"}),
 }
-NEEDS = {"discretize with numba": "numba", "verify": "flint"}
+NEEDS = {"verify": "flint"}

@@ -1,6 +1,7 @@
 """The project's own models, each hard in its own way. A model is (A, B), with noise through B."""
 
 import numpy as np
+from scipy import signal
 
 MOTOR = np.array([[0, 1, 0], [0, -0.1, 500], [0, -25, -2500]]), np.array([[0.0], [0], [1]])
 
@@ -50,3 +51,30 @@ MODELS = {
     "dense": dense(7),
     "scalar": (np.array([[-40.0]]), np.array([[2.0]])),
 }
+
+
+def companion(denominator):
+    """A transfer function's denominator, in the form that scipy.signal.tf2ss gives."""
+    A = np.eye(len(denominator) - 1, k=-1)
+    A[0] = -np.asarray(denominator[1:]) / denominator[0]
+    return A, np.eye(len(A))[:, :1]
+
+
+def hard_filter(rng):
+    """Return an analog filter of order 4 to 20 in companion form, and a step for it."""
+    order, cutoff = 2 * rng.integers(2, 11), 10.0 ** rng.choice([0, 0, 1, 3])
+    band = cutoff * np.array([rng.choice([0.8, 0.98]), 1.02])
+    _, denominator = [
+        signal.butter(order, cutoff, analog=True),
+        signal.ellip(order, 1, 60, cutoff, analog=True),
+        signal.butter(order // 2, band, "bandpass", analog=True),
+    ][rng.integers(3)]
+    return *companion(denominator), 10 ** rng.uniform(-2, 2) / cutoff
+
+
+def rotated_triangle(rng):
+    """Return a model whose transient is the difference of large numbers, and a step for it."""
+    n, size = rng.integers(2, 7), rng.choice([10, 30, 100, 300])
+    triangle = np.triu(rng.uniform(-size, size, (n, n)), 1) + np.diag(rng.uniform(-2, 1, n))
+    rotation = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    return rotation @ triangle @ rotation.T, rng.normal(size=(n, 1)), rng.choice([0.1, 1, 3])

@@ -64,6 +64,18 @@ def variance_error(got, want):
     return np.abs((got - want) / sigma[..., :, None] / sigma[..., None, :]).max(initial=0)
 
 
+def scaled_error(got, want):
+    """Return the worst error of Ad, Bd and Qd, with each state in units of its own deviation."""
+    sigma = np.sqrt(want[2].diagonal())[:, None]
+    (Ad, Bd, Qd), expected = (
+        (step[0] / sigma * sigma.T, step[1] / sigma, step[2] / sigma / sigma.T)
+        for step in (got, want)
+    )
+    return max(
+        norm_error(Ad, expected[0]), norm_error(Bd, expected[1]), np.abs(Qd - expected[2]).max()
+    )
+
+
 def assert_step(got, want, tolerance=1e-13):
     """Hold Ad, Bd and Qd to the tolerance in norm, and each variance to ten times it."""
     for ours, theirs in zip(got, want, strict=True):

@@ -16,7 +16,7 @@ import vanloan as vl
 
 ROOT = Path(__file__).parents[1]
 NEEDS = {
-    "batches.rst": ["dask", "numba"],
+    "batches.rst": ["dask"],
     "numerics.rst": ["flint"],
     "sweep_to_zarr.py": ["dask", "zarr"],
 }

@@ -1,9 +1,10 @@
 """What importing the package does, and what happens without the extras."""
 
 import os
-import shutil
+import re
 import subprocess
 import sys
+from importlib.metadata import metadata
 from pathlib import Path
 
 import pytest
@@ -22,47 +23,43 @@ def python(program, **environment):
 
 
 def test_importing_loads_no_heavy_library():
-    heavy = "{'control', 'matplotlib', 'numba', 'dask', 'flint', 'scipy.signal'}"
+    heavy = "{'control', 'matplotlib', 'dask', 'flint', 'scipy.signal'}"
     assert python(f"import sys, vanloan; print({heavy} & set(sys.modules))") == "set()"
 
 
-@pytest.mark.parametrize(
-    ("module", "call", "extra"),
-    [
-        ("numba", "vl.discretize(1, 1, 1, engine='numba')", "fast"),
-        ("flint", "vl.verify(vl.c2d_batch((1, 1, 1, 0), 1), (1, 1, 1, 0))", "verify"),
-    ],
-)
-def test_a_missing_extra_is_named(module, call, extra):
-    output = python(f"import sys; sys.modules['{module}'] = None; import vanloan as vl; {call}")
+def test_a_missing_extra_is_named():
+    call = "vl.verify(vl.c2d_batch((1, 1, 1, 0), 1), (1, 1, 1, 0))"
+    output = python(f"import sys; sys.modules['flint'] = None; import vanloan as vl; {call}")
     assert "ImportError" in output
-    assert f"vanloan[{extra}]" in output
+    assert "vanloan[verify]" in output
 
 
 def test_the_package_is_marked_as_typed():
     assert Path(vl.__file__).with_name("py.typed").exists()
 
 
-CALL = "import vanloan as vl; print(vl.discretize(0, 2, 3, engine='numba').Bd)"
+def test_the_kernel_was_built_where_that_is_required(capsys):
+    if os.environ.get("VANLOAN_REQUIRE_KERNEL") != "1":
+        pytest.skip("an install may do without the kernel")
+    vl.show_config()
+    assert re.search("engine: compiled\ninstruction set: (baseline|avx)", capsys.readouterr().out)
 
 
-def test_compiled_code_is_loaded_from_disk_in_a_later_process():
-    pytest.importorskip("numba")
-    assert python(CALL) == "[[6.]]"
-    hits = """
-from vanloan._core.exponential.compiled.single import _single
-print(len(_single().stats.cache_hits))"""
-    assert python(CALL + hits) == "[[6.]]\n1"
+def test_without_the_kernel_numpy_does_the_work_and_compiled_names_the_remedy():
+    output = python("""if True:
+        import sys
+        sys.modules["vanloan._kernel._compiled"] = None
+        import vanloan as vl
+        vl.show_config()
+        print(vl.discretize(0, 2, 3, engine="numba").Bd, vl.Discretizer(0, 2)(4.0).Bd, flush=True)
+        vl.discretize(0, 2, 3, engine="compiled")
+    """)
+    assert "engine: numpy" in output
+    assert "[[6.]] [[8.]]" in output
+    assert re.search("ImportError: engine: .*Install GCC or Clang", output)
 
 
-def test_numba_works_where_nothing_can_be_written(tmp_path):
-    pytest.importorskip("numba")
-    package = tmp_path / "vanloan"
-    shutil.copytree(Path(vl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    # A file in the place of a folder stops even the superuser.
-    blocked = package / "_core" / "exponential" / "compiled" / "__pycache__"
-    blocked.touch()
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    output = python(f"{CALL}; print(vl.__file__)", PYTHONPATH=str(tmp_path), **homes)
-    assert output == f"[[6.]]\n{package / '__init__.py'}"
-    assert not list(tmp_path.rglob("*.nbi"))
+def test_numba_is_an_old_name_for_auto_and_the_extra_fast_is_empty():
+    assert vl.discretize(0, 2, 3, engine="numba").Bd == 6
+    assert vl.c2d_batch((0, 2, 1, 0), 3, engine="numba").Bd == 6
+    assert "fast" in metadata("vanloan").get_all("Provides-Extra")

@@ -13,19 +13,20 @@ import vanloan as vl
 
 DATA = Path(__file__).parent / "data"
 
+# The release's default engine was "numpy". "auto" gives the same results, to rounding.
 NOISE = (
     "sys, dt, L=None, Q=None, M=None, R=None, *, Rd=None, N=None, disturbance_indices=None, "
     "method='zoh', sampling='point', sqrt=False"
 )
 SIGNATURES = {
     "c2d": f"{NOISE}, noise_inputs=False, name=None",
-    "c2d_batch": f"{NOISE}, engine='numpy', on_error='raise'",
+    "c2d_batch": f"{NOISE}, engine='auto', on_error='raise'",
     "to_control": "bundle, *, noise_inputs=False, name=None",
     "to_scipy": "bundle, *, noise_inputs=False",
     "d2c": "sysd, Qd=None, Rd=None",
     "d2d": "sysd, dt, Qd=None, Rd=None",
     "compose": "bundle, dim",
-    "discretize": "A, B, dt, *, L=None, Q=None, engine='numpy'",
+    "discretize": "A, B, dt, *, L=None, Q=None, engine='auto'",
     "discretize_sqrt": "A, B, dt, *, L=None, Q",
     "Discretizer": "A, B=None, *, L=None, Q=None",
     "single_exponential": "A, B, dt, *, L=None, Q=None",

@@ -7,6 +7,7 @@ from ._analysis.simulation import simulate
 from ._analysis.verification import verify
 from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, single_exponential
 from ._arrays.discretizer import Discretizer
+from ._config import show_config
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
 from ._design.estimator import Estimator, kalman_gains, kalmd
 from ._design.regulator import discretize_cost, lqrd
@@ -37,6 +38,7 @@ __all__ = [
     "models",
     "plot_noise",
     "psd",
+    "show_config",
     "simulate",
     "single_exponential",
     "to_control",

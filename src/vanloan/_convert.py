@@ -142,7 +142,7 @@ def c2d_batch(
     method: str = "zoh",
     sampling: str = "point",
     sqrt: bool = False,
-    engine: str = "numpy",
+    engine: str = "auto",
     on_error: str = "raise",
 ) -> xr.Dataset:
     """Discretize many steps, noise levels or systems at once, crossed by the names of their dims.
@@ -162,7 +162,7 @@ def c2d_batch(
         Zero is allowed, unless white noise on y would be divided by it.
     L, Q, M, R, Rd, N, disturbance_indices, method, sampling, sqrt
         As for `c2d`.
-    engine : {"numpy", "numba"}
+    engine : {"auto", "compiled", "numpy"}
         As for `discretize`.
     on_error : {"raise", "nan"}
         With "nan", an item with bad entries or an overflow becomes NaN, and one

@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import ndarray
 
 from .._core import exponential
 from .._core.exponential import (
-    NUMPY_ENGINE,
+    DEFAULT_ENGINE,
     Batch,
     Engine,
     covariance_factor,
@@ -16,14 +15,15 @@ from .._core.exponential import (
 )
 from .._core.types import Array
 from .._inputs.arrays import checked_batch
-from .._inputs.coerce import FLOAT
 from .._inputs.errors import AccuracyWarning, warn
 from .._inputs.failures import Failures, first
-from .._inputs.options import LOADED, engine_named
+from .._inputs.options import ENGINES, engine_named
 from .._inputs.problem import numpy_batch
+from .._kernel import BUILT, kernel
 
 PAPER_TOLERANCE = 1e-10
-_NO_NOISE = np.empty((0, 0))
+_IN_KERNEL = frozenset(ENGINES) - {"numpy"} if BUILT else frozenset()
+_new_tuple = tuple.__new__  # twice as quick as a named tuple's own constructor
 
 
 class Step(NamedTuple):
@@ -43,7 +43,7 @@ class SqrtStep(NamedTuple):
 
 
 def discretize(
-    A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None, engine: str = "numpy"
+    A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None, engine: str = "auto"
 ) -> Step:
     r"""Discretize :math:`dx/dt = A x + B u + L w` with a zero-order hold.
 
@@ -68,8 +68,9 @@ def discretize(
     Q : array_like, shape (..., r, r), optional
         The noise's spectral density, which is not a variance per step. A scalar is that times I,
         and a vector is a diagonal. None gives a zero ``Qd``.
-    engine : {"numpy", "numba"}
-        "numba" needs the extra ``fast``. It is quicker on many models and on single calls.
+    engine : {"auto", "compiled", "numpy"}
+        "auto" is the compiled kernel if it was built, and NumPy otherwise: see `show_config`.
+        "numba" is an old name for "auto".
 
     Returns
     -------
@@ -95,25 +96,14 @@ def discretize(
     array([[18.,  9.],
            [ 9.,  6.]])
     """
-    # A filter loop passes plain arrays. The engine takes those that are beyond doubt, and leaves
+    # A filter loop passes plain arrays. The kernel takes those that are beyond doubt, and leaves
     # everything else, with every refusal, to `checked_batch`.
     if (
-        type(A) is ndarray
-        and A.ndim == 2
-        and isinstance(dt, float)
-        and type(engine) is str
-        and engine in LOADED
+        type(engine) is str
+        and engine in _IN_KERNEL
+        and (found := kernel.one_model(A, B, dt, L, Q, False))
     ):
-        B_ = np.empty((len(A), 0)) if B is None else B
-        Q_ = _NO_NOISE if Q is None and L is None else Q
-        L_ = L if L is not None else np.empty((len(A), 0)) if Q is None else np.eye(len(A))
-        if (
-            type(B_) is type(L_) is type(Q_) is ndarray
-            and A.dtype is B_.dtype is L_.dtype is Q_.dtype is FLOAT
-            and B_.ndim == L_.ndim == Q_.ndim == 2
-            and (found := LOADED[engine].one_model(A, B_, L_, Q_, dt))
-        ):
-            return tuple.__new__(Step, found)
+        return _new_tuple(Step, found)
     chosen = engine_named(engine)
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q)
     step = _solve(batch, failures, chosen)
@@ -137,9 +127,11 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     SqrtStep
         ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
     """
+    if BUILT and (found := kernel.one_model(A, B, dt, L, Q, True)):
+        return _new_tuple(SqrtStep, found)
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=2)
-    Ad, Bd, Qd = _solve(batch, failures, NUMPY_ENGINE)
-    factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd)
+    Ad, Bd, Qd = _solve(batch, failures, DEFAULT_ENGINE)
+    factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd, DEFAULT_ENGINE)
     failures.judge("Qd_sqrt", tuple(failures.ticks), errors)
     failures.announce()
     return SqrtStep(Ad, Bd, factor)
@@ -174,8 +166,8 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
         If that differs from `discretize` by more than 1e-10, in norm or in any variance.
     """
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=12)
-    trusted = _solve(batch, failures, NUMPY_ENGINE)
-    found = one_exponential(*batch[:5])
+    trusted = _solve(batch, failures, DEFAULT_ENGINE)
+    found = one_exponential(*batch.matrices, batch.dt)
     failures.announce()
     errors = distances(trusted, found)
     if (errors > PAPER_TOLERANCE).any():
@@ -192,7 +184,7 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
 
 def _solve(batch: Batch, failures: Failures, engine: Engine) -> Step:
     """Run the core, and give each result the whole batch's shape."""
-    outcome = exponential.discretize(*batch[:4], dt=batch.dt, engine=engine)
+    outcome = exponential.discretize(*batch.matrices, dt=batch.dt, engine=engine)
     for errors in outcome.errors:
         failures.judge("Ad, Bd or Qd", tuple(failures.ticks), errors)
     return Step._make(

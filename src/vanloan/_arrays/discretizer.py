@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from .._core.exponential import StepTables
 from .._core.factors import noise_factor
 from .._inputs.arrays import checked_batch
 from .._inputs.durations import seconds
 from .._inputs.problem import one_item
+from .._kernel import BUILT, kernel
 from .discretize import Step, discretize
 
 
 class Discretizer:
-    """One model, prepared so that each call with a new step takes a few microseconds.
+    """One model, prepared so that each call with a new step takes about a microsecond.
 
     ``Discretizer(A, B, L=L, Q=Q)(dt)`` equals ``discretize(A, B, dt, L=L, Q=Q)`` to rounding. It
     keeps tables of the model, of a bounded size, and no earlier answers. It can be shared between
-    threads and pickled.
+    threads and pickled. Without the compiled kernel, a call costs as much as `discretize`.
 
     Parameters
     ----------
@@ -35,22 +35,14 @@ class Discretizer:
     def __init__(self, A: Any, B: Any = None, *, L: Any = None, Q: Any = None) -> None:
         problem = one_item("For a batch of models, use discretize.")
         model, _ = checked_batch(problem, A, B, 0.0, L, Q)
-        self.__setstate__([matrix.copy() for matrix in model[:4]])
+        self.__setstate__([matrix.copy() for matrix in model.matrices])
 
     def __call__(self, dt: Any) -> Step:
         """Return new arrays ``Ad``, ``Bd`` and ``Qd`` for a step, given as for `discretize`."""
-        if type(dt) is not float:
-            dt = float(dt) if isinstance(dt, float) else self._seconds(dt)
-        if type(dt) is float and (found := self._step(dt)):
+        if found := self._step(dt) or self._step(_as_float(dt)):
             return tuple.__new__(Step, found)
         A, B, L, Q = self._model
         return discretize(A, B, dt, L=L, Q=Q)
-
-    @staticmethod
-    def _seconds(dt: Any) -> Any:
-        """Return one step as a float, and anything else as it is."""
-        steps = seconds("dt", dt)
-        return dt if steps.ndim else float(steps)
 
     def __getstate__(self) -> list[Any]:
         return self._model
@@ -58,4 +50,15 @@ class Discretizer:
     def __setstate__(self, model: list[Any]) -> None:
         self._model = A, B, L, Q = model
         with np.errstate(all="ignore"):
-            self._step = StepTables(A, B, noise_factor(L, Q)).step
+            prepared = kernel.prepare(A, B, noise_factor(L, Q)) if BUILT else None
+        self._step = prepared or _declined
+
+
+def _as_float(dt: Any) -> float | None:
+    """Return one step in seconds, and None for several."""
+    steps = seconds("dt", dt)
+    return None if steps.ndim else float(steps)
+
+
+def _declined(dt: Any) -> None:
+    """Leave every step to `discretize`."""

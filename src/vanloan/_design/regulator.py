@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._core import exponential, riccati
-from .._core.exponential import NUMPY_ENGINE
+from .._core.exponential import DEFAULT_ENGINE
 from .._core.matrices import joint, transpose, with_held_input
 from .._core.tolerances import EPSILON
 from .._core.types import Array
@@ -181,7 +181,7 @@ def _sample(problem: Problem) -> _Sampled:
     weight, no_inputs = joint(Q, N, R), np.empty((n + m, 0))
     dt = values["dt"][..., 0, 0]
     step = exponential.discretize(
-        drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=NUMPY_ENGINE
+        drift, no_inputs, np.eye(n + m), weight, dt=dt, engine=DEFAULT_ENGINE
     )
     failures.judge("the cost", tuple(problem.batch.sizes), step.errors[2])
     return _Sampled(drift, weight, dt, step.Ad, step.Qd, step.errors[2], failures)

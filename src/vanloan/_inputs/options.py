@@ -1,22 +1,26 @@
 """The options of a call: the hold, the sensor, the engine and a name."""
 
-from .._core.exponential import NUMPY_ENGINE, Engine, numba_engine
+from .._core.exponential import DEFAULT_ENGINE, NUMPY_ENGINE, Engine
 from .._core.sampling import HOLDS, Options
-from .errors import choose, require
+from .._kernel import BUILT, WHY_MISSING
+from .errors import choose
 
-LOADED = {"numpy": NUMPY_ENGINE}
+ENGINES = ("auto", "compiled", "numpy", "numba")  # "numba" is an old name for "auto"
 
 
 def engine_named(name: str) -> Engine:
-    name = choose("engine", name, ("numpy", "numba"))
-    if name not in LOADED:
-        require("numba", "fast", "engine='numba'")
-        LOADED[name] = numba_engine()
-    return LOADED[name]
+    name = choose("engine", name, ENGINES)
+    if name == "compiled" and not BUILT:
+        raise ImportError(
+            f"engine: 'compiled' needs the kernel, which could not be loaded ({WHY_MISSING}). "
+            "Install GCC or Clang with C++17 and Python's headers, and then install vanloan again "
+            "with pip's --force-reinstall --no-cache-dir. Or pass engine='auto'."
+        )
+    return NUMPY_ENGINE if name == "numpy" else DEFAULT_ENGINE
 
 
 def read_options(
-    method: str = "zoh", sampling: str = "point", sqrt: bool = False, engine: str = "numpy"
+    method: str = "zoh", sampling: str = "point", sqrt: bool = False, engine: str = "auto"
 ) -> Options:
     method = choose(
         "method",

@@ -60,8 +60,8 @@ def method_of(bundle: xr.Dataset, known: tuple[str, ...]) -> str:
         method = "foh"
     if method not in known:
         raise ValueError(
-            f"bundle: expected a held input, from method={' or '.join(map(repr, known))}, but found "
-            f"method={method!r}. Discretize with method='zoh'."
+            f"bundle: expected a held input, from method={' or '.join(map(repr, known))}, but "
+            f"found method={method!r}. Discretize with method='zoh'."
         )
     return method
 

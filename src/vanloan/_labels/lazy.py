@@ -22,6 +22,8 @@ def is_lazy(values: Any) -> bool:
 
 def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
     """Return the wanted variables, lazy wherever a lazy input can reach them."""
+    # dask runs chunks side by side, so more threads inside one would only compete.
+    job = job._replace(options=job.options._replace(engine=job.options.engine._replace(threads=1)))
     failures = Failures.of(problem, tolerate=job.tolerate)
     # What is already in memory is refused now, and not in the middle of a long run.
     check_entries(

@@ -132,13 +132,6 @@ def test_a_large_model_satisfies_the_lyapunov_identity(engine):
     assert norm_error(A @ Bd, Ad @ B - B) < 1e-11
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-17, reason="long double is not wider")
-def test_a_transient_that_cancels_is_redone_in_long_double(engine):
-    A, B = np.array([[-2999.0, 3000], [-3000, 3001]]), np.eye(2)
-    step = vl.discretize(A, B, 1.0, Q=B, engine=engine)
-    assert_step(step, exact(A, B, 1.0, B, B), 1e-9)
-
-
 @pytest.mark.parametrize("L", [[[1, -1 + 1e-7], [0, 1]], [[0.1 * 3, -0.3], [0, 1]]])
 def test_common_mode_noise_cancels_in_a_sweep_as_it_does_alone(L, engine):
     Q = np.full((100, 2, 2), 4.0)

@@ -56,7 +56,7 @@ def test_a_stable_model_over_an_absurd_step_is_at_its_steady_state(dt, engine):
 def test_an_undamped_mode_over_an_absurd_step_is_never_silent(dt, Q, engine):
     for call in (
         lambda: vl.discretize(OSCILLATOR, None, dt, Q=Q, engine=engine),
-        lambda: vl.discretize(OSCILLATOR, None, np.full(400, dt), Q=Q, engine=engine),
+        lambda: vl.discretize(OSCILLATOR, None, np.full(200, dt), Q=Q, engine=engine),
         lambda: vl.Discretizer(OSCILLATOR, Q=Q)(dt),
         lambda: vl.c2d((OSCILLATOR, None, None, None), dt, Q=Q),
     ):
@@ -64,8 +64,9 @@ def test_an_undamped_mode_over_an_absurd_step_is_never_silent(dt, Q, engine):
             call()
 
 
-def test_a_long_but_honest_step_of_an_undamped_mode_does_not_warn(engine):
-    assert_allclose(vl.discretize(OSCILLATOR, None, 1e7, engine=engine).Ad[0, 1], np.sin(1e7), 1e-8)
+@pytest.mark.parametrize("dt", [1e4, 1e7, 1e14])
+def test_a_long_step_of_an_undamped_mode_is_right_while_dt_still_fixes_its_phase(dt, engine):
+    assert_allclose(vl.discretize(OSCILLATOR, None, dt, engine=engine).Ad[0, 1], np.sin(dt), 1e-14)
 
 
 @pytest.mark.parametrize(

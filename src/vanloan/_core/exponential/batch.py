@@ -1,6 +1,5 @@
 """The plain data that the paths and the engines pass to one another."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +36,12 @@ class Stack(NamedTuple):
     def take(self, items: Index | Mask | slice) -> "Stack":
         return Stack(*(part[items] for part in self))
 
-    def empty_results(self) -> Triple:
-        Ad, Bd, Qd = (np.empty(like.shape, self.A.dtype) for like in (self.A, self.B, self.A))
+    def results_in(self, targets: Targets) -> Triple:
+        """Return the targets, with a new array for each that is None."""
+        Ad, Bd, Qd = (
+            np.empty(like.shape) if target is None else target
+            for target, like in zip(targets, (self.A, self.B, self.A), strict=True)
+        )
         return Ad, Bd, Qd
 
 
@@ -52,30 +55,19 @@ class Batch(NamedTuple):
     dt: Array  # (...)
     shape: Shape
 
-    def stack(self, items: slice | Index) -> Stack:
-        """Return some items, counted along the flattened batch."""
-        A, B, L, Q = (flat_part(matrix, self.shape, items) for matrix in self[:4])
+    @property
+    def matrices(self) -> tuple[Array, Array, Array, Array]:
+        return self.A, self.B, self.L, self.Q
+
+    def stack(self, items: slice | Index, *, same_model: bool = False) -> Stack:
+        """Return some items, counted along the flattened batch.
+
+        With ``same_model``, they all get a view of the first one's matrices.
+        """
+        first = slice(items.start, items.start + 1) if isinstance(items, slice) else items[:1]
+        models = first if same_model else items
+        A, B, L, Q = (flat_part(matrix, self.shape, models) for matrix in self.matrices)
         count = items.stop - items.start if isinstance(items, slice) else len(items)
         dt = flat_part(self.dt, self.shape, items, rank=0)
         parts = (A, B, noise_factor(L, Q), dt)
         return Stack(*(np.broadcast_to(part, (count, *part.shape[1:])) for part in parts))
-
-
-class Engine(NamedTuple):
-    """The arithmetic behind a batch. Scaling, retries and error estimates serve all engines.
-
-    ``log2_norm_dt(A, dt)`` is `scaling.log2_norm_dt`.
-
-    ``compute(stack, items, doublings, results, growth, converged)`` writes the results of
-    ``items``, which come in order of falling ``doublings``. It also writes their
-    `scaling.log2_error_growth`, which is infinite after an overflow, and whether their series
-    converged.
-
-    ``one_model(A, B, L, Q, dt)`` takes unchecked matrices. It returns None for bad input, and for
-    a result whose error would have to be measured.
-    """
-
-    log2_norm_dt: Callable[[Array, Array], Array]
-    compute: Callable[[Stack, Index, Index, Triple, Array, Mask], None]
-    one_model: Callable[[Array, Array, Array, Array, float], Triple | None]
-    threads: int

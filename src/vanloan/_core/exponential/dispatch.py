@@ -5,19 +5,22 @@ again along those.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ..factors import noise_factor
+from ..._kernel import kernel
 from ..float_errors import ignore_float_errors
 from ..matrices import allocate, batch_shape, no_noise, nonfinite
 from ..tolerances import NEGLIGIBLE_ERROR
 from ..types import Array, Index
 from . import many_models, many_noises, many_steps
-from .batch import Batch, Engine, Outcome, Targets
+from .batch import Batch, Outcome, Targets
+from .engines import Engine
 
 _NO_ERROR = np.zeros(())
+STEPS_FOR_OWN_CALL = 256  # fewer steps of a model do not repay a call to the kernel for it alone
 
 
 @ignore_float_errors
@@ -28,17 +31,17 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
     (..., r, r) and dt is (...). The leading axes broadcast as in NumPy, and each result has only
     those that it depends on. Without noise, Qd is a read-only view of one zero.
     """
-    is_one_model = A.ndim == B.ndim == L.ndim == Q.ndim == 2 and dt.ndim == 0
-    if is_one_model and (found := engine.one_model(A, B, L, Q, float(dt))):
+    alone = dt.ndim == 0 and engine.uses_kernel(A.shape[-1])
+    if alone and (found := kernel.one_model(A, B, float(dt), L, Q, False)):
         return Outcome(*found, (_NO_ERROR,) * 3)
 
     no_inputs = np.empty((A.shape[-1], 0))
     dynamics = _batch(A, no_inputs, *no_noise(A), dt)
     with_noise = _batch(A, no_inputs, L, Q, dt)
     if with_noise.shape == dynamics.shape:
-        return _with_inputs(with_noise, B, engine)
+        return _adding_inputs(with_noise, B, engine)
 
-    Ad, Bd, _, (Ad_errors, Bd_errors, _) = _with_inputs(dynamics, B, engine)
+    Ad, Bd, _, (Ad_errors, Bd_errors, _) = _adding_inputs(dynamics, B, engine)
     Qd, Qd_errors = _noise_alone(with_noise, engine)
     return Outcome(Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors))
 
@@ -47,8 +50,8 @@ def _batch(A: Array, B: Array, L: Array, Q: Array, dt: Array) -> Batch:
     return Batch(A, B, L, Q, dt, batch_shape(A, B, L, Q, dt[..., None, None]))
 
 
-def _with_inputs(batch: Batch, B: Array, engine: Engine) -> Outcome:
-    """Return Ad and Qd of a batch without inputs, and Bd for a B that may have more axes."""
+def _adding_inputs(batch: Batch, B: Array, engine: Engine) -> Outcome:
+    """Return the results of a batch once it is given B, which may have axes of its own."""
     A, dt = batch.A, batch.dt
     with_B = _batch(A, B, *no_noise(A), dt)
     if with_B.shape == batch.shape:
@@ -56,7 +59,7 @@ def _with_inputs(batch: Batch, B: Array, engine: Engine) -> Outcome:
 
     # Bd is linear in B, so the integral of exp(A s) serves every B.
     Ad, integral, Qd, (errors, _, _) = _all_items(batch._replace(B=np.eye(A.shape[-1])), engine)
-    if not errors.max(initial=0) > NEGLIGIBLE_ERROR:
+    if errors.max(initial=0) <= NEGLIGIBLE_ERROR:
         Bd: Array = integral @ B
         return Outcome(Ad, Bd, Qd, (errors, np.where(nonfinite(Bd), np.inf, errors), errors))
 
@@ -91,11 +94,7 @@ def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> Outcome
     )
     errors = np.zeros(count)
     if n and count:
-        steps_per_model = count // math.prod(batch_shape(*batch[:4]))
-        if not many_steps.pays(steps_per_model, n, m, r):
-            many_models.fill(batch, targets, errors, engine)
-        elif len(undone := _model_by_model(batch, targets, engine)):
-            many_models.fill(batch, targets, errors, engine, undone)
+        _fill(batch, targets, errors, engine)
     Ad, Bd, Qd = (
         np.broadcast_to(0.0, (*batch.shape, n, n))
         if target is None
@@ -105,19 +104,30 @@ def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> Outcome
     return Outcome(Ad, Bd, Qd, (errors.reshape(batch.shape),) * 3)
 
 
-def _model_by_model(batch: Batch, targets: Targets, engine: Engine) -> Index:
-    """Run the many steps of each of a few models, and return the items left undone."""
-    models = batch_shape(*batch[:4])
-    dt = np.broadcast_to(batch.dt, batch.shape).reshape(-1)
-    if math.prod(models) == 1:
-        A, B, L, Q = (matrix.reshape(matrix.shape[-2:]) for matrix in batch[:4])
-        return many_steps.fill((A, B, noise_factor(L, Q)), dt, None, targets, engine)
+def _fill(batch: Batch, targets: Targets, errors: Array, engine: Engine) -> None:
+    """Write every item: model by model if each has many steps, and otherwise as they come."""
+    (n, m), r = batch.B.shape[-2:], batch.L.shape[-1]
+    models = math.prod(batch_shape(*batch.matrices))
+    steps = len(errors) // models
+    if engine.uses_kernel(n) and models > 1 and steps >= STEPS_FOR_OWN_CALL:
+        for rows in _rows_of_each_model(batch):
+            many_models.fill(batch, targets, errors, engine, rows, same_model=True)
+    elif not engine.uses_kernel(n) and many_steps.is_quicker(steps, n, m, r):
+        dt, undone = np.broadcast_to(batch.dt, batch.shape).reshape(-1), []
+        for own in _rows_of_each_model(batch) if models > 1 else [None]:  # None is all the rows
+            A, B, G, _ = batch.stack(slice(0, 1) if own is None else own[:1])
+            own_dt = dt if own is None else dt[own]
+            undone.append(many_steps.fill((A[0], B[0], G[0]), own_dt, own, targets, engine))
+        many_models.fill(batch, targets, errors, engine, np.sort(np.concatenate(undone)))
+    else:  # the kernel itself sees when all the items have one model
+        many_models.fill(batch, targets, errors, engine)
+
+
+def _rows_of_each_model(batch: Batch) -> Iterator[Index]:
+    """Yield the places in the flattened batch of the items that differ only in dt."""
+    models = batch_shape(*batch.matrices)
     models = (1,) * (len(batch.shape) - len(models)) + models
-    all_rows = np.arange(len(dt)).reshape(batch.shape)
-    undone = []
+    all_rows = np.arange(math.prod(batch.shape)).reshape(batch.shape)
     for model in np.ndindex(models):
         where = tuple(i if size > 1 else slice(None) for i, size in zip(model, models, strict=True))
-        rows = all_rows[where].ravel()
-        A, B, G, _ = batch.stack(rows[:1])
-        undone.append(many_steps.fill((A[0], B[0], G[0]), dt[rows], rows, targets, engine))
-    return np.concatenate(undone)
+        yield all_rows[where].ravel()

@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..matrices import nonfinite
 from ..types import Array, Index
 
 DoubleNoise = Callable[[Array, Array], None]
+
+SMALLEST_SIZE, LARGEST_SIZE = 1e-300, 1e300  # within float64, with room to add
 
 
 def diagonal(matrices: Array) -> Array:
@@ -20,53 +23,54 @@ def double(E: Array, Bd: Array, noise: Array, doublings: Index, double_noise: Do
 
     E = (Ad - I)' is (count, n, n), and becomes Ad'. Bd is transposed too, (count, m, n).
     ``double_noise(noise, Ad')`` doubles the noise, be it Qd or a factor. ``doublings`` falls along
-    the stack, so the items still at work are always its head. Return each item's cancellation, as
-    `scaling.log2_error_growth` defines it.
+    the stack, so the items still at work are always its head.
 
     Squaring Ad rounds slow modes away, and squaring Ad - I loses those that have decayed. So
     Ad is held as diag(ones) + E, and a 1 is moved into E once its entry has fallen below 1/2.
+
+    Return each item's growth: a bound, in units of rounding, on the relative error of Ad. Each
+    doubling adds the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|.
     """
-    ones = np.ones(E.shape[:2])
-    sizes = np.ones((doublings[0] + 1, *E.shape[:2]))
-    done = 0
-    while count := np.count_nonzero(doublings > done):
-        until = int(doublings[count - 1])
-        _square(
-            E[:count],
-            ones[:count],
-            Bd[:count],
-            noise[:count],
-            sizes[done + 1 : until + 1, :count],
-            double_noise,
-        )
-        done = until
+    ones, growth = np.ones(E.shape[:2]), np.zeros(len(E))
+    head = slice(np.count_nonzero(doublings))
+    whole, change = _squared_sizes(E[head], ones[head])
+    for done in range(doublings[0]):
+        head = slice(np.count_nonzero(doublings > done))
+        _double_once(E[head], ones[head], Bd[head], noise[head], double_noise)
+
+        whole_before, change_before = whole[head], change[head]
+        whole, change = _squared_sizes(E[head], ones[head])
+        cancellation = np.maximum(whole_before / np.sqrt(whole), 1)
+        grown = 2 * cancellation * (growth[head] + np.sqrt(np.minimum(change_before, 1)))
+        alive = whole > SMALLEST_SIZE
+        np.copyto(growth[head], grown, where=alive)
+        if not alive.any() and (nonfinite(E[head]) | ~E[head].any(axis=(1, 2))).all():
+            break  # each item has overflowed, or has decayed to where nothing changes
     diagonal(E)[:] += ones
-    largest = np.abs(sizes.transpose(2, 0, 1).copy()).max(axis=0, initial=1)
-    reached = np.arange(len(sizes) - 1)[:, None] < doublings
-    cancellation: Array = (largest[:-1] / largest[1:] * largest[:-1]).max(
-        axis=0, initial=1, where=reached
+    return growth
+
+
+def _double_once(E: Array, ones: Array, Bd: Array, noise: Array, double_noise: DoubleNoise) -> None:
+    moved = ones * (diagonal(E) < -0.5)
+    diagonal(E)[:] += moved
+    ones -= moved
+    Ad = E.copy()
+    diagonal(Ad)[:] += ones
+    Bd += Bd @ Ad
+    double_noise(noise, Ad)
+    E[:] = ones[:, :, None] * E + E @ Ad
+
+
+def _squared_sizes(E: Array, ones: Array) -> tuple[Array, Array]:
+    """Return the largest diagonal entries of |Ad|² and |Ad - I|², which do not depend on units."""
+    entries, off_diagonal = diagonal(E) + ones, np.abs(E)
+    diagonal(off_diagonal)[:] = 0
+    coupling = np.einsum("bij,bji->bi", off_diagonal, off_diagonal)
+    whole, change = (
+        (coupling + own**2).T.copy().max(axis=0, initial=SMALLEST_SIZE)  # quickest along axis 0
+        for own in (entries, entries - 1)
     )
-    return cancellation
-
-
-def _square(
-    E: Array, ones: Array, Bd: Array, noise: Array, sizes: Array, double_noise: DoubleNoise
-) -> None:
-    """Double once for each row of ``sizes``, and record the diagonal there."""
-    Ad = np.empty_like(E)
-    entries, whole_entries, rows = diagonal(E), diagonal(Ad), ones[:, :, None]
-    for size in sizes:
-        moved = ones * (entries < -0.5)
-        entries += moved
-        ones -= moved
-        Ad[...] = E
-        whole_entries += ones
-        Bd += Bd @ Ad
-        double_noise(noise, Ad)
-        square = E @ Ad
-        E *= rows
-        E += square
-        size[...] = entries
+    return np.minimum(whole, LARGEST_SIZE), change
 
 
 def double_covariance(Qd: Array, Ad: Array) -> None:

@@ -2,65 +2,149 @@
 
 An undamped mode over an absurd step, or a transient that is the difference of huge numbers,
 magnifies rounding. Such an item runs again with A moved by a few units in the last place: what
-that changes is what rounding may have changed. If it is much, the item runs in long double.
+that changes is what rounding may have changed. If it is much, the item runs in double-double.
+The kernel's ``models.hpp`` does the same, with the same thresholds.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..._kernel import BUILT, kernel
+from .. import double_double
 from ..float_errors import ignore_float_errors
-from ..matrices import deviations, nonfinite, rescale
-from ..types import Array, Triple
+from ..matrices import chunks, deviations, nonfinite, rescale
+from ..tolerances import EPSILON, NEGLIGIBLE_ERROR
+from ..types import Array, Index, Mask, Triple
 from .batch import Stack
-from .scaling import LOG2_GROWTH_TO_MEASURE
+from .engines import Engine
+from .extended import solve_extended
 
-REFINE_ABOVE = 1e-13  # the accuracy that the manual promises; beyond it, long double is tried
-# Long double has no BLAS, and on some systems it is no wider than float64.
-MOST_STATES_REFINED = 64 if np.finfo(np.longdouble).eps < 1e-17 else 0
-LOG2_GROWTH_OF_NO_DIGITS = 50.0  # float64 has 53 bits, so nothing is left of an undamped mode
+GROWTH_TO_MEASURE = 2.0**11  # times EPSILON, this bounds the error by 5e-13
+REFINE_ABOVE = 4e-13  # the measured error errs on the high side, so what is kept is good to 1e-13
+SOME_DIGITS = 1e-3  # if float64 came this close, then double-double has 16 digits more
+UNDETERMINED = 0.1  # a result that the last bit of dt moves this far has no digit that matters
+GROWTH_OF_NO_DIGITS = 2.0**50  # float64 has 53 bits, so nothing is left of an undamped mode
+EXTREME_DOUBLINGS = 50  # beyond, the short step may be so short that B or G underflows in it
 UNDERFLOW_GUARD = 2.0**250  # its square, times the shortest short step, is still a normal number
 SMALLEST_COMPARED = 1e-290  # smaller results have lost digits to underflow
 
-Solver = Callable[[Stack], Triple]
+# Double-double has no BLAS. At these sizes an item takes some seconds.
+MOST_STATES_REFINED = 64
+MOST_STATES_REFINED_BY_KERNEL = 512
 
 
-def measure_and_refine(stack: Stack, results: Triple, growth: Array, solve: Solver) -> Array:
-    """Return each item's error, as `Outcome` defines it, having improved the results in place.
+class Run(NamedTuple):
+    """What one run of the method found for each item. See `doubling.double` for the growth."""
 
-    ``growth`` is each item's `scaling.log2_error_growth`.
-    """
-    errors = np.zeros(len(growth))
-    if (growth <= LOG2_GROWTH_TO_MEASURE).all():
+    doublings: NDArray[np.int16]
+    growth: Array  # infinite after an overflow
+
+    def take(self, items: Index | Mask) -> "Run":
+        return Run(self.doublings[items], self.growth[items])
+
+
+def measure_and_refine(
+    stack: Stack, results: Triple, method: Callable[[Stack, Triple], Run], engine: Engine
+) -> Array:
+    """Run the method, improve its results where that is needed, and return their errors."""
+
+    def solve(other: Stack, change: Array | None = None) -> Triple:
+        fresh = other.results_in((None, None, None))
+        method(other if change is None else other._replace(A=other.A + change), fresh)
+        return fresh
+
+    run = method(stack, results)
+    errors = np.where(np.isfinite(run.growth), 0, np.inf)
+    suspect = (run.growth > GROWTH_TO_MEASURE) | (run.doublings > EXTREME_DOUBLINGS)
+    if len(suspects := np.flatnonzero(suspect & (errors == 0))):
+        found = _take(results, suspects)
+        errors[suspects] = _measure(stack.take(suspects), found, run.take(suspects), solve, EPSILON)
+        _put(results, suspects, found)
+
+    n = stack.A.shape[1]
+    in_numpy = n <= MOST_STATES_REFINED
+    if not (in_numpy or (engine.compiled and BUILT and n <= MOST_STATES_REFINED_BY_KERNEL)):
         return errors
-    errors[~np.isfinite(growth)] = np.inf
-    risky = np.flatnonzero((growth > LOG2_GROWTH_TO_MEASURE) & (errors == 0))
-    Ad, Bd, Qd = (result[risky] for result in results)
-    errors[risky] = _measure(stack.take(risky), (Ad, Bd, Qd), growth[risky], solve)
+    poor = np.flatnonzero(errors > (REFINE_ABOVE if in_numpy else NEGLIGIBLE_ERROR))
+    for part in chunks(len(poor), n**3):
+        items = poor[part]
+        chosen, found = stack.take(items), _take(results, items)
+        errors[items] = (
+            _refine(chosen, found, run.take(items))
+            if in_numpy
+            else _refine_by_kernel(chosen, found)
+        )
+        _put(results, items, found)
+    return errors
 
-    if len(extreme := risky[growth[risky] > LOG2_GROWTH_OF_NO_DIGITS]):
-        # The short step of such an item is so short that a small B or G underflows in it.
-        chosen, scale = stack.take(extreme), UNDERFLOW_GUARD
-        scaled = solve(chosen._replace(B=chosen.B * scale**2, G=chosen.G * scale))
+
+def _refine(stack: Stack, results: Triple, run: Run) -> Array:
+    """Replace the results by those of double-double, and return their errors."""
+    refined = solve_extended(stack)
+    overflowed = nonfinite(refined[0]) | nonfinite(refined[1]) | nonfinite(refined[2])
+    extreme = (run.growth > GROWTH_OF_NO_DIGITS) | (run.doublings > EXTREME_DOUBLINGS)
+    doubtful = (extreme | (distances(refined, results) > SOME_DIGITS)) & ~overflowed
+    errors, found = np.where(overflowed, np.inf, EPSILON), _take(refined, doubtful)
+    errors[doubtful] = _measure(
+        stack.take(doubtful), found, run.take(doubtful), solve_extended, double_double.EPSILON
+    )
+    _put(refined, doubtful, found)
+    _put(results, slice(None), refined)
+    return errors
+
+
+def _refine_by_kernel(stack: Stack, results: Triple) -> Array:
+    errors = np.zeros(len(stack.dt))
+    kernel.fill(*stack, *results, errors, False, None)
+    return errors
+
+
+def _measure(
+    stack: Stack, results: Triple, run: Run, solve: Callable[..., Triple], unit: float
+) -> Array:
+    """Return the errors of what ``solve`` gave, whose rounding is ``unit``, and undo underflow."""
+    errors = distances(results, solve(stack, unit * _ulps(stack.A)))
+
+    # A result may be exact and still mean nothing, if the last bit of dt decides it.
+    if (which := (run.growth > GROWTH_OF_NO_DIGITS) & (errors < UNDETERMINED)).any():
+        shorter = stack.take(which)._replace(dt=stack.dt[which] * (1 - EPSILON))
+        by_step = distances(_take(results, which), solve(shorter))
+        errors[which] = np.where(by_step > UNDETERMINED, by_step, errors[which])
+
+    # Rounding alone can damp a mode to zero, in every run. Noise on it still shows how soon.
+    if (which := which & (errors < UNDETERMINED)).any():
+        A = stack.A[which]
+        probe = stack.take(which)._replace(G=np.broadcast_to(np.eye(A.shape[1]), A.shape))
+        Qd, other = solve(probe)[2], solve(probe, unit * _ulps(A))[2]
+        errors[which] = np.maximum(errors[which], np.where(nonfinite(Qd), 0, _distance(Qd, other)))
+
+    if (which := (run.doublings > EXTREME_DOUBLINGS) & (errors < UNDETERMINED)).any():
+        chosen, guard = stack.take(which), UNDERFLOW_GUARD
+        scaled = solve(chosen._replace(B=chosen.B * guard**2, G=chosen.G * guard))
         for result, better in zip(results[1:], scaled[1:], strict=True):
-            result[extreme] = np.where(np.isfinite(better), better / scale**2, result[extreme])
-
-    poor = risky[errors[risky] > REFINE_ABOVE]
-    if stack.A.shape[1] <= MOST_STATES_REFINED and len(poor):
-        wide = Stack(*(part.astype(np.longdouble) for part in stack.take(poor)))
-        refined = solve(wide)
-        errors[poor] = _measure(wide, refined, growth[poor], solve)
-        for result, better in zip(results, refined, strict=True):
-            result[poor] = better
-            errors[poor[nonfinite(result[poor])]] = np.inf
+            result[which] = np.where(np.isfinite(better), better / guard**2, result[which])
     return errors
 
 
-def _measure(stack: Stack, results: Triple, growth: Array, solve: Solver) -> Array:
-    errors = distances(results, solve(_perturbed(stack)))
-    if (extreme := growth > LOG2_GROWTH_OF_NO_DIGITS).any():
-        errors[extreme] = np.maximum(errors[extreme], _false_decay(stack.take(extreme), solve))
-    return errors
+def _put(results: Triple, items: Index | Mask | slice, found: Triple) -> None:
+    for result, values in zip(results, found, strict=True):
+        result[items] = values
+
+
+def _take(results: Triple, items: Index | Mask) -> Triple:
+    return results[0][items], results[1][items], results[2][items]
+
+
+def _ulps(A: Array) -> Array:
+    """Return each entry of A times 1, 2, 3 or 4, chosen by a hash of its mantissa.
+
+    Entries of equal size move alike, which keeps exact structure, such as a conserved sum.
+    """
+    units: Array = 1 + np.floor(np.abs(np.frexp(A)[0]) * 1_000_003) % 4
+    return A * units
 
 
 @ignore_float_errors
@@ -76,23 +160,6 @@ def covariance_distance(first: Array, second: Array) -> Array:
     scale[scale < np.sqrt(SMALLEST_COMPARED)] = 0  # such a variance is held to the norm alone
     by_variance = _distance(rescale(first, scale), rescale(second, scale))
     return np.maximum(by_variance, _distance(first, second))
-
-
-def _false_decay(stack: Stack, solve: Solver) -> Array:
-    """Rounding alone can damp a mode to zero, in both runs. Noise on it still shows how soon."""
-    probe = stack._replace(G=np.broadcast_to(np.eye(stack.A.shape[1]), stack.A.shape))
-    Qd = solve(probe)[2]
-    return np.where(nonfinite(Qd), 0, _distance(Qd, solve(_perturbed(probe))[2]))
-
-
-def _perturbed(stack: Stack) -> Stack:
-    """Move each entry of A by 1 to 7 units in the last place, chosen by a hash of its mantissa.
-
-    Entries of equal size move alike, which keeps exact structure, such as a conserved sum.
-    """
-    mantissas = np.abs(np.frexp(stack.A)[0])
-    units = 1 + np.floor(mantissas * 1_000_003) % 7
-    return stack._replace(A=stack.A * (1 + np.finfo(stack.A.dtype).eps * units))
 
 
 def _distance(first: Array, second: Array) -> Array:

@@ -1,84 +1,101 @@
-"""Many models: each item is scaled on its own, and an engine does the arithmetic."""
+"""Many items, in blocks: each block goes to the kernel or to the NumPy engine."""
 
 import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..matrices import CACHE, chunks
+from ..._kernel import kernel
+from ..matrices import CACHE, batch_shape, chunks
 from ..types import Array, Index, Triple
-from . import numpy_engine, scaling
-from .batch import Batch, Engine, Stack, Targets
-from .error_estimate import measure_and_refine
+from . import numpy_engine
+from .batch import Batch, Stack, Targets
+from .engines import Engine, thread_count
 
-BLOCK_NUMBERS = 8 * CACHE  # enough items that sorting them by their doublings makes long runs
+BLOCK_NUMBERS = 8 * CACHE  # some milliseconds of work, beside which starting a block costs nothing
+STEPS_BLOCK_NUMBERS = 64 * CACHE  # the same for steps of one model, which take far less each
 BOOKKEEPING = 8  # numbers for each item besides its matrices: its step, doublings, error and so on
 
 
 def fill(
-    batch: Batch, targets: Targets, errors: Array, engine: Engine, items: Index | None = None
+    batch: Batch,
+    targets: Targets,
+    errors: Array,
+    engine: Engine,
+    items: Index | None = None,
+    *,
+    same_model: bool = False,
+    factor: bool = False,
 ) -> None:
-    """Write the results and errors of ``items``, or of the whole batch."""
+    """Write the results and errors of ``items``, which rise, or of the whole batch.
 
-    def fill_block(block: slice) -> None:
-        where = block if items is None else items[block]
-        with np.errstate(all="ignore"):
-            stack = batch.stack(where)
-            Ad, Bd, Qd = (
-                np.empty(like.shape) if target is None or items is not None else target[block]
-                for target, like in zip(targets, (stack.A, stack.B, stack.A), strict=True)
-            )
-            errors[where] = _solve(stack, (Ad, Bd, Qd), engine)
-        for target, result in zip(targets, (Ad, Bd, Qd), strict=True):
-            if target is not None and items is not None:
-                target[where] = result
-
+    ``same_model`` promises that the items differ only in dt. With ``factor``, which needs the
+    kernel, the target of Qd gets its triangular factor.
+    """
     (n, m), r = batch.B.shape[-2:], batch.L.shape[-1]
+    in_kernel = engine.uses_kernel(n)
+
+    def fill_block(block: slice, stop: bytearray | None) -> None:
+        where = block if items is None else _as_slice(items[block])
+        in_place = isinstance(where, slice)
+        # A slice is a view, which is written in place. Other items are copies, and are put back.
+        Ad, Bd, Qd = (None if target is None else target[where] for target in targets)
+        found = errors[where]
+        with np.errstate(all="ignore"):
+            stack = batch.stack(where, same_model=same_model)
+            if in_kernel:
+                kernel.fill(*stack, Ad, Bd, Qd, found, factor, stop)
+            else:
+                found[:] = numpy_engine.solve(stack, stack.results_in((Ad, Bd, Qd)), engine)
+        for whole, part in zip((*targets, errors), (Ad, Bd, Qd, found), strict=True):
+            if whole is not None and not in_place:
+                whole[where] = part
+
     count = math.prod(batch.shape) if items is None else len(items)
-    blocks = list(chunks(count, n * (2 * n + m + r) + r * r + BOOKKEEPING, BLOCK_NUMBERS))
-    if engine.threads > 1 and len(blocks) > 1:
-        with ThreadPoolExecutor(engine.threads) as pool:
-            list(pool.map(fill_block, blocks))
-    else:
+    only_steps = in_kernel and not factor and math.prod(batch_shape(*batch.matrices)) == 1
+    numbers = n * (2 * n + m + r) + r * r + BOOKKEEPING
+    blocks = list(chunks(count, numbers, STEPS_BLOCK_NUMBERS if only_steps else BLOCK_NUMBERS))
+    threads = min(thread_count(engine), len(blocks)) if in_kernel and len(blocks) > 1 else 1
+    if threads == 1 or not _on_threads(fill_block, blocks, threads):
         for block in blocks:
-            fill_block(block)
+            fill_block(block, None)
 
 
 def at_times(A: Array, B: Array, G: Array, times: Array, engine: Engine) -> tuple[Triple, Array]:
     """Return Ad, Bd and Qd of one model at a few steps, along a leading axis, and their errors."""
     A, B, G = (np.broadcast_to(matrix, (len(times), *matrix.shape)) for matrix in (A, B, G))
     stack = Stack(A, B, G, times)
-    results = stack.empty_results()
-    return results, _solve(stack, results, engine)
+    results = stack.results_in((None, None, None))
+    if not engine.uses_kernel(A.shape[1]):
+        return results, numpy_engine.solve(stack, results, engine)
+    errors = np.zeros(len(times))
+    kernel.fill(*stack, *results, errors, False, None)
+    return results, errors
 
 
-def _solve(stack: Stack, results: Triple, engine: Engine) -> Array:
-    """Write the results of a stack, and return their errors."""
-
-    def solve_again(other: Stack) -> Triple:
-        fresh = other.empty_results()
-        _compute(other, fresh, engine if other.A.dtype == np.float64 else numpy_engine.ENGINE)
-        return fresh
-
-    return measure_and_refine(stack, results, _compute(stack, results, engine), solve_again)
+def _as_slice(items: Index) -> Index | slice:
+    first, last = int(items[0]), int(items[-1])
+    return slice(first, last + 1) if last - first + 1 == len(items) else items
 
 
-def _compute(stack: Stack, results: Triple, engine: Engine) -> Array:
-    """Scale, run, and run again what did not converge. Return `scaling.log2_error_growth`."""
-    count, n, _ = stack.A.shape
-    log2_norm_dt = engine.log2_norm_dt(stack.A, stack.dt)
-    growth, converged = np.empty(count), np.empty(count, dtype=bool)
+def _on_threads(
+    fill_block: Callable[[slice, bytearray], None], blocks: Sequence[slice], threads: int
+) -> bool:
+    """Fill the blocks, or return False if no thread can be started.
 
-    def run(items: Index, doublings: Array) -> None:
-        # Sorted, so that a stiff item does not make its neighbours double with it.
-        whole = doublings.astype(np.int16)
-        order = np.argsort(-whole, kind="stable")
-        engine.compute(stack, items[order], whole[order], results, growth, converged)
-
-    first = scaling.first_doublings(log2_norm_dt, n)
-    run(np.arange(count), first)
-    if not converged.all():
-        safe = scaling.safe_doublings(log2_norm_dt, n)
-        again = np.flatnonzero(~converged & (first < safe))
-        run(again, safe[again])
-    return growth
+    The threads last for this call only, so a fork finds none. The calling thread waits, where
+    Ctrl-C can reach it, and then has the others stop.
+    """
+    stop, pool = bytearray(1), ThreadPoolExecutor(threads, thread_name_prefix="vanloan")
+    try:
+        try:
+            tasks = [pool.submit(fill_block, block, stop) for block in blocks]
+        except RuntimeError:  # the interpreter is shutting down, or the system has no more
+            return False
+        for task in tasks:
+            task.result()
+        return True
+    finally:
+        stop[0] = 1
+        pool.shutdown(cancel_futures=True)

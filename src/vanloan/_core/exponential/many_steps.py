@@ -1,8 +1,9 @@
 """One model at many steps: one matrix product of powers of the steps with fixed Taylor terms.
 
-A Taylor series is good over one span. Longer steps use a series about a later multiple of the span,
-their centre, if enough of them share it. Steps too scattered for that are split into a long part,
-which many share, and a remainder.
+This is the NumPy engine's way. A Taylor series is good for one span beyond the point about which it
+is taken, its centre. Longer steps use a later multiple of the span as their centre, if enough of
+them share it. Steps too scattered for that are split into a long part, which many share, and a
+remainder. The remainders are then grouped by their centres in turn.
 
 Each function writes step i to row ``rows[i]`` of the targets, and returns the rows that it left
 undone. Those go to `many_models`.
@@ -17,24 +18,24 @@ from ..composition import join
 from ..matrices import CACHE, chunks, nonfinite
 from ..tolerances import NEGLIGIBLE_ERROR, TINY
 from ..types import Array, Index, Mask, Triple
-from .batch import Engine, Targets
+from .batch import Targets
+from .engines import Engine
 from .many_models import at_times
 from .numpy_engine import workspace_size
 from .polynomial import evaluate
 from .scaling import log2_frobenius_dt
 from .taylor import MOST_NORM_SPAN, Expansion, expand, log2_longest_span, pack, recentre
 
-# Costs, in steps done one by one. The NumPy calls for a centre take as long as the arithmetic on
-# CALL_OVERHEAD numbers of workspace, and no step is cheaper than SMALLEST_WORKSPACE numbers.
-CENTRE_ARITHMETIC = 8
-CALL_OVERHEAD = 16_000
-SMALLEST_WORKSPACE = 400
+# A step on its own takes a time in proportion to its `workspace_size`. A centre's series costs:
+CENTRE_ARITHMETIC = 8  # the arithmetic of this many steps,
+CALL_OVERHEAD = 16_000  # and NumPy calls that take as long as a workspace of this size.
+SMALLEST_WORKSPACE = 400  # a step with a smaller one is no quicker
 EXPANSION_IN_CENTRES = 4  # the first series costs as much as this many later ones
 
 FEWEST_LONG_PARTS = 16  # with fewer, the remainders are hardly less scattered than the steps
 MOST_LONG_PARTS = 1024  # so that their table stays in cache
 USUAL_STEPS = 0.99  # the share of steps that are split; a few long gaps must not set the unit
-FEWEST_SHORTENED = 1 / 8  # if a split shortens a smaller share, as over many decades, it never ends
+FEWEST_SHORTENED = 1 / 8  # a split that shortens fewer steps would recurse through every decade
 JOIN_TEMPORARIES = 12  # n by n matrices that `join` holds for each step
 
 _NOTHING: Index = np.empty(0, dtype=np.intp)
@@ -53,13 +54,16 @@ def _steps_per_centre(n: int, m: int, r: int) -> int:
     return CENTRE_ARITHMETIC + CALL_OVERHEAD // max(workspace_size(n, m, r), SMALLEST_WORKSPACE)
 
 
-def pays(steps: int, n: int, m: int, r: int) -> bool:
+def is_quicker(steps: int, n: int, m: int, r: int) -> bool:
     """Return whether this path is quicker than doing the steps one by one."""
     return steps >= EXPANSION_IN_CENTRES * _steps_per_centre(n, m, r)
 
 
 def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine: Engine) -> Index:
-    """Write the steps dt of the model A, B, G. Without ``rows``, step i goes to row i."""
+    """Write the steps dt (count,) of the model A (n, n), B (n, m) and G (n, r), with G G' = L Q L'.
+
+    Without ``rows``, step i goes to row i.
+    """
     A, B, G = model
     longest = float(dt.max())
     short = log2_frobenius_dt(np.vdot(A, A), longest) <= math.log2(MOST_NORM_SPAN)
@@ -106,14 +110,14 @@ def _by_centre(job: _Job, dt: Array, rows: Index) -> Index:
     edges = np.flatnonzero(np.concatenate([[True], spans[1:] != spans[:-1], [True]]))
     counts, centres = np.diff(edges), spans[edges[:-1]] * span
 
-    popular = (counts >= job.steps_per_centre) & (centres > 0) & (centres < math.inf)
+    worthwhile = (counts >= job.steps_per_centre) & (centres > 0) & (centres < math.inf)
     short = order[np.repeat(centres == 0, counts)]
-    shared = order[np.repeat(popular, counts)]
-    scattered = order[np.repeat(~popular & (centres > 0), counts)]
+    shared = order[np.repeat(worthwhile, counts)]
+    scattered = order[np.repeat(~worthwhile & (centres > 0), counts)]
     return np.concatenate(
         [
             _about_zero(job, tau[short], rows[short]),
-            _about_centres(job, centres[popular], counts[popular], tau[shared], rows[shared]),
+            _about_centres(job, centres[worthwhile], counts[worthwhile], tau[shared], rows[shared]),
             _split(job, dt[scattered], rows[scattered]),
         ]
     )

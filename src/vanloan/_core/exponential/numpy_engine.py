@@ -1,13 +1,14 @@
-"""The NumPy engine: stacked matrix products, in chunks that stay in cache."""
+"""The NumPy engine: the method stated plainly, as stacked products in chunks that stay in cache."""
 
 import numpy as np
 
 from ..matrices import CACHE, chunks, nonfinite, symmetrize
-from ..types import Array, Index, Mask, Triple
+from ..types import Array, Index, Triple
 from . import scaling
-from .batch import Engine, Stack
+from .batch import Stack
 from .doubling import double, double_covariance
-from .one_model import one_model
+from .engines import Engine
+from .error_estimate import Run, measure_and_refine
 from .series import MOMENTS, TERMS, short_step
 
 SQUARE_TEMPORARIES = 14  # n by n matrices of one item: powers, blocks and results
@@ -19,24 +20,44 @@ def workspace_size(n: int, m: int, r: int) -> int:
     return n * (SQUARE_TEMPORARIES * n + 2 * m + (TERMS + MOMENTS) * r)
 
 
-def compute(
-    stack: Stack, items: Index, doublings: Index, results: Triple, growth: Array, converged: Mask
-) -> None:
-    """Write the results of ``items``: see `Engine`."""
-    _, n, m = stack.B.shape
-    r = stack.G.shape[2]
+def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
+    """Write Ad, Bd and Qd of a stack, and return their errors, as `Outcome` defines them."""
+    return measure_and_refine(stack, results, _run_method, engine)
+
+
+def _run_method(stack: Stack, results: Triple) -> Run:
+    """Scale, sum the series and double. Do it again, safely scaled, where the series fell short."""
+    count, n, _ = stack.A.shape
+    log2_norm_dt = scaling.log2_norm_dt(stack.A, stack.dt)
+    run = Run(scaling.first_doublings(log2_norm_dt, n).astype(np.int16), np.empty(count))
+    unconverged = _run_items(stack, np.arange(count), results, run)
+
+    safe = scaling.safe_doublings(log2_norm_dt[unconverged], n)
+    more = safe > run.doublings[unconverged]
+    run.doublings[unconverged[more]] = safe[more]
+    _run_items(stack, unconverged[more], results, run)
+    return run
+
+
+def _run_items(stack: Stack, items: Index, results: Triple, run: Run) -> Index:
+    """Write the results and the growth of some items. Return those that did not converge."""
+    (_, n, m), r = stack.B.shape, stack.G.shape[2]
+    # Sorted, so that a stiff item does not make its neighbours double with it.
+    items = items[np.argsort(-run.doublings[items], kind="stable")]
+    converged = np.empty(len(items), dtype=bool)
     for part in chunks(len(items), workspace_size(n, m, r), 3 * CACHE):
-        chosen, s = items[part], doublings[part]
+        chosen = items[part]
+        doublings = run.doublings[chosen]
         A, B, G, dt = (_gather(values, chosen) for values in stack)
-        Ad, Bd, S, converged[chosen] = short_step(A, B, G, np.ldexp(dt, -s))
+        Ad, Bd, S, converged[part] = short_step(A, B, G, np.ldexp(dt, -doublings))
         Qd = _gram(S) if r else np.empty((len(S), 0, 0))
-        found = scaling.log2_error_growth(s, double(Ad, Bd, Qd, s, double_covariance))
+        growth = double(Ad, Bd, Qd, doublings, double_covariance)
         Qd = symmetrize(Qd)
-        found[nonfinite(Ad) | nonfinite(Bd) | nonfinite(Qd)] = np.inf
-        growth[chosen] = found
+        run.growth[chosen] = np.where(nonfinite(Ad) | nonfinite(Bd) | nonfinite(Qd), np.inf, growth)
         results[0][chosen] = Ad.swapaxes(1, 2)
         results[1][chosen] = Bd.swapaxes(1, 2)
         results[2][chosen] = Qd if r else 0
+    return items[~converged]
 
 
 def _gather(values: Array, items: Index) -> Array:
@@ -47,6 +68,3 @@ def _gather(values: Array, items: Index) -> Array:
 def _gram(S: Array) -> Array:
     """Return S' S. Given one buffer twice NumPy calls syrk, so a copy selects gemm."""
     return S.swapaxes(1, 2) @ (S.copy() if S.shape[2] < FEWEST_STATES_FOR_SYRK else S)
-
-
-ENGINE = Engine(scaling.log2_norm_dt, compute, one_model, threads=1)

@@ -1,7 +1,4 @@
-"""How a step is cut into 2^s short ones, and how much the doublings may magnify rounding.
-
-The scalar rules use only what Numba can compile, so that both engines share them.
-"""
+"""How a step is cut into 2^s short ones."""
 
 import math
 from typing import Any
@@ -13,9 +10,6 @@ from ..types import Array
 
 SQUARINGS = 4  # `log2_norm` takes the 16th power of |A|, and so only the 16th root of its units
 CHEAP_NORM_DT = 2.0  # up to this norm * dt, `log2_norm` would cost more than the doubling it saves
-
-# Each doubling can double a rounding error, and eps * 2^18 is 6e-11. Beyond, the error is measured.
-LOG2_GROWTH_TO_MEASURE = 18.0
 
 
 def log2_norm(A: Array) -> Array:
@@ -30,13 +24,10 @@ def log2_norm(A: Array) -> Array:
     power /= size[..., None, None]
     for _ in range(SQUARINGS):
         power = power @ power
-    bound: Array = log2_root_of_power(size, power.sum(axis=-1).max(axis=-1, initial=0))
+    # TINY stands in for whatever underflowed.
+    norm_of_power = power.sum(axis=-1).max(axis=-1, initial=0) + TINY
+    bound: Array = np.log2(size) + np.log2(norm_of_power) / 2**SQUARINGS
     return bound
-
-
-def log2_root_of_power(size: Any, norm_of_power: Any) -> Any:
-    """Return log2 of size * norm_of_power^(1/16). TINY stands in for whatever underflowed."""
-    return np.log2(size) + np.log2(norm_of_power + TINY) / 2**SQUARINGS
 
 
 def log2_frobenius_dt(squares: Any, dt: Any) -> Any:
@@ -68,13 +59,3 @@ def first_doublings(log2_norm_dt: Any, n: int) -> Any:
     Once the norm exceeds n, one more doubling is as safe as `safe_doublings`, and spares a retry.
     """
     return np.maximum(np.ceil(log2_norm_dt), 0.0) + (log2_norm_dt > np.log2(n + 1.0))
-
-
-def log2_error_growth(doublings: Any, cancellation: Any) -> Any:
-    """Return log2 of 2^s cancellation^4, by which doubling may have magnified rounding errors.
-
-    Let d be the largest diagonal entry of Ad, or 1. ``cancellation`` is the most by which d squared
-    exceeded the next d. It tells a transient that is the small difference of large numbers from
-    plain growth, and does not depend on units. Several doublings may cancel, hence the power.
-    """
-    return doublings + 4 * np.log2(cancellation)

@@ -39,7 +39,7 @@ def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Ar
     """
     count, n, _ = A.shape
     h = h[:, None, None]
-    work = np.empty((BLOCK + 2 + len(MEAN_BLOCKS), count, n, n), A.dtype)
+    work = np.empty((BLOCK + 2 + len(MEAN_BLOCKS), count, n, n))
     powers, stride, tail, blocks = work[:BLOCK], work[BLOCK], work[BLOCK + 1], work[BLOCK + 2 :]
     powers[0] = np.eye(n)
     Y = np.multiply(A.swapaxes(1, 2), h, out=powers[1])
@@ -67,7 +67,7 @@ def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
     ``first`` is (count, r, n), ``stride`` is Y^BLOCK and ``tail`` is Y^MOMENTS.
     """
     count, r, n = first.shape
-    terms = np.empty((count, TERMS * r, n), powers.dtype)
+    terms = np.empty((count, TERMS * r, n))
     terms[:, :r] = first
     for done, more, power in (
         (1, 1, powers[1]),

@@ -11,9 +11,10 @@ import numpy as np
 from ..float_errors import ignore_float_errors
 from ..matrices import chunks, flat_part, nonfinite, transpose
 from ..types import Array
-from . import scaling
+from . import many_models, scaling
 from .batch import Batch
 from .doubling import double
+from .engines import Engine
 from .error_estimate import covariance_distance
 from .numpy_engine import workspace_size
 from .series import short_step
@@ -30,17 +31,22 @@ def triangularize(tall: Array) -> Array:
 
 
 @ignore_float_errors
-def covariance_factor(A: Array, L: Array, Q: Array, dt: Array, Qd: Array) -> tuple[Array, Array]:
+def covariance_factor(
+    A: Array, L: Array, Q: Array, dt: Array, Qd: Array, engine: Engine
+) -> tuple[Array, Array]:
     """Return lower-triangular S with S S' = Qd, and its errors.
 
-    The shapes are those of `dispatch.discretize`, and S is shaped as Qd, which serves only to
-    measure the errors.
+    The shapes are those of `dispatch.discretize`, and S is shaped as Qd, against which the NumPy
+    engine measures its errors.
     """
     n, r = L.shape[-2:]
     shape = Qd.shape[:-2]
     batch = Batch(A, np.empty((n, 0)), L, Q, dt, shape)
     factors = np.empty((math.prod(shape), n, n))
-    errors = np.empty(len(factors))
+    errors = np.zeros(len(factors))
+    if engine.uses_kernel(n):
+        many_models.fill(batch, (None, None, factors), errors, engine, factor=True)
+        return factors.reshape(*shape, n, n), errors.reshape(shape)
     for part in chunks(len(factors), workspace_size(n, 0, r)):
         stack = batch.stack(part)
         # At least n - 1 short steps, which also gives the factor its full rank.

@@ -9,7 +9,7 @@ import scipy.linalg
 from numpy.typing import NDArray
 from scipy.linalg.lapack import ztrtrs
 
-from ..exponential import NUMPY_ENGINE, at_times, log2_norm
+from ..exponential import DEFAULT_ENGINE, at_times, log2_norm
 from ..types import Array, Triple
 from .basis import couplings, schur
 
@@ -31,7 +31,7 @@ def step(X: Array, B: Array | None = None, G: Array | None = None, time: float =
     B, G = (np.empty((len(X), 0)) if matrix is None else matrix for matrix in (B, G))
     if not all(np.isfinite(matrix).all() for matrix in (X, B, G, time)):
         return X * np.nan, B * np.nan, X * np.nan
-    (Ad, Bd, Qd), _ = at_times(X, B, G, np.array([time]), NUMPY_ENGINE)
+    (Ad, Bd, Qd), _ = at_times(X, B, G, np.array([time]), DEFAULT_ENGINE)
     return Ad[0], Bd[0], Qd[0]
 
 

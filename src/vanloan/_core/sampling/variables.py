@@ -48,7 +48,7 @@ def sample(model: Matrices, dt: Array, options: Options) -> Found:
         if name in model:
             found[f"{name}d"] = model[name].copy(), 0.0
     if options.sqrt:
-        found["Qd_sqrt"] = covariance_factor(A, *noise, dt[..., 0, 0], step.Qd)
+        found["Qd_sqrt"] = covariance_factor(A, *noise, dt[..., 0, 0], step.Qd, options.engine)
     found |= HOLDS[options.method].compute(model, dt, options.engine)
     if options.sampling == "average":
         found |= averaging_sensor(model, dt, options.engine)

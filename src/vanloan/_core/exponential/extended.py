@@ -1,0 +1,62 @@
+"""The method in double-double, for the few items that magnify rounding.
+
+Speed matters little here, so Qd comes from its own Taylor series, and nothing is transposed.
+"""
+
+import numpy as np
+
+from ..double_double import DoubleDouble, widen
+from ..matrices import nonfinite
+from ..types import Array, Triple
+from .batch import Stack
+from .scaling import log2_norm_dt, safe_doublings
+
+EXTRA_DOUBLINGS = 4  # so that ‖A‖ h <= 1/16
+TERMS = 20  # Qd's fall as (2 ‖A‖ h)^k / k!, which is then below 1e-36
+
+
+def solve_extended(stack: Stack, change: Array | None = None) -> Triple:
+    """Return Ad, Bd and Qd of a stack, rounded to float64. A is ``stack.A + change``."""
+    A = DoubleDouble(stack.A, np.zeros(stack.A.shape) if change is None else change)
+    n = stack.A.shape[1]
+    doublings = safe_doublings(log2_norm_dt(stack.A, stack.dt), n).astype(int) + EXTRA_DOUBLINGS
+    results = stack.results_in((None, None, None))
+    for s in np.unique(doublings):
+        alike = doublings == s
+        _, B, G, dt = stack.take(alike)
+        E, Bd, Qd = _short_step(A[alike], B, G, np.ldexp(dt, -s)[:, None, None])
+        for result, found in zip(results, _double(E, Bd, Qd, s), strict=True):
+            result[alike] = found.high
+    return results
+
+
+def _short_step(A: DoubleDouble, B: Array, G: Array, h: Array) -> tuple[DoubleDouble, ...]:
+    """Return Ad - I = X F, Bd = F B h and Qd = Σ W[k] / (k + 1), by Horner's rule.
+
+    X = A h, F = Σ X^k / (k + 1)!, W[0] = G G' h, and W[k] = (X W[k-1] + W[k-1] X') / k.
+    """
+    X, identity = A * h, np.eye(A.shape[1])
+    W = (widen(G) * h) @ G.swapaxes(1, 2)
+    F, Qd = widen(identity), W
+    for k in range(TERMS, 1, -1):
+        F = X @ F / k + identity
+        half = X @ Qd / k
+        Qd = half + half.mT + W
+    return X @ F, F @ (widen(B) * h), Qd
+
+
+def _double(
+    E: DoubleDouble, Bd: DoubleDouble, Qd: DoubleDouble, times: int
+) -> tuple[DoubleDouble, ...]:
+    """Double as `doubling.double` does, with Ad held as diag(ones) + E."""
+    identity = np.eye(E.shape[1])
+    ones = np.ones((*E.shape[:2], 1))
+    for _ in range(times):
+        moved = ones * (np.diagonal(E.high, axis1=1, axis2=2) < -0.5)[..., None]
+        E, ones = E + moved * identity, ones - moved
+        Ad = E + ones * identity
+        E, Bd, Qd = E * ones + E @ Ad, Bd + Ad @ Bd, Qd + Ad @ Qd @ Ad.mT
+        if (nonfinite(Ad.high) | ~Ad.high.any(axis=(1, 2))).all():
+            break  # each item has overflowed, or has decayed to where nothing changes
+    half = Qd * 0.5
+    return E + ones * identity, Bd, half + half.mT
