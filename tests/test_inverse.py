@@ -152,3 +152,9 @@ def test_a_repeated_negative_pole_is_refused_too():
 
 def test_an_empty_matrix_is_no_noise():
     assert set(vl.d2c(system([[0.5]]), np.empty((0, 0)), []).model) == set("ABCD")
+
+
+@pytest.mark.parametrize("dt", np.linspace(1.1, 1.2, 11))
+def test_an_almost_lost_mode_warns_however_its_entries_were_rounded(dt):
+    with pytest.warns(vl.AccuracyWarning, match="almost lost"):
+        vl.d2c(system(vl.discretize([[-14, 13], [13, -14]], None, dt).Ad))

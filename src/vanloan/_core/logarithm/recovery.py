@@ -14,7 +14,7 @@ import numpy as np
 from ..exponential import covariance_distance, log2_norm
 from ..float_errors import ignore_float_errors
 from ..matrices import rescale, symmetrize
-from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, TINY
+from ..tolerances import EPSILON, TINY
 from ..types import Array, Triple
 from .basis import balancing_units
 from .density import LEAST_ROUNDING, Factor, density, factor, least_rounding
@@ -68,12 +68,10 @@ def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) ->
     if not np.isfinite(model.X).all():
         return Recovered(*model, Errors(1, 1, 1, 1))
 
-    random, copies = np.random.default_rng(0), list[_Model]()
-    while len(copies) < COPIES:
-        copies.append(_solve(*_changed((Ad, Bd, Qd), epsilons, random)))
-        errors = _dynamics_errors(model, copies, units, new_step)
-        if not Qd.any() and max(errors) < NEGLIGIBLE_ERROR:
-            break
+    # All the copies are needed: the changes in one can cancel exactly where they would matter.
+    random = np.random.default_rng(0)
+    copies = [_solve(*_changed((Ad, Bd, Qd), epsilons, random)) for _ in range(COPIES)]
+    errors = _dynamics_errors(model, copies, units, new_step)
     X, B = model.X * units[:, None] / units, model.B * units[:, None]
     if not Qd.any():
         return Recovered(X, B, Qd, Errors(*errors))
