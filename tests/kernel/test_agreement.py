@@ -1,0 +1,131 @@
+"""The kernel against the NumPy engine, on arrays of every size and memory layout."""
+
+import numpy as np
+import pytest
+from reference import assert_step, variance_error
+
+import vanloan as vl
+
+kernel = pytest.importorskip("vanloan._kernel._compiled")
+
+
+def random_model(rng, n, *batch):
+    m, r = rng.integers(0, 6), rng.integers(1, 6)
+    A = (
+        rng.normal(size=(*batch, n, n))
+        * 10 ** rng.uniform(-2, 0.5, (*batch, 1, 1))
+        / max(n, 1) ** 0.5
+    )
+    root = rng.normal(size=(r, 2 * r))
+    Q = root @ root.T
+    return A, rng.normal(size=(n, m)), rng.normal(size=(n, r)), Q + Q.T
+
+
+def misaligned(values):
+    copy = np.ndarray(values.shape, float, np.empty(values.nbytes + 1, np.uint8), offset=1)
+    copy[...] = values
+    return copy
+
+
+LAYOUTS = [
+    np.array,
+    np.asfortranarray,
+    misaligned,
+    lambda values: np.flip(np.flip(values).copy()),
+    lambda values: np.repeat(values, 3, axis=-1)[..., ::3],
+    lambda values: values.astype(values.dtype.newbyteorder()),
+    lambda values: np.broadcast_to(values, values.shape),
+]
+
+
+def in_any_layout(rng, *arrays):
+    return [LAYOUTS[rng.integers(len(LAYOUTS))](values) for values in arrays]
+
+
+@pytest.mark.parametrize("n", range(71))
+def test_every_size_agrees_in_any_layout(n):
+    rng = np.random.default_rng(n)
+    count = 19 if n < 20 else 2
+    A, B, L, Q = random_model(rng, n, count)
+    steps = rng.uniform(0, 1.5, 6 * count + 3)
+    for model, dt in ((A[0], 0.7), (A, steps[:count]), (A[0], steps)):
+        expected = vl.discretize(model, B, dt, L=L, Q=Q, engine="numpy")
+        a, b, l, q = in_any_layout(rng, model, B, L, Q)  # noqa: E741
+        h = in_any_layout(rng, dt)[0] if np.ndim(dt) else dt
+        assert_step(vl.discretize(a, b, h, L=l, Q=q, engine="compiled"), expected)
+
+    last = [part[-1] for part in expected]
+    assert_step(vl.Discretizer(a, b, L=l, Q=q)(steps[-1]), last)
+    root = vl.discretize_sqrt(a, b, steps[-1], L=l, Q=q).Qd_sqrt
+    assert np.array_equal(root, np.tril(root))
+    assert variance_error(root @ root.T, last[2]) < 1e-12
+
+
+def outcome(*arguments, **options):
+    try:
+        return vl.discretize(*arguments, **options)
+    except (ValueError, OverflowError, vl.AccuracyWarning) as error:
+        return type(error), str(error)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_a_bad_entry_anywhere_is_refused_in_the_same_words(seed):
+    rng = np.random.default_rng(seed)
+    n, count = rng.choice([1, 2, 3, 5, 9, 17, 70]), rng.choice([1, 40])
+    given = [*random_model(rng, n, *[count] * (seed % 2)), rng.uniform(0.1, 1, count)]
+    spoiled = rng.choice([i for i, values in enumerate(given) if values.size])
+    given[spoiled].flat[rng.integers(given[spoiled].size)] = rng.choice([np.nan, np.inf, -np.inf])
+    A, B, L, Q, dt = in_any_layout(rng, *given)
+    dt = float(dt[0]) if count == 1 else dt
+    found = outcome(A, B, dt, L=L, Q=Q, engine="compiled")
+    assert found == outcome(A, B, dt, L=L, Q=Q, engine="numpy")
+    assert found[0] is ValueError
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_unchecked_numbers_give_finite_results_or_an_infinite_error(seed):
+    """The kernel is called directly, so that what the checks would stop reaches it."""
+    rng = np.random.default_rng(seed)
+    n, count = rng.choice([1, 2, 3, 4, 7, 10]), rng.choice([1, 9, 40])
+    odd = [np.nan, np.inf, -np.inf, 1.7e308, -1e200, 1e30, 5e-324, 1e-200, 0, -1]
+    A, B, G, _ = random_model(rng, n)
+    dt = rng.uniform(0, 1, count)
+    for values in (A, B, G, dt):
+        if values.size and rng.random() < 0.4:
+            values.flat[rng.integers(values.size)] = rng.choice(odd)
+    stack = [np.broadcast_to(values, (count, *values.shape)) for values in (A, B, G)]
+    results, errors = (
+        [np.empty(like.shape) for like in (stack[0], stack[1], stack[0])],
+        np.empty(count),
+    )
+    kernel.fill(*stack, dt, *results, errors, seed % 3 == 0, None)
+    assert (errors >= 0).all()
+    assert all(np.isfinite(result[errors < np.inf]).all() for result in results)
+    assert np.isinf(errors[~(dt >= 0)]).all()
+
+    step = kernel.prepare(A, B, G)(float(dt[0]))
+    assert step is None or all(np.isfinite(part).all() for part in step)
+
+
+@pytest.mark.parametrize("wrong", range(8))
+def test_arrays_that_do_not_fit_together_are_never_touched(wrong):
+    arrays = [np.zeros(shape) for shape in [(5, 3, 3), (5, 3, 2), (5, 3, 1), (5,)]]
+    arrays += [np.zeros(shape) for shape in [(5, 3, 3), (5, 3, 2), (5, 3, 3), (5,)]]
+    right = arrays[wrong]
+    misfits = [right[:-1], right[..., None], right.astype(np.float32), right.tolist()]
+    misfits += [right[:, :-1]] if right.ndim == 3 else []
+    misfits += [right[::-1], misaligned(right), np.broadcast_to(right, right.shape)] * (wrong >= 4)
+    for arrays[wrong] in misfits:
+        with pytest.raises(TypeError, match="fit together"):
+            kernel.fill(*arrays, False, None)
+
+
+@pytest.mark.parametrize("A", [np.eye(2), np.ones((2, 3)), np.ones((0, 0)), np.ones(2), None])
+@pytest.mark.parametrize("other", [np.ones((3, 1)), np.broadcast_to(1.0, (2, 10**15)), "text"])
+def test_the_quick_way_declines_what_does_not_fit(A, other):
+    assert kernel.one_model(A, other, 1.0, None, None, False) is None
+    assert kernel.one_model(A, None, 1.0, other, np.eye(1), False) is None
+    assert kernel.one_model(A, None, 1.0, None, other, False) is None
+    assert kernel.one_model(A, None, other, None, None, False) is None
+    assert kernel.prepare(A, other, np.ones((2, 1))) is None
+    assert kernel.prepare(A, None, other) is None
