@@ -11,11 +11,12 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+SHOW_CONFIG = "import vanloan; vanloan.show_config()"
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     subprocess.run([sys.executable, "-m", "build", "-o", folder, ROOT], check=True)
-    (wheel,), (sdist,) = folder.glob("*-py3-none-any.whl"), folder.glob("*.tar.gz")
+    (wheel,), (sdist,) = folder.glob("*-cp311-abi3-*.whl"), folder.glob("*.tar.gz")
     script = shutil.copy(ROOT / "docs" / "examples" / "quickstart.py", folder)
     venv.create(folder / "venv", with_pip=True)
     python = folder / "venv" / "bin" / "python"
@@ -25,5 +26,7 @@ with tempfile.TemporaryDirectory() as name:
             [python, "-W", "error:::vanloan", script], cwd=folder, text=True
         )
         assert "Kalman gain" in output, output
+        config = subprocess.check_output([python, "-c", SHOW_CONFIG], cwd=folder, text=True)
+        assert "engine: compiled" in config, config
         subprocess.run([python, "-m", "pip", "uninstall", "-qy", "vanloan"], check=True)
         print("The quickstart runs from", source)
