@@ -9,7 +9,8 @@ from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, sin
 from ._arrays.discretizer import Discretizer
 from ._config import show_config
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
-from ._design.estimator import Estimator, kalman_gains, kalmd
+from ._design.estimator import Estimator, kalmd
+from ._design.filter_gains import kalman_gains
 from ._design.regulator import discretize_cost, lqrd
 from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d

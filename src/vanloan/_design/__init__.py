@@ -1,6 +1,10 @@
 """Steady-state filters and regulators.
 
-Read ``estimator.py`` first; ``regulator.py`` solves its dual. Both get their Riccati solution, or
-the reason why there is none, from ``stabilizing.py``. Pickles name `Estimator` and `Regulator` by
-their modules, so those must stay where they are.
+Read ``filter_gains.py`` first.
+
+    filter_gains.py    kalman_gains; estimator.py makes a system of them, for kalmd
+    regulator.py       the dual problem: discretize_cost and lqrd
+    stabilizing.py     whether a Riccati solution is returned, warned of or refused
+
+Pickles name `Estimator` and `Regulator` by their modules, so those must stay where they are.
 """
