@@ -1,4 +1,6 @@
+import io
 import os
+import sys
 
 import pytest
 from entries import CLEAN, ENTRIES, NEEDS
@@ -22,6 +24,26 @@ def engine(request):
     if request.param == "compiled":
         pytest.importorskip("vanloan._kernel._compiled")
     return request.param
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture
+def terminal(monkeypatch):
+    """Return a function that runs a job as if it were long, and returns its standard error."""
+
+    def run(job, stream=None, quiet_seconds=-1):
+        stream = Terminal() if stream is None else stream
+        with monkeypatch.context() as patch:
+            patch.setattr("vanloan._inputs.progress.QUIET_SECONDS", quiet_seconds)
+            patch.setattr(sys, "stderr", stream)
+            job()
+        return stream.getvalue()
+
+    return run
 
 
 @pytest.fixture

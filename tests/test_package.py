@@ -23,7 +23,7 @@ def python(program, **environment):
 
 
 def test_importing_loads_no_heavy_library():
-    heavy = "{'control', 'matplotlib', 'dask', 'flint', 'scipy.signal'}"
+    heavy = "{'control', 'matplotlib', 'dask', 'flint', 'tqdm', 'scipy.signal'}"
     assert python(f"import sys, vanloan; print({heavy} & set(sys.modules))") == "set()"
 
 

@@ -70,10 +70,6 @@ def test_it_needs_the_noise_that_qd_came_from():
         vl.verify(vl.c2d_batch(SYSTEM, 1, L=B, Q=1), SYSTEM)
 
 
-def test_only_a_long_run_shows_progress(capsys, monkeypatch):
+def test_a_long_run_shows_progress(terminal):
     bundle = vl.c2d_batch(SYSTEM, [1, 2])
-    vl.verify(bundle, SYSTEM)
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr("vanloan._analysis.verification.QUIET_SECONDS", 0)
-    vl.verify(bundle, SYSTEM)
-    assert "2 of 2 items done" in capsys.readouterr().err
+    assert "verify: 100%" in terminal(lambda: vl.verify(bundle, SYSTEM))

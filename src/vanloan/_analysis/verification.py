@@ -1,9 +1,6 @@
 """Proof of a bundle's accuracy, on the user's own model."""
 
 import math
-import sys as system
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,6 +13,7 @@ from .._inputs.failures import Failures
 from .._inputs.matrix import as_labels
 from .._inputs.model import with_model
 from .._inputs.problem import Problem, labelled_axis, named_batch
+from .._inputs.progress import progress
 from .._inputs.shapes import with_matrix
 from .._inputs.step import with_step
 from .._inputs.tables import index_of
@@ -28,15 +26,14 @@ from .ball_arithmetic import MOST_BITS, true_errors
 
 MOST_STATES = 100
 MOST_WORK = 10**7  # items times the cube of (states + 4)
-QUIET_SECONDS = 2.0
 
 
 def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dataset:
     """Return the true errors of a bundle's Ad, Bd and Qd. This needs the extra ``verify``.
 
     The reference is computed in python-flint's ball arithmetic, by code that `c2d` does not use,
-    at a precision that is raised until the errors are certain. A run of more than two seconds
-    shows its progress on standard error.
+    at a precision that is raised until the errors are certain. A long run shows its progress on a
+    terminal or in a notebook.
 
     Parameters
     ----------
@@ -89,18 +86,18 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}
 
     errors = {name: np.empty(shape) for name in names}
-    report = _progress(count)
-    for done, item in enumerate(np.ndindex(shape)):
-        one = {name: matrix[item] for name, matrix in given.items()}
-        found = true_errors(flint, one, foh, partial(report, done))
-        if found is None:
-            raise ValueError(
-                f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
-                f"{failures.place(dims, item)}. Verify a shorter step."
-            )
-        for name in names:
-            errors[name][item] = found[name]
-    report(count)
+    with progress("verify", count) as advance:
+        for item in np.ndindex(shape):
+            one = {name: matrix[item] for name, matrix in given.items()}
+            found = true_errors(flint, one, foh, partial(advance, 0))
+            if found is None:
+                raise ValueError(
+                    f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
+                    f"{failures.place(dims, item)}. Verify a shorter step."
+                )
+            for name in names:
+                errors[name][item] = found[name]
+            advance(1)
     sizes = [problem.batch.sizes[dim] for dim in dims]
     return build.dataset(
         problem, {f"{k}_error": (dims, v.reshape(sizes)) for k, v in errors.items()}, {}
@@ -116,18 +113,3 @@ def _keep_inputs(problem: Problem, bundle: xr.Dataset) -> Problem:
     columns = problem["B"].values[..., [inputs.index(label) for label in kept]]
     problem = problem.with_matrices(B=problem["B"]._replace(values=columns))
     return problem.with_axes(input=labelled_axis(kept, "the bundle's inputs"))
-
-
-def _progress(count: int) -> Callable[[int], None]:
-    """Return a function of the items done that keeps one line up to date, once the run is long."""
-    start = shown = time.monotonic()
-
-    def report(done: int) -> None:
-        nonlocal shown
-        now = time.monotonic()
-        if now - start > QUIET_SECONDS and (now - shown > 0.5 or done == count):
-            shown, end = now, "\n" * (done == count)
-            line = f"\rverify: {done} of {count} items done, {now - start:.0f} s"
-            print(line, end=end, file=system.stderr, flush=True)
-
-    return report

@@ -5,19 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import exponential
-from .._core.exponential import (
-    DEFAULT_ENGINE,
-    Batch,
-    Engine,
-    covariance_factor,
-    distances,
-    one_exponential,
-)
+from .._core.exponential import Batch, Engine, covariance_factor, distances, one_exponential
 from .._core.types import Array
 from .._inputs.arrays import checked_batch
 from .._inputs.errors import AccuracyWarning, warn
 from .._inputs.failures import Failures, first
-from .._inputs.options import ENGINES, engine_named
+from .._inputs.options import AUTO, ENGINES, engine_named
 from .._inputs.problem import numpy_batch
 from .._kernel import BUILT, kernel
 
@@ -130,8 +123,8 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     if BUILT and (found := kernel.one_model(A, B, dt, L, Q, True)):
         return _new_tuple(SqrtStep, found)
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=2)
-    Ad, Bd, Qd = _solve(batch, failures, DEFAULT_ENGINE)
-    factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd, DEFAULT_ENGINE)
+    Ad, Bd, Qd = _solve(batch, failures, AUTO)
+    factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd, AUTO)
     failures.judge("Qd_sqrt", tuple(failures.ticks), errors)
     failures.announce()
     return SqrtStep(Ad, Bd, factor)
@@ -166,7 +159,7 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
         If that differs from `discretize` by more than 1e-10, in norm or in any variance.
     """
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=12)
-    trusted = _solve(batch, failures, DEFAULT_ENGINE)
+    trusted = _solve(batch, failures, AUTO)
     found = one_exponential(*batch.matrices, batch.dt)
     failures.announce()
     errors = distances(trusted, found)

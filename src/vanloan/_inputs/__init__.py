@@ -25,6 +25,7 @@ The arguments together
 Telling the user
     errors.py        exceptions, warnings and shared wording
     failures.py      the items of a batch that fail
+    progress.py      the progress bar of long work
     memory.py        results that would not fit; cgroups.py reads a container's limits
     conversion.py    what d2c and d2d refuse or warn of
 """

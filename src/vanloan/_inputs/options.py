@@ -1,11 +1,17 @@
 """The options of a call: the hold, the sensor, the engine and a name."""
 
+from functools import partial
+
 from .._core.exponential import DEFAULT_ENGINE, NUMPY_ENGINE, Engine
 from .._core.sampling import HOLDS, Options
 from .._kernel import BUILT, WHY_MISSING
 from .errors import choose
+from .progress import progress
 
 ENGINES = ("auto", "compiled", "numpy", "numba")  # "numba" is an old name for "auto"
+
+AUTO = DEFAULT_ENGINE._replace(progress=partial(progress, "discretizing"))
+_NUMPY = NUMPY_ENGINE._replace(progress=AUTO.progress)
 
 
 def engine_named(name: str) -> Engine:
@@ -16,7 +22,7 @@ def engine_named(name: str) -> Engine:
             "Install GCC or Clang with C++17 and Python's headers, and then install vanloan again "
             "with pip's --force-reinstall --no-cache-dir. Or pass engine='auto'."
         )
-    return NUMPY_ENGINE if name == "numpy" else DEFAULT_ENGINE
+    return _NUMPY if name == "numpy" else AUTO
 
 
 def read_options(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.exponential import Engine
 from .._core.types import Array
 from .._inputs.entries import check_entries
 from .._inputs.errors import require
@@ -22,8 +23,10 @@ def is_lazy(values: Any) -> bool:
 
 def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
     """Return the wanted variables, lazy wherever a lazy input can reach them."""
-    # dask runs chunks side by side, so more threads inside one would only compete.
-    job = job._replace(options=job.options._replace(engine=job.options.engine._replace(threads=1)))
+    # dask runs chunks side by side, so more threads inside one would only compete. It also has its
+    # own progress bars.
+    engine = Engine(job.options.engine.compiled, threads=1)
+    job = job._replace(options=job.options._replace(engine=engine))
     failures = Failures.of(problem, tolerate=job.tolerate)
     # What is already in memory is refused now, and not in the middle of a long run.
     check_entries(

@@ -3,7 +3,7 @@
 Read ``dispatch.py`` first: it sends a batch down one of the paths.
 
 The paths
-    many_models.py       blocks of items, to the kernel or to the NumPy engine (engines.py)
+    many_models.py       blocks of items, to the kernel or to the NumPy engine (engines.py, blocks.py)
     many_steps.py        one model at many steps, as polynomials (taylor.py, polynomial.py)
     many_noises.py       one model with many Q
 
@@ -19,6 +19,7 @@ The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
 """
 
 from .batch import Batch, Outcome
+from .blocks import run_blocks
 from .dispatch import discretize
 from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, thread_count
 from .error_estimate import covariance_distance, distances
@@ -42,6 +43,7 @@ __all__ = [
     "log2_norm",
     "log2_norm_dt",
     "one_exponential",
+    "run_blocks",
     "safe_doublings",
     "thread_count",
     "workspace_size",

@@ -1,14 +1,24 @@
 """Which arithmetic runs, and on how many threads."""
 
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from ..._kernel import BUILT, kernel
+
+# Given the count of items, this gives a function to call with each count that is done.
+Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+
+
+def _unwatched(total: int) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda count: None)
 
 
 class Engine(NamedTuple):
     compiled: bool
     threads: int | None = None  # None is as many as `thread_count` finds
+    progress: Progress = _unwatched
 
     def uses_kernel(self, states: int) -> bool:
         """Even the compiled engine leaves large models to NumPy, whose BLAS is quicker there."""

@@ -1,8 +1,6 @@
 """Many items, in blocks: each block goes to the kernel or to the NumPy engine."""
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -11,7 +9,8 @@ from ..matrices import CACHE, batch_shape, chunks
 from ..types import Array, Index, Triple
 from . import numpy_engine
 from .batch import Batch, Stack, Targets
-from .engines import Engine, thread_count
+from .blocks import run_blocks
+from .engines import Engine
 
 BLOCK_NUMBERS = 8 * CACHE  # some milliseconds of work, beside which starting a block costs nothing
 STEPS_BLOCK_NUMBERS = 64 * CACHE  # the same for steps of one model, which take far less each
@@ -56,10 +55,7 @@ def fill(
     only_steps = in_kernel and not factor and math.prod(batch_shape(*batch.matrices)) == 1
     numbers = n * (2 * n + m + r) + r * r + BOOKKEEPING
     blocks = list(chunks(count, numbers, STEPS_BLOCK_NUMBERS if only_steps else BLOCK_NUMBERS))
-    threads = min(thread_count(engine), len(blocks)) if in_kernel and len(blocks) > 1 else 1
-    if threads == 1 or not _on_threads(fill_block, blocks, threads):
-        for block in blocks:
-            fill_block(block, None)
+    run_blocks(fill_block, blocks, engine if in_kernel else engine._replace(threads=1))
 
 
 def at_times(A: Array, B: Array, G: Array, times: Array, engine: Engine) -> tuple[Triple, Array]:
@@ -77,25 +73,3 @@ def at_times(A: Array, B: Array, G: Array, times: Array, engine: Engine) -> tupl
 def _as_slice(items: Index) -> Index | slice:
     first, last = int(items[0]), int(items[-1])
     return slice(first, last + 1) if last - first + 1 == len(items) else items
-
-
-def _on_threads(
-    fill_block: Callable[[slice, bytearray], None], blocks: Sequence[slice], threads: int
-) -> bool:
-    """Fill the blocks, or return False if no thread can be started.
-
-    The threads last for this call only, so a fork finds none. The calling thread waits, where
-    Ctrl-C can reach it, and then has the others stop.
-    """
-    stop, pool = bytearray(1), ThreadPoolExecutor(threads, thread_name_prefix="vanloan")
-    try:
-        try:
-            tasks = [pool.submit(fill_block, block, stop) for block in blocks]
-        except RuntimeError:  # the interpreter is shutting down, or the system has no more
-            return False
-        for task in tasks:
-            task.result()
-        return True
-    finally:
-        stop[0] = 1
-        pool.shutdown(cancel_futures=True)
