@@ -9,6 +9,7 @@ from .._inputs.entries import checked_values
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
 from .._inputs.problem import named_batch
+from .._labels import build
 from .._labels.bundle import check_bundle, require_variables, with_variables
 from .stabilizing import MessageTerms, accepted
 

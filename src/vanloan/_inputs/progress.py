@@ -32,7 +32,8 @@ def progress(
         if bar is not None:
             bar.update(count)
         elif shown and done != total and time.monotonic() - start > QUIET_SECONDS:
-            if shown := _is_watched():
+            shown = False  # it is decided once
+            if _is_watched():
                 bar = _bar_class()(
                     desc=description, total=total, initial=done, unit=unit, miniters=0
                 )

@@ -3,7 +3,7 @@
 Read ``dispatch.py`` first: it sends a batch down one of the paths.
 
 The paths
-    many_models.py       blocks of items, to the kernel or to the NumPy engine (engines.py, blocks.py)
+    many_models.py       blocks of items, to the kernel or to NumPy (engines.py, blocks.py)
     many_steps.py        one model at many steps, as polynomials (taylor.py, polynomial.py)
     many_noises.py       one model with many Q
 
