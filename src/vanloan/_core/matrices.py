@@ -9,6 +9,7 @@ import numpy as np
 from .types import Array, Index, Mask, Shape
 
 CACHE = 2**17  # float64 numbers that a chunk's temporaries may hold
+MOST_ENTRIES_ONE_BY_ONE = 16  # NumPy broadcasts slowly where the innermost axes are this short
 HUGE_PAGE = 2**18  # float64 numbers
 
 
@@ -75,6 +76,18 @@ def symmetrize(matrices: Array) -> Array:
     return half + transpose(half)
 
 
+def divided(matrices: Array, divisors: Array) -> Array:
+    """Return matrices / divisors. The divisors are (..., 1, 1)."""
+    if matrices.ndim > 2 or not 0 < matrices.size <= MOST_ENTRIES_ONE_BY_ONE < divisors.size:
+        return matrices / divisors
+    quotients = allocate(*divisors.shape[:-2], *matrices.shape)
+    flat, column = quotients.reshape(divisors.size, -1), divisors.ravel()
+    for part in chunks(len(flat), matrices.size):
+        for i, entry in enumerate(matrices.flat):
+            np.divide(entry, column[part], out=flat[part, i])
+    return quotients
+
+
 def congruence(outer: Array, inner: Array) -> Array:
     """Return outer inner outer', exactly symmetric."""
     return symmetrize(outer @ inner @ transpose(outer))
@@ -82,9 +95,13 @@ def congruence(outer: Array, inner: Array) -> Array:
 
 def nonfinite(matrices: Array) -> Mask:
     """Return which matrices hold NaN or infinity."""
-    with np.errstate(all="ignore"):
-        if np.isfinite(matrices.sum()):
-            return np.zeros(matrices.shape[:-2], dtype=bool)
+    if matrices.flags.c_contiguous:  # BLAS is quickest, and raises no floating-point warning
+        finite = np.vdot(matrices, matrices) < math.inf
+    else:
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(matrices.sum())
+    if finite:
+        return np.zeros(matrices.shape[:-2], dtype=bool)
     return np.asarray(~np.isfinite(matrices).all(axis=(-2, -1)))
 
 

@@ -15,6 +15,8 @@ from .schema import LONG_NAMES, SCHEMA
 Variables = Mapping[str, tuple[Dims, Any]]
 _Axes = tuple[tuple[Hashable, Labels], ...]
 
+_SLOTS = {slot for kind in xr.IndexVariable.__mro__ for slot in vars(kind).get("__slots__", ())}
+
 
 def matrices(specs: Mapping[str, Spec], found: Variables) -> Variables:
     """Add the matrix dims to the batch dims, and leave out matrices with no rows or columns."""
@@ -79,21 +81,32 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     """Return a copy of a dataset with other values.
 
     Every public way to make a dataset builds its indexes again, which takes longer than all the
-    rest of c2d. So xarray's private constructor is used, for as long as it is there.
+    rest of c2d. So xarray's private parts are used, for as long as they are as expected.
     """
+    copy = _quick_copy if _SLOTS == {"_dims", "_data", "_attrs", "_encoding"} else _public_copy
     variables = {
-        name: xr.Variable(old.dims, filling[name][1], old.attrs, fastpath=True)
-        if isinstance(name, str) and name in filling
-        else old.copy(deep=False)
+        name: copy(old, filling[name][1] if name in filling else None)  # type: ignore[index]
         for name, old in blank.variables.items()
     }
     try:
         return xr.Dataset._construct_direct(
-            variables, set(blank._coord_names), dict(blank.sizes), indexes=dict(blank._indexes)
+            variables, set(blank._coord_names), dict(blank._dims), indexes=dict(blank._indexes)
         )
     except (AttributeError, TypeError):
         coords = {name: variables.pop(name) for name in blank.coords}
         return xr.Dataset(variables, coords)
+
+
+def _quick_copy(old: xr.Variable, values: Any) -> xr.Variable:
+    """Do what `_public_copy` does, for as long as a Variable holds just these four things."""
+    new = object.__new__(type(old))
+    new._dims, new._data = old._dims, old._data if values is None else values
+    new._attrs, new._encoding = old._attrs and dict(old._attrs), None
+    return new
+
+
+def _public_copy(old: xr.Variable, values: Any) -> xr.Variable:
+    return old.copy(deep=False, data=values)
 
 
 def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:
