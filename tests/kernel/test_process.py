@@ -30,7 +30,7 @@ def resident_bytes():
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
 def test_a_million_calls_leak_nothing():
-    step, steps, bad = vl.Discretizer(A, B, L=B, Q=ONE), np.full(16, 1e-3), -ONE
+    step, steps, bad = vl.Discretizer(A, B, L=B, Q=ONE), np.full(32, 1e-3), -ONE
     from vanloan._kernel import kernel
 
     def calls(hundreds):

@@ -35,7 +35,7 @@ def test_every_path_of_the_kernel_takes_the_same_care(family, seed):
     for step in (
         (Ad, Bd, root @ root.T),
         vl.Discretizer(A, B, L=B, Q=ONE)(dt),
-        [part[0] for part in vl.discretize(A, B, np.full(16, dt), L=B, Q=ONE)],
+        [part[0] for part in vl.discretize(A, B, np.full(32, dt), L=B, Q=ONE)],
         [part[0] for part in vl.discretize(np.stack([A] * 9), B, dt, L=B, Q=ONE)],
     ):
         assert scaled_error(step, expected) < 1e-12

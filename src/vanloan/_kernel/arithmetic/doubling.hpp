@@ -14,19 +14,26 @@ struct Sizes {
 
 constexpr double SMALLEST_SIZE = 1e-300, LARGEST_SIZE = 1e300;  // within float64, with room to add
 
+constexpr double ROUNDED_UP = 1 + 8 * DBL_EPSILON;  // so that a sum that cancels stays positive
+
 template <class T>
 Sizes<RealOf<T>> sizes_of(const Workspace<T>& w, const T* ones) {
     using Real = RealOf<T>;
     Real whole = broadcast<Real>(SMALLEST_SIZE), change{};
     for (Size i = 0; i < w.n; ++i) {
         const T *row = w.E + i * w.stride, *column = w.E + i;
-        Real before{}, after{};
-        for (Size j = 0; j < i; ++j) before += abs(rounded(row[j]) * rounded(column[j * w.stride]));
-        for (Size j = i + 1; j < w.n; ++j)
-            after += abs(rounded(row[j]) * rounded(column[j * w.stride]));
-        const Real entry = rounded(row[i]) + rounded(ones[i]), less_one = entry - 1;
-        whole = max(whole, before + after + entry * entry);
-        change = max(change, before + after + less_one * less_one);
+        const auto term = [&](Size j) {
+            return abs(rounded(row[j]) * rounded(column[j * w.stride]));
+        };
+        Real even{}, odd{};  // two sums, so that neither waits for the other
+        Size j = 0;
+        for (; j + 4 <= w.n; j += 4)
+            even += term(j) + term(j + 2), odd += term(j + 1) + term(j + 3);
+        for (; j < w.n; ++j) even += term(j);
+        // The sum has the square of E's diagonal entry e, where (e + 1)² or (e - 1)² may belong.
+        const Real sum = even + odd, twice = 2 * rounded(row[i]), one = rounded(ones[i]);
+        whole = max(whole, sum + one * (ROUNDED_UP + twice));
+        change = max(change, sum + (1 - one) * (1 - twice));
     }
     return {min(whole, broadcast<Real>(LARGEST_SIZE)), change};
 }

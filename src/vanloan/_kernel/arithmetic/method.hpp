@@ -15,17 +15,20 @@ struct Run {
     Real growth;  // see `double_up`. It is NaN or infinite if a result is.
 };
 
-// 0 if all the entries are finite, and otherwise NaN.
+// 0 if all the entries are finite, and otherwise NaN. x - x is one or the other, and so is the
+// union of the bits of many, which is quicker than their sum.
 template <class T>
 RealOf<T> zero_if_finite(const T* matrix, Size count) {
-    using P = Pack<T, Narrow>;
-    typename P::Type sums{};
-    for (Size i = 0; i < count; i += P::ENTRIES)
-        sums = multiply_add(P::get(matrix + i), typename P::Type{}, sums);
-    T entries[P::ENTRIES];
-    P::put(entries, sums);
-    RealOf<T> total{};
-    for (const T& entry : entries) total += rounded(entry);
+    using Vector = typename Pack<RealOf<T>, Narrow>::Type;
+    const char* const bytes = reinterpret_cast<const char*>(matrix);
+    decltype(Vector{} < Vector{}) bits{};
+    for (std::size_t i = 0; i < count * sizeof(T); i += sizeof(Vector)) {
+        const Vector x = load<Vector>(bytes + i);
+        bits |= (decltype(bits))(x - x);
+    }
+    RealOf<T> parts[sizeof(Vector) / sizeof(RealOf<T>)], total{};
+    std::memcpy(parts, &bits, sizeof bits);
+    for (const RealOf<T>& part : parts) total += part;
     return total;
 }
 
@@ -74,7 +77,7 @@ Run<RealOf<T>> run_method(const Workspace<T>& w, RealOf<T> dt, RealOf<T> norm, N
         triangularize(w, w.Qd, step.moments, MOMENTS * w.r, w.scratch);
     }
     const Real growth = double_up(w, doublings, noise);
-    if (noise == Noise::covariance) symmetrize(w, w.Qd);
+    if (noise == Noise::covariance && any(doublings > 0)) symmetrize(w, w.Qd);
     return {doublings, growth + zero_if_finite(w.E, w.scratch - w.E)};
 }
 

@@ -81,11 +81,11 @@ struct Pack<DoubleDouble, Vector> {
     }
 };
 
-// Rows are padded with zeros to whole packs.
+// Rows are padded with zeros to one narrow pack, or else to whole wide ones.
 template <class T>
 constexpr Size padded(Size n) {
-    constexpr Size entries = Pack<T, Narrow>::ENTRIES;
-    return (n + entries - 1) / entries * entries;
+    constexpr Size narrow = Pack<T, Narrow>::ENTRIES, wide = Pack<T, Lanes>::ENTRIES;
+    return n <= narrow ? narrow : (n + wide - 1) / wide * wide;
 }
 
 }  // namespace vanloan::INSTRUCTION_SET

@@ -13,13 +13,14 @@ constexpr Size MOST_INTERVALS = 4096;
 constexpr Size TABLE_NUMBERS = Size{1} << 21;   // 16 MB in all the polynomials of a table
 constexpr Size CACHED_NUMBERS = Size{1} << 15;  // 256 kB, which stay in the second-level cache
 constexpr Size USUAL_TERMS = 20;
-constexpr Size STEPS_TO_PAY =
-    12;  // a polynomial costs about as much as this many steps on their own
 constexpr Size STEPS_TO_NARROW =
     512;  // with this many in each interval, fewer terms pay for more intervals
 constexpr int MOST_NARROWINGS = 4;  // each saves fewer terms than the last
 constexpr double ORDINARY =
     1e40;  // products of entries within this factor of 1 cannot leave float64
+
+// A polynomial costs about as much as this many steps on their own, which are quicker in lanes.
+inline Size steps_to_pay(const Stack& model) { return model.n <= MOST_STATES_IN_LANES ? 24 : 8; }
 
 inline double power_of_two_below(double x) { return masked(x, std::int64_t{0x7FF} << 52); }
 
@@ -112,7 +113,8 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
                         ItemQueue& others) {
     const bool one_model = stack.A.item == 0 && (stack.B.item == 0 || stack.m == 0) &&
                            (stack.G.item == 0 || stack.r == 0);
-    if (!one_model || stack.count < STEPS_TO_PAY || solver.noise == Noise::factor) return false;
+    if (!one_model || stack.count < steps_to_pay(stack) || solver.noise == Noise::factor)
+        return false;
     double shortest = DBL_MAX, longest = 0;
     for (Size i = 0; i < stack.count; ++i) {
         const double dt = entry(stack.dt, i);
@@ -130,14 +132,16 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
     Table table(
         stack, span, first,
         static_cast<Size>(min(needed, static_cast<double>(min(stack.count, MOST_INTERVALS)))));
+    // With few intervals, expanding them all takes less time than counting the steps in each.
+    const bool expand_all = needed * STEPS_TO_NARROW <= static_cast<double>(stack.count);
     double tau = 0;
-    for (Size i = 0; i < stack.count; ++i) {
+    for (Size i = 0; i < stack.count && !expand_all; ++i) {
         if (Interval* const interval = table.locate(entry(stack.dt, i), tau)) ++interval->steps;
     }
     Buffer<double> room;
     Size affordable = intervals_within(TABLE_NUMBERS, stack);
     for (Interval& interval : table) {
-        if (interval.steps >= STEPS_TO_PAY && affordable-- > 0)
+        if ((expand_all || interval.steps >= steps_to_pay(stack)) && affordable-- > 0)
             table.expand_interval(solver, interval, room);
     }
 

@@ -25,18 +25,18 @@ inline double entry(const Strided& matrix, Size item, Size row = 0, Size column 
 template <class T>
 void load_transposed(const Workspace<T>& w, T* to, Strided from, Size columns, const Size* items) {
     const Size n = w.n, stride = w.stride;
+    const bool shared = MODELS<T> == 1 || from.item == 0;
     const char* starts[MODELS<T>];
     for (int k = 0; k < MODELS<T>; ++k) starts[k] = from.data + items[k] * from.item;
-    for (Size j = 0; j < columns; ++j) {
-        for (Size i = 0; i < n; ++i) {
-            const Size offset = i * from.row + j * from.column;
+    for (Size j = 0; j < columns; ++j, to += stride) {
+        Size offset = j * from.column;
+#pragma GCC unroll 4
+        for (Size i = 0; i < n; ++i, offset += from.row) {
             auto values = broadcast<RealOf<T>>(load<double>(starts[0] + offset));
-            if (from.item != 0) {
 #pragma GCC unroll 8
-                for (int k = 1; k < MODELS<T>; ++k)
-                    set_lane(values, k, load<double>(starts[k] + offset));
-            }
-            to[j * stride + i] = Number<T>::from(values);
+            for (int k = 1; k < MODELS<T> && !shared; ++k)
+                set_lane(values, k, load<double>(starts[k] + offset));
+            to[i] = Number<T>::from(values);
         }
     }
 }
@@ -54,12 +54,16 @@ template <class T>
 void store_transposed(const Workspace<T>& w, double* to, const T* from, Size columns, int model) {
     if (!to) return;
     // The double at this place in each number is the lane of the model, or the high part.
-    const char* const start = reinterpret_cast<const char*>(from) + model * sizeof(double);
-    const Size n = w.n, stride = w.stride;
-    for (Size i = 0; i < n; ++i) {
-#pragma GCC unroll 2
-        for (Size j = 0; j < columns; ++j)
-            *to++ = load<double>(start + (j * stride + i) * sizeof(T));
+    const char* column = reinterpret_cast<const char*>(from) + model * sizeof(double);
+    const Size n = w.n, down = w.stride * sizeof(T);
+    for (Size i = 0; i < n; ++i, column += sizeof(T), to += columns) {
+        const char* place = column;
+        Size j = 0;
+        for (; j + 2 <= columns; j += 2, place += 2 * down) {
+            const double pair[] = {load<double>(place), load<double>(place + down)};
+            std::memcpy(to + j, pair, sizeof pair);
+        }
+        if (j < columns) to[j] = load<double>(place);
     }
 }
 
