@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from reference import assert_step, variance_error
+from reference import assert_step, norm_error, variance_error
+from scipy.linalg import solve_discrete_are
 
 import vanloan as vl
 
 kernel = pytest.importorskip("vanloan._kernel._compiled")
+
+ODD = [np.nan, np.inf, -np.inf, 1.7e308, -1e200, 1e30, 5e-324, 1e-200, 0, -1]
 
 
 def random_model(rng, n, *batch):
@@ -87,12 +90,11 @@ def test_unchecked_numbers_give_finite_results_or_an_infinite_error(seed):
     """The kernel is called directly, so that what the checks would stop reaches it."""
     rng = np.random.default_rng(seed)
     n, count = rng.choice([1, 2, 3, 4, 7, 10]), rng.choice([1, 9, 40])
-    odd = [np.nan, np.inf, -np.inf, 1.7e308, -1e200, 1e30, 5e-324, 1e-200, 0, -1]
     A, B, G, _ = random_model(rng, n)
     dt = rng.uniform(0, 1, count)
     for values in (A, B, G, dt):
         if values.size and rng.random() < 0.4:
-            values.flat[rng.integers(values.size)] = rng.choice(odd)
+            values.flat[rng.integers(values.size)] = rng.choice(ODD)
     stack = [np.broadcast_to(values, (count, *values.shape)) for values in (A, B, G)]
     results, errors = (
         [np.empty(like.shape) for like in (stack[0], stack[1], stack[0])],
@@ -129,3 +131,67 @@ def test_the_quick_way_declines_what_does_not_fit(A, other):
     assert kernel.one_model(A, None, other, None, None, False) is None
     assert kernel.prepare(A, other, np.ones((2, 1))) is None
     assert kernel.prepare(A, None, other) is None
+
+
+def random_equation(rng, n, p, count):
+    root = rng.normal(size=(count, n + p, 2 * (n + p)))
+    noise = root @ root.swapaxes(1, 2)
+    A, C = rng.normal(size=(count, n, n)) / (2 * n) ** 0.5, rng.normal(size=(count, p, n))
+    return [A, C, noise[:, :n, :n], noise[:, n:, n:], noise[:, :n, n:]]
+
+
+def solved(equation):
+    count, n, p = equation[-1].shape
+    results = [np.empty((count, n, columns)) for columns in (p, p, n, n)] + [np.empty(count)]
+    kernel.riccati(*equation, *results, None)
+    return results
+
+
+@pytest.mark.parametrize("n", [*range(1, 18), 24, 33, 70])
+def test_gains_of_every_size_agree_with_scipy(n):
+    rng = np.random.default_rng(n)
+    equation = random_equation(rng, n, rng.choice([1, 2, 5, 9, n + 3]), 2)
+    native = [LAYOUTS[rng.integers(5)](matrix) for matrix in equation]
+    predictor, now, prior, posterior, errors = (result[1] for result in solved(native))
+    A, C, Q, R, N = (matrix[1] for matrix in equation)
+    P = solve_discrete_are(A.T, C.T, Q, R, s=N)
+    S_inverse = np.linalg.inv(C @ P @ C.T + R)
+    assert errors < 1e-8
+    assert variance_error(prior, P) < 1e-10
+    assert variance_error(posterior, P - P @ C.T @ S_inverse @ C @ P) < 1e-9
+    assert norm_error(predictor, (A @ P @ C.T + N) @ S_inverse) < 1e-10
+    assert norm_error(now, P @ C.T @ S_inverse) < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_unchecked_equations_give_finite_gains_or_an_infinite_error(seed):
+    rng = np.random.default_rng(seed)
+    equation = random_equation(rng, rng.integers(1, 7), rng.integers(1, 4), 30)
+    for matrices in equation:
+        matrices.flat[rng.integers(matrices.size, size=8)] = rng.choice(ODD, 8)
+    *results, errors = solved(equation)
+    assert (errors >= 0).all()
+    assert all(np.isfinite(result[errors < np.inf]).all() for result in results)
+
+
+def test_equations_and_paths_that_do_not_fit_are_never_touched():
+    equation = random_equation(np.random.default_rng(0), 3, 2, 4)
+    arrays = [*equation, *solved(equation)]
+    for i, right in enumerate(arrays):
+        for misfit in (right[1:], right[..., 1:], None):
+            with pytest.raises(TypeError, match="fit together"):
+                kernel.riccati(*arrays[:i], misfit, *arrays[i + 1 :], None)
+    for shape in [(4, 1, 3), (5, 1, 2), (6, 1, 3)]:
+        with pytest.raises(TypeError, match="fit together"):
+            kernel.propagate(equation[0], np.zeros(shape))
+
+
+@pytest.mark.parametrize(("runs", "n"), [(1, 1), (3, 4), (2, 9), (0, 2), (2, 0)])
+def test_paths_agree_with_a_plain_loop(runs, n):
+    rng = np.random.default_rng(n)
+    F, x = rng.normal(size=(20, n, n)).swapaxes(1, 2) / 3, rng.normal(size=(21, runs, n))
+    expected = x.copy()
+    for k in range(20):
+        expected[k + 1] += expected[k] @ F[k]
+    kernel.propagate(F, x)
+    np.testing.assert_allclose(x, expected, atol=1e-13)

@@ -38,3 +38,14 @@ def fill(
 
 def prepare(A: _Array, B: _Array, G: _Array, /) -> Callable[[Any], _Step | None] | None:
     """Return a quick function of dt that acts as `one_model` does, or None for a large model."""
+
+def riccati(*arrays: _Array | bytearray | None) -> None:
+    """Solve a stack of the filter's Riccati equations, as far as they are easy.
+
+    The arguments are A, C, Q, R and N; then, to be written, the predictor gain, the filter gain,
+    P_prior, P_posterior and a bound on each item's error; and ``stop``, as for `fill`. The filter
+    gain and P_posterior may both be None. An item that was not solved has an infinite error.
+    """
+
+def propagate(F: _Array, x: _Array, /) -> None:
+    """Add x[k] @ F[k] to x[k + 1], for each k in turn. x is (K + 1, runs, n) and F is (K, n, n)."""

@@ -34,6 +34,19 @@ struct Results {
 // Whether Results::Qd gets the covariance, or its lower-triangular factor.
 enum class Noise { covariance, factor };
 
+// Riccati equations along one axis: see arithmetic/riccati.hpp.
+struct Equations {
+    Size count, n, p;
+    Strided A, C, Q, R, N;
+};
+
+// Their solutions, contiguous. The filter gain and P_posterior are both null, or neither is.
+struct Gains {
+    double *predictor_gain, *filter_gain;  // (count, n, p)
+    double *P_prior, *P_posterior;         // (count, n, n)
+    double* errors;                        // (count): relative bounds, infinite where unsolved
+};
+
 // The arithmetic counts its multiplications off the budget, and calls `pause` when it runs out.
 // That sets a new budget, and may set `stopped`, after which the results mean nothing.
 struct Progress {
@@ -42,8 +55,8 @@ struct Progress {
     void (*pause)(Progress&);
 };
 
-// The arithmetic, compiled for one instruction set. `solve` returns false, and `new_table` null,
-// if there is no memory.
+// The arithmetic, compiled for one instruction set. `solve` and `riccati` return false, and
+// `new_table` null, if there is no memory.
 struct Arithmetic {
     void (*initialize)();
     bool (*solve)(const Stack&, const Results&, Noise, Progress&);
@@ -53,6 +66,9 @@ struct Arithmetic {
     void* (*new_table)(const Stack& model);
     bool (*look_up)(void* table, double dt, const Results&);
     void (*free_table)(void* table);
+
+    bool (*riccati)(const Equations&, const Gains&, Progress&);
+    void (*propagate)(const Strided& F, double* x, Size steps, Size runs, Size n, Progress&);
 };
 
 namespace baseline {

@@ -5,6 +5,7 @@
 Read ``solver.py`` first: it tries the starts in float64, and then in double-double.
 
     solver.py       the order in which the methods are tried
+    bulk.py         a batch, in the kernel, which leaves its hard items to solver.py
     starts.py       first guesses, by structured doubling and by the QZ method
     newton.py       Newton's method, from a guess to the solution
     errors.py       how far rounding moves the solution
@@ -17,6 +18,7 @@ Nothing here calls a SciPy function that can warn, since no warning can be silen
 threads.
 """
 
+from .bulk import solve_easy
 from .equation import Equation, Errors, Solution
 from .held_cost import regulator_equation
 from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
@@ -32,5 +34,6 @@ __all__ = [
     "noiseless_modes",
     "regulator_equation",
     "solve",
+    "solve_easy",
     "unseen_modes",
 ]

@@ -2,6 +2,8 @@
 //
 // Read method.hpp first.
 //
+//   riccati.hpp, algebra.hpp   steady-state gains
+//   recurrence.hpp             the steps of a simulation
 //   steps.hpp, taylor.hpp      one model at many steps, as polynomials
 //   models.hpp, distance.hpp   items on their own, with their errors measured and refined
 //   transfer.hpp               into and out of a workspace
@@ -10,6 +12,8 @@
 //   workspace.hpp, product.hpp the matrices of one run, and their product
 //   numbers.hpp, double_double.hpp, simd.hpp
 
+#include "recurrence.hpp"
+#include "riccati.hpp"
 #include "steps.hpp"
 
 namespace vanloan::INSTRUCTION_SET {
@@ -62,8 +66,20 @@ void free_table(void* table) {
     std::free(table);
 }
 
+bool riccati(const Equations& equations, const Gains& gains, Progress& progress) {
+    Riccati solver(equations, progress);
+    if (!solver.allocate()) return false;
+    for (Size item = 0; item < equations.count && !progress.stopped; ++item) {
+        gains.errors[item] = solver.solve_item(item, gains);
+        spend(progress, static_cast<double>(1024 + (equations.n + equations.p) *
+                                                       (equations.n + equations.p) * equations.p));
+    }
+    return true;
+}
+
 }  // namespace
 
-const Arithmetic arithmetic = {compute_weights, solve, new_table, look_up, free_table};
+const Arithmetic arithmetic = {compute_weights, solve,   new_table, look_up,
+                               free_table,      riccati, propagate};
 
 }  // namespace vanloan::INSTRUCTION_SET

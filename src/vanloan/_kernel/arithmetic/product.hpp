@@ -43,8 +43,8 @@ ALWAYS_INLINE void multiply_tile(T* C, Left<Entry> A, const T* B, Size inner, Si
 
 // All the rows of PACKS packs of columns.
 template <class Vector, int PACKS, class T, class Entry>
-__attribute__((noinline)) void multiply_columns(T* C, const Left<Entry>& left, const T* B,
-                                                Size rows, Size inner, Size stride, Write write) {
+NEVER_INLINE void multiply_columns(T* C, const Left<Entry>& left, const T* B, Size rows, Size inner,
+                                   Size stride, Write write) {
     constexpr int ROWS = Number<T>::EXTENDED ? 2 : 4;  // double-double needs more registers
     Left<Entry> A = left;
     for (; rows >= ROWS; rows -= ROWS, C += ROWS * stride, A.data += ROWS * A.row) {

@@ -18,6 +18,7 @@
 #endif
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+#define NEVER_INLINE __attribute__((noinline))  // which keeps the code small, and quick to compile
 
 namespace vanloan::INSTRUCTION_SET {
 

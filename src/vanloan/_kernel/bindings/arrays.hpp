@@ -10,6 +10,13 @@
 
 namespace vanloan {
 
+constexpr Size MOST_STATES = 128;  // beyond, BLAS is quicker
+
+inline PyObject* bad_call(const char* function) {
+    return PyErr_Format(PyExc_TypeError, "%s: expected float64 arrays that fit together.",
+                        function);
+}
+
 struct View {
     Size count = 1, rows = 1, columns = 1;
     Strided values{};

@@ -27,17 +27,33 @@ inline void pause(Progress& progress) {
     pauses.released = PyEval_SaveThread();
 }
 
-// Solve, and return false with an exception set if that was interrupted or had no memory.
-inline bool solve_with_pauses(const Arithmetic& arithmetic, const Stack& stack,
-                              const Results& results, Noise noise, const char* stop = nullptr) {
+// Read the byte that another thread sets, or None.
+inline bool stop_of(PyObject* object, const char*& stop) {
+    if (object == Py_None) return true;
+    if (!PyByteArray_Check(object) || PyByteArray_Size(object) != 1) return false;
+    stop = PyByteArray_AsString(object);
+    return true;
+}
+
+// Call work(progress), which says whether it had memory. Return false, with an exception set, if it
+// had none or was interrupted.
+template <class Work>
+bool with_pauses(Work work, const char* stop = nullptr) {
     Pauses pauses{{BEFORE_RELEASING_THE_GIL, false, pause}, nullptr, stop};
-    const bool had_memory = arithmetic.solve(stack, results, noise, pauses);
+    const bool had_memory = work(pauses);
     if (pauses.released) PyEval_RestoreThread(pauses.released);
     if (!pauses.stopped && had_memory) return true;
     if (PyErr_Occurred()) return false;
     if (pauses.stopped) PyErr_SetString(PyExc_InterruptedError, "The batch was stopped.");
     else PyErr_NoMemory();
     return false;
+}
+
+inline bool solve_with_pauses(const Arithmetic& arithmetic, const Stack& stack,
+                              const Results& results, Noise noise, const char* stop = nullptr) {
+    return with_pauses(
+        [&](Progress& progress) { return arithmetic.solve(stack, results, noise, progress); },
+        stop);
 }
 
 }  // namespace vanloan

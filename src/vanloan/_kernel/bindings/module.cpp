@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "design.hpp"
 #include "interrupts.hpp"
 #include "noise.hpp"
 
@@ -9,7 +10,6 @@ namespace vanloan {
 namespace {
 
 // `one_model` and a table's step decline what needs the care of the Python side.
-constexpr Size MOST_STATES = 128;             // beyond, BLAS is quicker
 constexpr Size MOST_NUMBERS = Size{1} << 18;  // of results; beyond, threads and huge pages pay
 constexpr double NEGLIGIBLE_ERROR = 1e-11;    // as in _core/tolerances.py
 
@@ -28,11 +28,6 @@ void for_each_instruction_set(Visit visit) {
         visit("avx512", avx512::arithmetic);
     }
 #endif
-}
-
-PyObject* bad_call(const char* function) {
-    return PyErr_Format(PyExc_TypeError, "%s: expected float64 arrays that fit together.",
-                        function);
 }
 
 // Read A and B of one model, which has at least one state. B may be None.
@@ -127,14 +122,10 @@ PyObject* fill(PyObject*, PyObject* const* given, Py_ssize_t count) {
         !target_of(given[7], Kind::numbers, stack.count, 1, 1, results.errors)) {
         return bad_call("fill");
     }
-    PyObject* const stop = given[9];
-    if (stop != Py_None && !(PyByteArray_Check(stop) && PyByteArray_Size(stop) == 1))
-        return bad_call("fill");
+    const char* stop = nullptr;
+    if (!stop_of(given[9], stop)) return bad_call("fill");
     const Noise noise = given[8] == Py_True ? Noise::factor : Noise::covariance;
-    if (n > 0 && !solve_with_pauses(*arithmetic, stack, results, noise,
-                                    stop == Py_None ? nullptr : PyByteArray_AsString(stop))) {
-        return nullptr;
-    }
+    if (n > 0 && !solve_with_pauses(*arithmetic, stack, results, noise, stop)) return nullptr;
     Py_RETURN_NONE;
 }
 
@@ -201,6 +192,11 @@ PyObject* prepare(PyObject*, PyObject* const* given, Py_ssize_t count) {
     return function;
 }
 
+template <PyObject* (*function)(const Arithmetic&, PyObject* const*, Py_ssize_t)>
+PyObject* with_arithmetic(PyObject*, PyObject* const* given, Py_ssize_t count) {
+    return function(*arithmetic, given, count);
+}
+
 template <class Function>
 PyCFunction fast(Function function) {
     return reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(function));
@@ -210,6 +206,8 @@ PyMethodDef methods[] = {
     {"one_model", fast(one_model), METH_FASTCALL, nullptr},
     {"fill", fast(fill), METH_FASTCALL, nullptr},
     {"prepare", fast(prepare), METH_FASTCALL, nullptr},
+    {"riccati", fast(with_arithmetic<solve_riccati>), METH_FASTCALL, nullptr},
+    {"propagate", fast(with_arithmetic<propagate>), METH_FASTCALL, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 
