@@ -4,13 +4,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._kernel import kernel
+from .exponential import DEFAULT_ENGINE, Engine
 from .factors import correlations, spectral_root
-from .matrices import joint, transpose
+from .matrices import chunks, joint, transpose
 from .types import Array
+
+MOST_WORK_IN_KERNEL = 4096  # multiplications in a step; beyond, BLAS repays a call from Python
+WORK_BETWEEN_REPORTS = 2**26
 
 
 def sample_paths(
-    bundle: Mapping[str, Array], x0: Array, u: Array, runs: int, rng: np.random.Generator
+    bundle: Mapping[str, Array],
+    x0: Array,
+    u: Array,
+    runs: int,
+    rng: np.random.Generator,
+    engine: Engine = DEFAULT_ENGINE,
 ) -> tuple[Array, Array]:
     """Return x[k+1] = Ad x[k] + Bd u[k] + w[k] and y[k] = Cd x[k] + Dd u[k] + v[k].
 
@@ -30,11 +40,25 @@ def sample_paths(
 
     x = np.empty(w.shape)
     x[0], x[1:] = x0, w[:-1] + input_to_x[:-1]
-    transitions = np.broadcast_to(A, (samples, *A.shape[-2:]))
-    for before, after, transition in zip(x, x[1:], transitions, strict=False):
-        after += before @ transition
+    _propagate(np.broadcast_to(A, (samples, *A.shape[-2:]))[:-1], x, engine)
     y = x @ C + input_to_y + v
     return x.swapaxes(0, 1), y.swapaxes(0, 1)
+
+
+def _propagate(transitions: Array, x: Array, engine: Engine) -> None:
+    """Add x[k] F[k] to x[k + 1], for each k in turn. F is (K, n, n), and x is (K + 1, runs, n)."""
+    _, runs, n = x.shape
+    work = runs * n * n
+    in_kernel = engine.uses_kernel(n) and work <= MOST_WORK_IN_KERNEL
+    with engine.progress(len(transitions)) as advance:
+        for part in chunks(len(transitions), max(work, MOST_WORK_IN_KERNEL), WORK_BETWEEN_REPORTS):
+            states = x[part.start : part.stop + 1]
+            if in_kernel:
+                kernel.propagate(transitions[part], states)
+            else:
+                for before, after, F in zip(states, states[1:], transitions[part], strict=False):
+                    after += before @ F
+            advance(part.stop - part.start)
 
 
 def _draw_noise(
