@@ -1,17 +1,24 @@
 """Steady-state Kalman gains, for one bundle or a whole sweep."""
 
+import math
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from .._core import riccati
-from .._core.matrices import batch_shape
-from .._inputs.entries import checked_values
+from .._core.types import Array
+from .._inputs.entries import Rules, check_entries
+from .._inputs.errors import choose
+from .._inputs.failures import Failures
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
 from .._inputs.problem import named_batch
 from .._labels import build
 from .._labels.bundle import check_bundle, require_variables, with_variables
-from .stabilizing import MessageTerms, accepted
+from .._labels.mapping import over_batch
+from .stabilizing import MessageTerms
+from .sweeps import solve_sweep
 
 GAINS = {
     "predictor_gain": Spec("state", "output"),
@@ -45,7 +52,7 @@ _TERMS = MessageTerms(
 )
 
 
-def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
+def kalman_gains(bundle: xr.Dataset, *, on_error: str = "raise") -> xr.Dataset:
     """Return the steady-state Kalman gains and error covariances, for a bundle or a whole sweep.
 
     With the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``:
@@ -58,7 +65,11 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     Parameters
     ----------
     bundle : xarray.Dataset
-        It needs ``Qd`` and ``Rd_output``. ``Nd`` is used if it is there.
+        It needs ``Qd`` and ``Rd_output``. ``Nd`` is used if it is there. A chunked bundle gives a
+        lazy result.
+    on_error : {"raise", "nan"}
+        With "nan", an item that has no filter, or is NaN already, becomes NaN, and one
+        `RuntimeWarning` tells of them all.
 
     Returns
     -------
@@ -71,34 +82,43 @@ def kalman_gains(bundle: xr.Dataset) -> xr.Dataset:
     ValueError
         If the plant is not detectable, no stable filter exists, or rounding would leave no
         right digit. The message names the states concerned.
+
+    See Also
+    --------
+    kalmd : One filter, as a system.
+    lqr_gains : The regulators of a sweep.
+
+    Examples
+    --------
+    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(1, q=1.0), [1.0, 4.0], Rd=[2.0])
+    >>> vl.kalman_gains(sweep).P_prior.values.ravel().round(3)
+    array([2.   , 5.464])
     """
-    return filter_gains(check_bundle(bundle), "bundle")
+    tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
+    return filter_gains(check_bundle(bundle), "bundle", tolerate=tolerate)
 
 
-def filter_gains(bundle: xr.Dataset, argument: str) -> xr.Dataset:
+def filter_gains(bundle: xr.Dataset, argument: str, *, tolerate: bool = False) -> xr.Dataset:
     """Return the gains. ``argument`` is what the caller passed, for messages."""
     require_variables(bundle, _NEEDED, argument)
-    problem = named_batch()
-    problem = with_variables(problem, bundle, (*_NEEDED, "Nd"))
-    n, p = problem.size("state"), problem.size("output")
-    reserve(np.prod(list(problem.batch.sizes.values()), dtype=float) * 2 * n * (n + p))
-    values, failures = checked_values(problem, "A filter in steady state needs a positive step.")
-    given = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
-    dims = tuple(problem.batch.sizes)
-    shape = batch_shape(*values.values())
-    given = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in given]
-    found = {
-        name: np.empty((*shape, n, problem.size(spec.columns))) for name, spec in GAINS.items()
-    }
+    problem = with_variables(named_batch(lazy=True), bundle, (*_NEEDED, "Nd"))
+    rules = Rules.of(problem, "A filter in steady state needs a positive step.")
     terms = _TERMS._replace(
         argument=argument, states=problem.labels("state"), signals=problem.labels("output")
     )
-    for item in np.ndindex(shape):
-        equation = riccati.Equation(*(matrix[item] for matrix in given))
-        place = failures.place(dims, item)
-        solution = accepted(equation, riccati.solve(equation), terms._replace(place=place))
-        for name in GAINS:
-            found[name][item] = getattr(solution, name)
-    return build.dataset(
-        problem, build.matrices(GAINS, {k: (dims, v) for k, v in found.items()}), {}
-    )
+    shapes = {
+        name: (problem.size("state"), problem.size(spec.columns)) for name, spec in GAINS.items()
+    }
+    found = over_batch(partial(_solve, rules, terms), problem, shapes, tolerate=tolerate)
+    return build.dataset(problem, build.matrices(GAINS, found), {})
+
+
+def _solve(
+    rules: Rules, terms: MessageTerms, given: Mapping[str, Array], failures: Failures
+) -> dict[str, Array]:
+    """Return the gains of a whole batch, or of a chunk."""
+    (p, n), shape = given["Cd"].shape[-2:], tuple(map(len, failures.ticks.values()))
+    reserve(math.prod(shape) * 2 * n * (n + p))
+    values = check_entries(given, rules, failures)
+    matrices = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
+    return solve_sweep(matrices, shape, failures, terms)

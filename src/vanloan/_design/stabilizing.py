@@ -35,11 +35,28 @@ def accepted(
     equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
 ) -> riccati.Solution:
     """Return the solution of the equation, with a warning if it is poor. Refuse a useless one."""
-    if solution is None or solution.errors.overall > REFUSE_ABOVE:
-        raise ValueError(f"{terms.argument}: {_refusal(equation, solution, terms)}")
-    if loss := _loss(solution.errors, terms):
-        warn(f"{terms.argument}: {loss}. {_likely_cause(equation, terms)}", AccuracyWarning)
+    if solution is None or not is_useful(solution):
+        raise ValueError(refusal(equation, solution, terms))
+    if text := warning(equation, solution, terms):
+        warn(text, AccuracyWarning)
     return solution
+
+
+def is_useful(solution: riccati.Solution) -> bool:
+    return solution.errors.overall <= REFUSE_ABOVE
+
+
+def refusal(
+    equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
+) -> str:
+    """Return why there is no useful solution."""
+    return f"{terms.argument}: {_refusal(equation, solution, terms)}"
+
+
+def warning(equation: riccati.Equation, solution: riccati.Solution, terms: MessageTerms) -> str:
+    """Return what is inaccurate about a solution and why, or "" if nothing is."""
+    loss = _loss(solution.errors, terms)
+    return loss and f"{terms.argument}: {loss}. {_likely_cause(equation, terms)}"
 
 
 def _loss(errors: riccati.Errors, terms: MessageTerms) -> str:

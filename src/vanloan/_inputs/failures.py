@@ -15,6 +15,8 @@ from .tables import index_of
 
 Item = tuple[int, ...]
 
+IN_A_CHUNK = " in a chunk"  # the scope of a dask task
+
 
 @dataclass
 class Failures:

@@ -83,7 +83,7 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     Every public way to make a dataset builds its indexes again, which takes longer than all the
     rest of c2d. So xarray's private parts are used, for as long as they are as expected.
     """
-    copy = _quick_copy if _SLOTS == {"_dims", "_data", "_attrs", "_encoding"} else _public_copy
+    copy = _quick_copy if {"_dims", "_data", "_attrs", "_encoding"} == _SLOTS else _public_copy
     variables = {
         name: copy(old, filling[name][1] if name in filling else None)  # type: ignore[index]
         for name, old in blank.variables.items()

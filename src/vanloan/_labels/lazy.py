@@ -11,7 +11,7 @@ from .._core.exponential import Engine
 from .._core.types import Array
 from .._inputs.entries import check_entries
 from .._inputs.errors import require
-from .._inputs.failures import Failures
+from .._inputs.failures import IN_A_CHUNK, Failures
 from .._inputs.matrix import Dims
 from .._inputs.problem import Problem, align
 from .evaluate import Job, evaluate
@@ -44,12 +44,14 @@ def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
         }
         wanted = {name: want for name, want in job.wanted.items() if set(want[0]) <= set(dims)}
         task = partial(
-            _chunk, job._replace(wanted=wanted, scope=" in a chunk"), dims, tuple(inside), stand_ins
+            _chunk, job._replace(wanted=wanted, scope=IN_A_CHUNK), dims, tuple(inside), stand_ins
         )
         given = [problem[name].values for name in inside]
         shapes = {name: shape for name, (own, shape) in wanted.items() if own == dims}
         if any(map(is_lazy, given)):
-            found = _map(task, problem, inside, {dim: failures.ticks[dim] for dim in dims}, shapes)
+            found = map_chunks(
+                task, problem, inside, {dim: failures.ticks[dim] for dim in dims}, shapes
+            )
         else:
             found = task(*given, *(failures.ticks[dim] for dim in dims))
         variables |= {name: (dims, found[name]) for name in shapes}
@@ -73,13 +75,14 @@ def _chunk(
     }
 
 
-def _map(
+def map_chunks(
     task: Any,
     problem: Problem,
     names: list[str],
     ticks: Mapping[Hashable, Any],
     shapes: Mapping[str, tuple[int, int]],
 ) -> dict[str, Any]:
+    """Return lazy results of task(*matrices, *ticks), which gives a dict of them for a chunk."""
     dask = require("dask.array", "dask", "A lazy bundle")
     index = {dim: f"batch {i}" for i, dim in enumerate(ticks)}
     operands: list[Any] = []

@@ -1,0 +1,43 @@
+"""A computation on each item of a problem's batch, in memory or chunk by chunk."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array
+from .._inputs.failures import IN_A_CHUNK, Failures
+from .._inputs.matrix import Dims
+from .._inputs.problem import Problem, align
+from .lazy import is_lazy, map_chunks
+
+# From aligned matrices to results that have every batch dim. `Failures.ticks` gives the sizes.
+Compute = Callable[[Mapping[str, Array], Failures], dict[str, Array]]
+
+
+def over_batch(
+    compute: Compute, problem: Problem, shapes: Mapping[str, tuple[int, int]], *, tolerate: bool
+) -> dict[str, tuple[Dims, Any]]:
+    """Return the results, which are matrices of these shapes. They are lazy if any input is."""
+    failures = Failures.of(problem, tolerate=tolerate)
+    batch = tuple(failures.ticks)
+    if any(is_lazy(matrix.values) for matrix in problem.matrices.values()):
+        dims = {name: matrix.dims for name, matrix in problem.matrices.items()}
+        task = partial(_chunk, compute, dims, batch, tolerate)
+        found = map_chunks(task, problem, list(dims), failures.ticks, shapes)
+    else:
+        found = compute(problem.aligned(), failures)
+    return {name: (batch, found[name]) for name in shapes}
+
+
+def _chunk(
+    compute: Compute, dims: Mapping[str, Dims], batch: Dims, tolerate: bool, *arrays: Any
+) -> dict[str, Array]:
+    """Compute one chunk, from its matrices and then the labels along each of its dims."""
+    given = {
+        name: align(np.asarray(values), dims[name], batch)
+        for name, values in zip(dims, arrays, strict=False)
+    }
+    ticks = dict(zip(batch, arrays[len(dims) :], strict=True))
+    return compute(given, Failures(ticks, tolerate, IN_A_CHUNK))

@@ -1,0 +1,107 @@
+"""The gains of a sweep: equal to its items', with failures marked, and lazy."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from plants import MODELS
+from reference import norm_error, variance_error
+
+import vanloan as vl
+from vanloan._core import riccati
+
+STEPS = np.geomspace(1e-4, 1, 5)
+
+
+def careful(item):
+    """The solver for hard items, which shares no code with the kernel's."""
+    A, C, Q, R = (item[name].values for name in ("Ad", "Cd", "Qd", "Rd_output"))
+    N = item.Nd.values if "Nd" in item else np.zeros(C.T.shape)
+    return riccati.solve(riccati.Equation(A, C, Q, R, N))
+
+
+@pytest.mark.parametrize("noise", [{"R": 1e-3}, {"Rd": 0}, {"R": 1, "sampling": "average"}])
+@pytest.mark.parametrize("name", ["motor in wild units", "unstable", "chain of 4", "dense"])
+def test_a_batch_equals_its_items_and_the_careful_solver(name, noise):
+    A, B = MODELS[name]
+    steps = STEPS[2:] if "Rd" in noise else STEPS
+    sweep = vl.c2d_batch((A, None, np.eye(len(A))[0], None), steps, L=B, Q=1, **noise)
+    gains = vl.kalman_gains(sweep)
+    for k in range(len(steps)):
+        found, expected = gains.isel(dt=k), careful(sweep.isel(dt=k))
+        xr.testing.assert_equal(found, vl.kalman_gains(sweep.isel(dt=k)))
+        tolerance = max(1e-12, 30 * expected.errors.worst, 30 * expected.errors.update)
+        assert variance_error(found.P_prior, expected.P_prior) < tolerance
+        for variable in ("predictor_gain", "filter_gain", "P_posterior"):
+            assert norm_error(found[variable], getattr(expected, variable)) < tolerance
+
+
+def test_the_kernel_solves_ordinary_items_and_those_with_known_states(monkeypatch):
+    pytest.importorskip("vanloan._kernel._compiled")
+    monkeypatch.delattr(riccati, "solve")
+    lagged_input = ([[0, 1, 0], [-4, -0.4, 1], [0, 0, -9]], [0, 0, 9], [1, 0, 0], 0)
+    gains = vl.kalman_gains(vl.c2d_batch(lagged_input, STEPS, L=[0, 1, 0], Q=1, R=1))
+    assert not gains.P_prior[:, 2].any()
+    assert (gains.P_prior[:, 0, 0] > 0).all()
+
+
+def with_a_hidden_mode():
+    """At the step 1 the oscillator turns by pi, and its velocity is never seen."""
+    oscillator = ([[0, np.pi], [-np.pi, 0]], None, [1, 0], None)
+    with pytest.warns(RuntimeWarning):
+        return vl.c2d_batch(
+            oscillator, xr.DataArray([0.5, 1, np.nan, 0.7], dims="k"), Q=[1, 1], R=1, on_error="nan"
+        )
+
+
+def test_on_error_marks_unsolvable_and_missing_items_and_warns_once():
+    sweep = with_a_hidden_mode()
+    with pytest.warns(RuntimeWarning, match="2 items of 4 failed") as caught:
+        gains = vl.kalman_gains(sweep, on_error="NaN")
+    assert len(caught) == 1
+    assert all(gains[name][1:3].isnull().all() for name in gains)
+    xr.testing.assert_equal(gains.isel(k=[0, 3]), vl.kalman_gains(sweep.isel(k=[0, 3])))
+    with pytest.warns(RuntimeWarning, match="not detectable at k=1"):
+        vl.kalman_gains(sweep.isel(k=[0, 1]), on_error="nan")
+
+
+def test_on_error_hides_neither_a_wrong_option_nor_the_failure_of_a_single_item():
+    sweep = with_a_hidden_mode()
+    with pytest.raises(ValueError, match="on_error: "):
+        vl.kalman_gains(sweep, on_error="ignore")
+    with pytest.raises(ValueError, match="not detectable"):
+        vl.kalman_gains(sweep.isel(k=1), on_error="nan")
+
+
+def test_an_empty_sweep_has_empty_gains(plant, noise):
+    assert vl.kalman_gains(vl.c2d_batch(plant, [], **noise)).P_prior.shape == (0, 2, 2)
+
+
+def test_a_chunked_bundle_gives_lazy_gains(plant, noise):
+    dask = pytest.importorskip("dask")
+    pytest.importorskip("dask.array")
+    level = xr.DataArray([1.0, 2, 3], dims="level")
+    sweep = vl.c2d_batch(plant, STEPS, L=noise["L"], Q=level, R=noise["R"])
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("something was computed")):
+        lazy = vl.kalman_gains(sweep.chunk(dt=2, state=1))
+    assert lazy.P_prior.chunksizes["dt"] == (2, 2, 1)
+    xr.testing.assert_identical(lazy.compute(), vl.kalman_gains(sweep))
+
+    marked = vl.kalman_gains(with_a_hidden_mode().chunk(k=2), on_error="nan")
+    with pytest.warns(RuntimeWarning, match="in a chunk"):
+        assert marked.P_prior[:, 0, 0].isnull().compute(scheduler="sync").values.tolist() == [
+            0,
+            1,
+            1,
+            0,
+        ]
+
+
+def test_a_long_sweep_shows_progress(plant, noise, terminal):
+    sweep = vl.c2d_batch(plant, np.geomspace(0.1, 1, 20), **noise)
+    assert "20/20" in terminal(lambda: solve_in_blocks(sweep))
+
+
+def solve_in_blocks(sweep):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("vanloan._core.riccati.bulk.BLOCK_WORK", 1)
+        vl.kalman_gains(sweep)
