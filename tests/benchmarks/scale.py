@@ -1,11 +1,12 @@
-"""Growth, memory, large models, compose, compiling and dask. Run by ``tox -e bench``."""
+"""Growth, memory, large models, compose, Ctrl-C and dask. Run by ``tox -e bench``."""
 
 from harness import ROOT, best_times, duration, print_table, random_model, ratio, van_loan  # isort: skip
 
 import os
+import signal
 import subprocess
 import sys
-import tempfile
+import threading
 import time
 import timeit
 import tracemalloc
@@ -38,8 +39,8 @@ def batches(count):
         "Noise levels, c2d_batch": lambda: vl.c2d_batch(
             system, 1, L, xr.DataArray(dt, dims="q")
         ).values(),
-        "Models, numpy": partial(vl.discretize, many, B, dt, L=L, Q=1),
-        "Models, numba": partial(vl.discretize, many, B, dt, L=L, Q=1, engine="numba"),
+        "Models": partial(vl.discretize, many, B, dt, L=L, Q=1),
+        "Models, NumPy engine": partial(vl.discretize, many, B, dt, L=L, Q=1, engine="numpy"),
     }
 
 
@@ -103,24 +104,24 @@ def composing():
     )
 
 
-def compiling():
-    program = """if True:
-        import time, numpy as np, vanloan as vl
-        start = time.perf_counter()
-        vl.discretize(np.ones((2, 2)), None, {}, engine="numba")
-        print(time.perf_counter() - start)
-    """
-    for name, dt in (("one model", "1.0"), ("a batch", "[1, 2]")):
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-c", program.format(dt)]
-            first, later = (
-                float(subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}))
-                for _ in range(2)
-            )
-        yield (
-            f"First numba call, {name}",
-            f"{duration(first)}, and {duration(later)} in a later process",
-        )
+def interrupting():
+    """The longest wait after Ctrl-C, over batches of tiny, middling and large hard models."""
+    waits, sent = [], []
+
+    def press():
+        sent.append(time.perf_counter())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for n, count in ((2, 10**6), (20, 10**4), (128, 100), (400, 3)):
+        spin = np.random.default_rng(0).normal(size=(n, n))
+        threading.Timer(0.7, press).start()
+        try:
+            vl.discretize(spin - spin.T, None, np.linspace(1e9, 2e9, count), Q=np.eye(n))
+            time.sleep(1)
+        except KeyboardInterrupt:
+            waits.append(time.perf_counter() - sent[-1])
+    return "Stopping a batch with Ctrl-C", f"{duration(max(waits))} at most"
 
 
 def storing():
@@ -142,4 +143,4 @@ def storing():
 if __name__ == "__main__":
     print_table("Growth", growth())
     print_table("Large models", large_models())
-    print_table("Other jobs", [("Job", "Result"), composing(), *compiling(), storing()])
+    print_table("Other jobs", [("Job", "Result"), composing(), interrupting(), storing()])

@@ -9,7 +9,9 @@ import control
 import numpy as np
 import scipy.linalg
 from filterpy.common import van_loan_discretization
-from plants import MOTOR
+from machines import MACHINES
+from plants import MOTOR, companion
+from scipy import signal
 
 import vanloan as vl
 from vanloan._core.matrices import allocate
@@ -90,19 +92,21 @@ def rows():
     yield row(
         "100,000 steps, n=4, c2d_batch", partial(vl.c2d_batch, plant, dt, L, 1, R=1), A, B, L, dt
     )
-    for engine in ("numpy", "numba"):
-        for n, count in ((4, 50_000), (15, 10_000)):
-            yield case(
-                f"{count:,} models, n={n}, {engine}",
-                random_model(n, (count,)),
-                steps(count),
-                engine=engine,
-            )
-    for engine in ("numpy", "numba"):
-        yield case(f"One call, n=4, {engine}", small, 0.5, engine=engine)
-        yield case(f"One call, n=15, {engine}", medium, 0.5, engine=engine)
-        yield case(f"One call at 20 ms, stiff motor, {engine}", motor, 0.02, engine=engine)
+    for n, count in ((4, 50_000), (15, 10_000)):
+        yield case(f"{count:,} models, n={n}", random_model(n, (count,)), steps(count))
+    yield case("One call, n=4", small, 0.5)
+    yield case("One call, n=15", medium, 0.5)
+    yield row(
+        "One call, n=4, discretize_sqrt",
+        partial(vl.discretize_sqrt, A, B, 0.5, L=L, Q=np.eye(2)),
+        A,
+        B,
+        L,
+        0.5,
+    )
     yield case("One call at 1000 s, stiff motor (error measured)", motor, 1000.0)
+    hard, inputs = companion(signal.butter(10, [0.9, 1.1], "bandpass", analog=True)[1])
+    yield case("One call, band-pass, n=20 (double-double)", (hard, inputs, inputs), 100.0)
     yield row(
         "One call, n=4, c2d", partial(vl.c2d, plant, 0.5, L, np.eye(2), R=np.eye(2)), A, B, L, 0.5
     )
@@ -110,7 +114,50 @@ def rows():
     yield prepared("Discretizer, n=15", medium, 0.1, 1)
     yield prepared("Discretizer, up to 100 s, stiff motor", motor, 0, 100)
     yield case("One call, n=500", random_model(500), 0.5)
+    yield case("NumPy engine: 100,000 steps, n=4", small, steps(100_000), engine="numpy")
+    yield case(
+        "NumPy engine: 50,000 models, n=4",
+        random_model(4, (50_000,)),
+        steps(50_000),
+        engine="numpy",
+    )
+    yield case("NumPy engine: one call, n=4", small, 0.5, engine="numpy")
+    yield case("NumPy engine: one call, stiff motor", motor, 0.02, engine="numpy")
+
+
+def on_machines():
+    """Beside SciPy alone, looped or stacked, whichever is quicker."""
+    yield (
+        "Plant",
+        "Our time for one call",
+        "One call",
+        "Discretizer",
+        "100 steps",
+        "10,000 steps",
+        "1,000 models",
+    )
+    for name, (A, B, step) in MACHINES.items():
+        Q, rng = np.eye(B.shape[1]), np.random.default_rng(0)
+        dt, many = steps(10_000, step / 2, 1.5 * step), A * rng.uniform(0.8, 1.2, (1000, 1, 1))
+        ours, scipy_s = partial(vl.discretize, L=B, Q=Q), partial(van_loan, scipy.linalg.expm)
+        jobs = {
+            "alone": (1, partial(scipy_s, A, B, B @ B.T, step)),
+            "stacked": (100, partial(scipy_s, many[:100], B, B @ B.T, dt[:100])),
+            "one": (1, partial(ours, A, B, step)),
+            "prepared": (1, partial(vl.Discretizer(A, B, L=B, Q=Q), step)),
+            "few": (100, partial(ours, A, B, dt[:100])),
+            "steps": (10_000, partial(ours, A, B, dt)),
+            "models": (1000, partial(ours, many, B, step)),
+        }
+        with np.errstate(all="ignore"):
+            times = best_times({key: job for key, (_, job) in jobs.items()})
+        each = {key: times[key] / count for key, (count, _) in jobs.items()}
+        best = min(each["alone"], each["stacked"])
+        singles = [ratio(each["alone"] / each[key]) for key in ("one", "prepared")]
+        batches = [ratio(best / each[key]) for key in ("few", "steps", "models")]
+        yield name, duration(each["one"]), *singles, *batches
 
 
 if __name__ == "__main__":
+    print_table("SciPy's time over ours, on realistic plants", on_machines())
     print_table("Their time over ours", rows())
