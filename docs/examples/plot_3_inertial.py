@@ -68,8 +68,7 @@ plt.show()
 # %%
 # Coasting
 # --------
-# Online, call `~vanloan.discretize` at each step instead, with ``engine="numba"`` if it is
-# installed. Both ways give the same covariance.
+# Online, call `~vanloan.discretize` at each step instead. Both ways give the same covariance.
 
 P = np.diag(np.repeat([0, 0, 0, 20e-6 * g, 5 * degree / hour], 3) ** 2)
 online, drift = P, []

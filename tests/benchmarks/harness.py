@@ -3,8 +3,8 @@
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-for pinned in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):  # where they are set, they slow the peers
-    os.environ.pop(pinned, None)
+os.environ.pop("OPENBLAS_CORETYPE", None)  # where these two are set, they slow the peers
+os.environ.pop("OPENBLAS_L2_SIZE", None)
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
 
 import sys

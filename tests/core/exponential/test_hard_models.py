@@ -51,6 +51,12 @@ def test_a_transient_that_cancels(engine):
     assert_step(vl.discretize(A, B, 1.0, Q=B, engine=engine), exact(A, B, 1.0, B, B), 1e-14)
 
 
+def test_a_huge_entry_that_cancels_in_a_triangular_model(engine):
+    A = np.array([[0, 3e4, -4.5e8], [0, 0, 3e4], [0, 0, 0]]) + np.diag([-1.1, -1.1000001, -1.1])
+    one = np.eye(3)
+    assert_step(vl.discretize(A, one, 1.0, Q=one, engine=engine), exact(A, one, 1.0, one, one))
+
+
 def test_a_model_too_large_for_the_kernel_is_still_refined_by_it():
     pytest.importorskip("vanloan._kernel._compiled")
     small, one = np.array([[-2999.0, 3000], [-3000, 3001]]), np.eye(2)

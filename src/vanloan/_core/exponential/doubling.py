@@ -29,13 +29,17 @@ def double(E: Array, Bd: Array, noise: Array, doublings: Index, double_noise: Do
     Ad is held as diag(ones) + E, and a 1 is moved into E once its entry has fallen below 1/2.
 
     Return each item's growth: a bound, in units of rounding, on the relative error of Ad. Each
-    doubling adds the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|.
+    doubling adds the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|. Those sizes
+    are free of units, and so blind to a huge entry that cancels. The growth is at least the fall of
+    the largest entry in the last doubling.
     """
-    ones, growth = np.ones(E.shape[:2]), np.zeros(len(E))
+    ones, (growth, halfway) = np.ones(E.shape[:2]), np.zeros((2, len(E)))
     head = slice(np.count_nonzero(doublings))
     whole, change = _squared_sizes(E[head], ones[head])
     for done in range(doublings[0]):
         head = slice(np.count_nonzero(doublings > done))
+        if (last := doublings == done + 1).any():
+            halfway[last] = np.abs(E[last]).max(axis=(1, 2), initial=0)
         _double_once(E[head], ones[head], Bd[head], noise[head], double_noise)
 
         whole_before, change_before = whole[head], change[head]
@@ -47,6 +51,9 @@ def double(E: Array, Bd: Array, noise: Array, doublings: Index, double_noise: Do
         if not alive.any() and (nonfinite(E[head]) | ~E[head].any(axis=(1, 2))).all():
             break  # each item has overflowed, or has decayed to where nothing changes
     diagonal(E)[:] += ones
+    if (large := halfway > 1).any():
+        fall = halfway[large] / np.abs(E[large]).max(axis=(1, 2), initial=1)
+        growth[large] = np.maximum(growth[large], fall)
     return growth
 
 

@@ -45,7 +45,8 @@ Sizes<RealOf<T>> sizes_of(const Workspace<T>& w, const T* ones) {
 // held as diag(ones) + E, and a 1 is moved into E once its entry has fallen below 1/2.
 //
 // Return the growth: a bound, in units of rounding, on the relative error of Ad. Each doubling adds
-// the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|.
+// the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|. Those sizes are free of
+// units, and so blind to a huge entry that cancels. The growth is at least the fall of the largest.
 template <class T>
 RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
     using Real = RealOf<T>;
@@ -57,7 +58,7 @@ RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
     T* const noise_product = products + (w.Qd - w.E);
     for (Size i = 0; i < n; ++i) ones[i] = constant<T>(1);
 
-    Real growth{};
+    Real growth{}, halfway{};
     Sizes<Real> sizes{};
     if (any(doublings > 0)) sizes = sizes_of(w, ones);
     for (double done = 0; any(doublings > done) && !w.progress->stopped; ++done) {
@@ -71,6 +72,9 @@ RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
         scale(Ad, w.E, w.square, active ? constant<T>(1) : T{});
         for (Size i = 0; i < n; ++i)
             w.diagonal(Ad, i) = active ? w.diagonal(w.E, i) + ones[i] : T{};
+
+        if (const auto last = doublings == done + 1; any(last))
+            halfway = last ? largest_entry(Ad, w.square) : halfway;
 
         w.times(products, w.E, Ad, rows);
         for (Size i = 0; i < n + w.m; ++i) {
@@ -96,7 +100,8 @@ RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
         if (!any(alive) && !any(active && largest_entry(Ad, w.square) > 0)) break;
     }
     for (Size i = 0; i < n; ++i) w.diagonal(w.E, i) = w.diagonal(w.E, i) + ones[i];
-    return growth;
+    return any(halfway > one) ? max(growth, halfway / max(one, largest_entry(w.E, w.square)))
+                              : growth;
 }
 
 }  // namespace vanloan::INSTRUCTION_SET
