@@ -23,7 +23,7 @@ from .engines import Engine
 from .extended import solve_extended
 
 GROWTH_TO_MEASURE = 2.0**11  # times EPSILON, this bounds the error by 5e-13
-REFINE_ABOVE = 4e-13  # the measured error errs on the high side, so what is kept is good to 1e-13
+REFINE_ABOVE = 4e-13  # the measured error is mostly a few times the true one
 SOME_DIGITS = 1e-3  # if float64 came this close, then double-double has 16 digits more
 UNDETERMINED = 0.1  # a result that the last bit of dt moves this far has no digit that matters
 GROWTH_OF_NO_DIGITS = 2.0**50  # float64 has 53 bits, so nothing is left of an undamped mode

@@ -130,6 +130,24 @@ inline double false_decay(Solver& solver, const Stack& stack, Size item, double 
     return distance(first.Qd, second.Qd, w.n, w.n, nullptr, nullptr);
 }
 
+// Ad Qd Ad' cancels as the square of what a factor of Qd does. So where even double-double has lost
+// digits, double the factor instead. Keep that result if it is better, and return its error.
+inline double through_the_factor(Solver& solver, const Stack& stack, Size item, double norm,
+                                 double error, Step out) {
+    const auto& w = solver.extended;
+    const Step first = solver.copy(stack, 1), second = solver.copy(stack, 0);
+    load_models(w, stack, &item);
+    perturb(w);
+    run_method(w, entry(stack.dt, item), norm, Noise::factor);
+    store_to_compare(w, first, Noise::factor);
+    load_models(w, stack, &item);
+    run_method(w, entry(stack.dt, item), norm, Noise::factor);
+    store_to_compare(w, second, Noise::factor);
+    const double found = solver.distance(stack, second, first);
+    if (found < error) store_to_compare(w, out, Noise::factor);
+    return min(error, found);
+}
+
 // Redo an item in double-double, and return its error. `rough` is what float64 gave.
 inline double refine(Solver& solver, const Stack& stack, Size item, double norm, Step rough,
                      Step out) {
@@ -150,6 +168,9 @@ inline double refine(Solver& solver, const Stack& stack, Size item, double norm,
         run_method(w, dt, norm, solver.noise);
         store_to_compare(w, perturbed, solver.noise);
         error = max(error, solver.distance(stack, refined, perturbed));
+    }
+    if (error > REFINE_ABOVE && solver.noise == Noise::covariance && stack.r > 0) {
+        error = through_the_factor(solver, stack, item, norm, error, out);
     }
     if (run.growth > GROWTH_OF_NO_DIGITS) {
         // The result may be exact and still mean nothing, if the last bit of dt decides it.
