@@ -64,6 +64,18 @@ def test_every_size_agrees_in_any_layout(n):
     assert variance_error(root @ root.T, last[2]) < 1e-12
 
 
+@pytest.mark.parametrize("n", [1, 2, 5])
+@pytest.mark.parametrize("columns", [(), (1,), (3,)])
+@pytest.mark.parametrize("Q", [0.0, 2.5])
+def test_vectors_and_a_scalar_q_go_the_quick_way_and_mean_the_same(n, columns, Q):
+    rng = np.random.default_rng(n)
+    A, B, L = rng.normal(size=(n, n)), rng.normal(size=2 * n)[::2], rng.normal(size=(n, *columns))
+    found = kernel.one_model(A, B, 0.7, L, Q, False)
+    assert_step(found, vl.discretize(A, B, 0.7, L=L, Q=Q, engine="numpy"))
+    for bad in (-1.0, np.nan, np.inf):
+        assert kernel.one_model(A, B, 0.7, L, bad, False) is None
+
+
 def outcome(*arguments, **options):
     try:
         return vl.discretize(*arguments, **options)

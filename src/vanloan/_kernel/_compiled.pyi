@@ -12,9 +12,9 @@ MOST_STATES: int  # beyond this many, BLAS is quicker
 def one_model(A: Any, B: Any, dt: Any, L: Any, Q: Any, factor: bool, /) -> _Step | None:
     """Return Ad, Bd and Qd, or with ``factor`` its triangular factor, from unchecked arguments.
 
-    It takes plain 2-D float64 arrays, and a float or a short 1-D array as dt. B, L and Q may be
-    None, as in `vanloan.discretize`. It returns None for anything else, for bad input, and for a
-    result whose error is not negligible.
+    It takes plain float64 matrices, and a float or a short 1-D array as dt. As in
+    `vanloan.discretize`, B and L may be vectors, Q may be a float, and all three may be None. It
+    returns None for anything else, for bad input, and for a result whose error is not negligible.
     """
 
 def fill(

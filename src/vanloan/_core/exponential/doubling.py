@@ -29,9 +29,9 @@ def double(E: Array, Bd: Array, noise: Array, doublings: Index, double_noise: Do
     Ad is held as diag(ones) + E, and a 1 is moved into E once its entry has fallen below 1/2.
 
     Return each item's growth: a bound, in units of rounding, on the relative error of Ad. Each
-    doubling adds the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|. Those sizes
-    are free of units, and so blind to a huge entry that cancels. The growth is at least the fall of
-    the largest entry in the last doubling.
+    doubling adds the rounding of Ad - I, and multiplies what is there by 2 |Ad|² / |Ad²|. Those
+    sizes are free of units, and so blind to a huge entry that cancels. The growth is at least the
+    fall of the largest entry in the last doubling.
     """
     ones, (growth, halfway) = np.ones(E.shape[:2]), np.zeros((2, len(E)))
     head = slice(np.count_nonzero(doublings))

@@ -43,6 +43,14 @@ inline bool view_of(PyObject* object, Kind kind, View& view) {
     return true;
 }
 
+// Read a matrix, or a vector as one column.
+inline bool columns_of(PyObject* object, View& view) {
+    if (view_of(object, Kind::matrix, view)) return true;
+    if (!view_of(object, Kind::numbers, view)) return false;
+    view = {1, view.count, 1, {view.values.data, 0, view.values.item, 0}};
+    return true;
+}
+
 // Read an array that the arithmetic may write, of exactly this shape.
 inline bool target_of(PyObject* object, Kind kind, Size count, Size rows, Size columns,
                       double*& target) {

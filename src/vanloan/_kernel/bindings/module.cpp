@@ -36,7 +36,7 @@ bool read_plant(PyObject* A, PyObject* B, Stack& stack) {
     if (!view_of(A, Kind::matrix, a) || a.rows != a.columns || a.rows == 0) return false;
     stack.n = a.rows, stack.A = a.values;
     if (B == Py_None) return true;
-    if (!view_of(B, Kind::matrix, b) || b.rows != a.rows) return false;
+    if (!columns_of(B, b) || b.rows != a.rows) return false;
     stack.m = b.columns, stack.B = b.values;
     return true;
 }
@@ -71,13 +71,12 @@ PyObject* one_model(PyObject*, PyObject* const* given, Py_ssize_t count) {
     if (!read_plant(given[0], given[1], stack) || (batch && !view_of(dt, Kind::numbers, steps)))
         Py_RETURN_NONE;
     stack.count = steps.count, stack.dt = steps.values;
+    const bool scalar = L != Py_None && PyFloat_Check(Q);  // which means that times I
+    if (L != Py_None && !(columns_of(L, l) && l.rows == stack.n)) Py_RETURN_NONE;
     if (Q != Py_None || L != Py_None) {
-        if (!view_of(Q, Kind::matrix, q) || q.rows != q.columns) Py_RETURN_NONE;
-        stack.r = q.rows;
-        const bool fits =
-            L == Py_None ? stack.r == stack.n
-                         : view_of(L, Kind::matrix, l) && l.rows == stack.n && l.columns == stack.r;
-        if (!fits) Py_RETURN_NONE;
+        stack.r = L == Py_None ? stack.n : l.columns;
+        if (!scalar && !(view_of(Q, Kind::matrix, q) && q.rows == stack.r && q.columns == stack.r))
+            Py_RETURN_NONE;
     }
     if (stack.count == 0 || !is_short(stack)) Py_RETURN_NONE;
 
@@ -86,7 +85,7 @@ PyObject* one_model(PyObject*, PyObject* const* given, Py_ssize_t count) {
     if (!root) return PyErr_NoMemory();
     double *const G = root + r * r, *const errors = G + n * r;
     PyObject* found;
-    if (cholesky(q.values, r, root)) {
+    if (scalar ? scalar_root(PyFloat_AsDouble(Q), r, root) : cholesky(q.values, r, root)) {
         if (L != Py_None) times_root(l.values, root, n, r, G);
         stack.G = {reinterpret_cast<const char*>(L == Py_None ? root : G), 0, r * word, word};
         found = solve_to_tuple(stack, batch,

@@ -32,6 +32,12 @@ inline bool cholesky(const Strided& Q, Size r, double* root) {
     return true;
 }
 
+// The same for Q = q I.
+inline bool scalar_root(double q, Size r, double* root) {
+    for (Size i = 0; i < r * r; ++i) root[i] = i % (r + 1) == 0 ? std::sqrt(q) : 0;
+    return q >= 0 && r > 0;
+}
+
 // G = L root. L and G are (n, r).
 inline void times_root(const Strided& L, const double* root, Size n, Size r, double* G) {
     for (Size i = 0; i < n; ++i) {
