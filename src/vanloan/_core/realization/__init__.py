@@ -8,6 +8,7 @@ Read ``companion.py`` first: it is the whole method for one input and one denomi
     poles.py               the poles of denominators: which are multiple, and which are shared
     cascade.py             zeros and poles, as a chain of small sections
     companion.py           coefficients, as a companion form
+    zeros.py               the way back, from matrices to zeros, poles and a gain
     response.py            the frequencies at which a realization is checked, and its error there
     polynomials.py         division by a root, Taylor series, and values to many digits
     state_space.py         the result, and its parallel connection
@@ -17,6 +18,7 @@ from .cascade import conjugate_pairs, realize_roots
 from .companion import balanced, realize_coefficients
 from .matrix import realize_matrix
 from .state_space import Realization
+from .zeros import zeros_poles_gain
 
 __all__ = [
     "Realization",
@@ -25,4 +27,5 @@ __all__ = [
     "realize_coefficients",
     "realize_matrix",
     "realize_roots",
+    "zeros_poles_gain",
 ]
