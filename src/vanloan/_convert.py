@@ -4,14 +4,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
+from ._core.sampling import APPROXIMATIONS
 from ._inputs.entries import checked_values
 from ._inputs.errors import choose
+from ._inputs.methods import no_noise_model
 from ._inputs.model import with_model
 from ._inputs.options import check_name, read_options
 from ._inputs.problem import named_batch, one_item
-from ._inputs.step import NEEDS_A_STEP, with_step
+from ._inputs.step import NEEDS_A_STEP
 from ._labels.bundle import ONE_ITEM, check_bundle, squeezed, with_system
-from ._labels.compute import compute_bundle
+from ._labels.compute import compute_bundle, with_timing
 from ._labels.schema import name_in
 from ._systems.building import to_system
 from ._systems.python_control import own_name, sampled_name
@@ -45,6 +47,10 @@ def c2d(
     sqrt: bool = False,
     noise_inputs: bool = False,
     name: str | None = None,
+    input_delay: Any = None,
+    output_delay: Any = None,
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> Discretized:
     r"""Discretize one continuous system together with its noise.
 
@@ -81,9 +87,11 @@ def c2d(
     disturbance_indices : int, slice, or list of int or str, optional
         The inputs that are the noise w, in place of ``L``: a list of names or positions, or the
         count of last inputs. They are not inputs of the result. Their columns of D are noise on y.
-    method : {"zoh", "foh"}
-        How u behaves between samples: held, or linear. With "foh" the discrete state is
-        ``x - hold_offset @ u``, as in `control.c2d`.
+    method : str
+        "zoh" holds u between samples, and "foh" makes it linear. With "foh" the discrete state is
+        ``x - hold_offset @ u``, as in `control.c2d`. "tustin" or "bilinear", "euler" or
+        "forward_diff", "backward_diff", "gbt", "impulse" and "matched" are python-control's and
+        SciPy's, and take no noise and no delay: see :doc:`/methods`.
     sampling : {"point", "average"}
         Whether a sample is y at the start of its step, or the mean of y over the step.
     sqrt : bool
@@ -92,6 +100,14 @@ def c2d(
         Whether to append the process noise as inputs ``wd[0]``, ..., so that B is ``[Bd, I]``.
     name : str, optional
         The name of the discrete system. The default is the one that `control.c2d` gives.
+    input_delay, output_delay : float, timedelta, quantity, sequence or dict, optional
+        How late u reaches the plant, and y the reading: one time for all channels, one for each,
+        or a dict by label. It need not be whole steps. States that hold past values follow the
+        plant's, and the result stays exact, ``Qd`` included: see :doc:`/delays`.
+    alpha : float, optional
+        The weight of "gbt", from 0 ("euler") through 0.5 ("tustin") to 1 ("backward_diff").
+    prewarp_frequency : float, optional
+        The frequency in rad/s, below Nyquist's, at which "tustin" keeps the response exactly.
 
     Returns
     -------
@@ -108,7 +124,9 @@ def c2d(
     9.0
     """
     check_name(name)
-    options = read_options(method, sampling, sqrt)
+    options = read_options(method, sampling, sqrt, alpha=alpha, prewarp_frequency=prewarp_frequency)
+    if options.method in APPROXIMATIONS and choose("noise_inputs", noise_inputs, (False, True)):
+        raise no_noise_model(options.method, "noise_inputs=True")
     plant = read_continuous("sys", sys)
     problem = with_model(
         one_item("For a sweep, use c2d_batch."),
@@ -121,7 +139,7 @@ def c2d(
         Rd=Rd,
         N=N,
     )
-    problem = with_step(problem, dt)
+    problem, options = with_timing(problem, options, dt, input_delay, output_delay)
     bundle, matrices = compute_bundle(problem, options, own_name(plant) or name)
     if name is None and plant.library == "control":
         name = sampled_name(plant.name)
@@ -144,6 +162,10 @@ def c2d_batch(
     sqrt: bool = False,
     engine: str = "auto",
     on_error: str = "raise",
+    input_delay: Any = None,
+    output_delay: Any = None,
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> xr.Dataset:
     """Discretize many steps, noise levels or systems at once, crossed by the names of their dims.
 
@@ -167,6 +189,11 @@ def c2d_batch(
     on_error : {"raise", "nan"}
         With "nan", an item with bad entries or an overflow becomes NaN, and one
         `RuntimeWarning` tells of them all. A fault that the whole batch shares still raises.
+    input_delay, output_delay
+        As for `c2d`. A DataArray, alone or in a dict, is a sweep. It may have the dim ``input`` or
+        ``output`` too. Every item has the states that the longest delay needs.
+    alpha, prewarp_frequency : float, optional
+        As for `c2d`, one for the whole batch. "matched" takes no batch dims.
 
     Returns
     -------
@@ -180,14 +207,18 @@ def c2d_batch(
     >>> sweep.Qd.dims, sweep.Ad.dims
     (('q', 'dt', 'state', 'state2'), ('dt', 'state', 'state2'))
     """
-    on_error = choose("on_error", on_error, ("raise", "nan"))
-    options = read_options(method, sampling, sqrt, engine)
+    tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
+    options = read_options(
+        method, sampling, sqrt, engine, alpha=alpha, prewarp_frequency=prewarp_frequency
+    )
     plant = read_continuous("sys", sys, several=True)
     problem = with_model(
         named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
     )
-    problem = with_step(problem, dt)
-    return compute_bundle(problem, options, own_name(plant), tolerate=on_error == "nan")[0]
+    problem, options = with_timing(
+        problem, options, dt, input_delay, output_delay, tolerate=tolerate
+    )
+    return compute_bundle(problem, options, own_name(plant), tolerate=tolerate)[0]
 
 
 def to_control(

@@ -114,7 +114,8 @@ def test_what_is_not_a_continuous_linear_system(function, system, kind, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"method": "tustin"}, "method: .*no exact noise model"),
+        ({"method": "tustin", "R": 1}, "method: .*no exact noise model.*zoh"),
+        ({"method": "pade"}, "method: .*'tustin'"),
         ({"sampling": "mean"}, "sampling: .*'average'"),
         ({"method": "foh", "sampling": "average"}, "next input"),
         ({"sqrt": "yes"}, "sqrt: "),

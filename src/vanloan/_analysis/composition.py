@@ -16,6 +16,7 @@ from .._inputs.problem import Matrix, named_batch
 from .._inputs.step import STEP
 from .._labels import build
 from .._labels.bundle import check_bundle, method_of, require_variables, with_dim, with_variables
+from .._labels.delays import refuse_delays
 from .._labels.schema import BUNDLE, SCHEMA
 
 _JOINED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
@@ -31,7 +32,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     Parameters
     ----------
     bundle : xarray.Dataset
-        The steps, earliest first, from a zero-order hold. Other batch dims are kept.
+        The steps, earliest first, from a zero-order hold without delays. Other batch dims are kept.
     dim : str
         The dim to fold.
 
@@ -51,6 +52,11 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     """
     require_variables(check_bundle(bundle), ["Ad"])
     method_of(bundle, known=("zoh",))
+    refuse_delays(
+        bundle,
+        "Its states hold values from the short steps, which a long step does not have. "
+        "Discretize at the long step with the delays, or compose a bundle without them.",
+    )
     sensor = ["Cd", "Dd"] if bundle.attrs.get("sampling") != "average" else []
     sensor = [name for name in sensor if name in bundle]
     problem = named_batch()

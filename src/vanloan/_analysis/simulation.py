@@ -25,6 +25,7 @@ from .._labels.bundle import (
     with_dim,
     with_system,
 )
+from .._labels.delays import require_fixed_delays
 
 _NEEDS = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}  # a bundle with the first once had the second
 COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product
@@ -57,7 +58,8 @@ def simulate(
         How many steps to take. The default is one less than the rows of ``u``.
     along : str, optional
         The bundle's dim of consecutive steps, for irregular or time-varying ones. The last sample
-        is measured with the last step's sensor.
+        is measured with the last step's sensor. Delays must not change along it, and with unequal
+        steps they must be no longer than the shortest.
     x0 : array_like, optional
         The first state, or a row of it for each run. The default is zero.
     runs : int
@@ -100,7 +102,8 @@ def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
     """Return the bundle's matrices, which may vary along ``along`` and no other dim."""
     # A variable that is dropped must not pass for noise or a hold that is absent.
     require_variables(bundle, [_NEEDS[name] for name in _NEEDS if name in bundle])
-    if method_of(bundle, known=("zoh", "foh")) == "foh" and "Bd" in bundle:
+    method = method_of(bundle, known=("zoh", "foh"))
+    if method == "foh" and "Bd" in bundle:
         require_variables(bundle, ["hold_offset"])
     system = with_system(named_batch(), bundle, "Qd", "Rd_output", "Nd", "hold_offset")
     if along is not None:
@@ -110,6 +113,8 @@ def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
             f"bundle: expected one item for each step, but found the batch dims {others}. Select "
             "one item, or name the dim of consecutive steps with along=."
         )
+    if along is not None:
+        require_fixed_delays(bundle, along, method)
     return system
 
 

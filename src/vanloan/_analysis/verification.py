@@ -20,6 +20,7 @@ from .._inputs.tables import index_of
 from .._inputs.timestamps import dims_of_time, without_last
 from .._labels import build
 from .._labels.bundle import check_bundle, method_of, require_variables
+from .._labels.delays import refuse_delays
 from .._labels.schema import BUNDLE
 from .._systems.reading import read_continuous
 from .ball_arithmetic import MOST_BITS, true_errors
@@ -38,7 +39,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     Parameters
     ----------
     bundle : xarray.Dataset
-        What to check, from any source. It may have 100 states at most, and
+        What to check, from any source, without delays. It may have 100 states at most, and
         ``items * (states + 4) ** 3`` may be 1e7 at most: 19,531 items of 4 states.
     sys, L, Q
         The continuous model, as given to `c2d` or `c2d_batch`. For a bundle that was made with
@@ -54,6 +55,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     flint = require("flint", "verify", "verify")
     require_variables(check_bundle(bundle), ["Ad"])
     foh = method_of(bundle, known=("zoh", "foh")) == "foh"
+    refuse_delays(bundle, "Verify the same plant without them, at dt and at the parts of a step.")
     plant = read_continuous("sys", sys, several=True)
     problem = named_batch()
     problem = with_model(problem, plant, L=L, Q=Q)

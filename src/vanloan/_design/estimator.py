@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._core.sampling import APPROXIMATIONS
+from .._inputs.methods import no_noise_model
 from .._inputs.model import with_model
 from .._inputs.options import check_name, read_options
 from .._inputs.problem import one_item
-from .._inputs.step import with_step
-from .._labels.compute import compute_bundle
+from .._labels.compute import compute_bundle, with_timing
 from .._systems.building import build_system
 from .._systems.labelled import LabelledSystem
 from .._systems.python_control import own_name
@@ -41,6 +42,8 @@ def kalmd(
     sqrt: bool = False,
     noise_inputs: bool = False,
     name: str | None = None,
+    input_delay: Any = None,
+    output_delay: Any = None,
 ) -> Estimator:
     """Design the discrete Kalman filter of a continuous plant, as MATLAB's ``kalmd`` does.
 
@@ -52,11 +55,14 @@ def kalmd(
     Parameters
     ----------
     sys, dt, L, Q, M, R, Rd, N, disturbance_indices, method, sampling
-        As for `c2d`. With "foh", the outputs estimate the physical state.
+        As for `c2d`, with "zoh" or "foh". With "foh", the outputs estimate the physical state.
     sqrt, noise_inputs : bool
         Taken so that one set of keywords serves `c2d` and `kalmd`. They do not change the filter.
     name : str, optional
         The name of the filter.
+    input_delay, output_delay
+        As for `c2d`. The filter takes u as it is sent and y as it arrives. It estimates the
+        plant's present state, and after it the states that hold past values.
 
     Returns
     -------
@@ -70,13 +76,15 @@ def kalmd(
     problem = one_item("For a sweep, use kalman_gains(c2d_batch(...)).")
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     options = read_options(method, sampling, sqrt)
-    problem = with_step(problem, dt)
+    if options.method in APPROXIMATIONS:
+        raise no_noise_model(options.method, "a Kalman filter")
+    problem, options = with_timing(problem, options, dt, input_delay, output_delay)
     bundle, matrices = compute_bundle(problem, options, None)
     gains = filter_gains(bundle, "sys, Q, R")
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
     ahead = gains["predictor_gain"].values
-    now = gains["filter_gain"].values if sampling == "point" else np.zeros_like(ahead)
+    now = gains["filter_gain"].values if options.sampling == "point" else np.zeros_like(ahead)
     offset = matrices.get("hold_offset", 0.0)
     parts = (
         A - ahead @ C,

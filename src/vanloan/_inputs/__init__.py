@@ -18,6 +18,8 @@ The arguments together
     batch_dims.py    the batch dims and coordinates that the arguments share
     step.py          adds dt
     model.py         adds a plant and its noise; disturbances.py reads ``disturbance_indices``
+    delays.py        adds the delays, and the labels of their states
+    methods.py       what each method goes with
     arrays.py        all of that, for the functions on plain arrays
     signals.py       the input and the first state of a simulation
     entries.py       finite numbers, valid steps and true covariances

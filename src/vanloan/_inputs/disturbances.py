@@ -44,7 +44,7 @@ def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
             return list(range(m)[indices])
     # A set has no order, and the order is that of Q.
     listed = np.iterable(indices) and not isinstance(indices, str | Set)
-    groups = [_named_by(entry, labels) for entry in (indices if listed else [indices])]
+    groups = [channels_named(entry, labels) for entry in (indices if listed else [indices])]
     found = [position for group in groups for position in group]
     if not all(groups) or len(set(found)) < len(found) or _is_integer(indices):
         raise ArgumentError(
@@ -54,8 +54,8 @@ def _positions(indices: Any, labels: tuple[str, ...]) -> list[int]:
     return found
 
 
-def _named_by(entry: Any, labels: tuple[str, ...]) -> list[int]:
-    """Return the inputs that a position or a name means. "w" means w[0], w[1], ..."""
+def channels_named(entry: Any, labels: tuple[str, ...]) -> list[int]:
+    """Return the channels that a position or a name means. "w" means w[0], w[1], ..."""
     if isinstance(entry, str):
         whole = [i for i, label in enumerate(labels) if label == entry]
         return whole or [i for i, label in enumerate(labels) if label.startswith(f"{entry}[")]

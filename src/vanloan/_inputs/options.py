@@ -1,14 +1,21 @@
-"""The options of a call: the hold, the sensor, the engine and a name."""
+"""The options of a call: the method, the sensor, the engine and a name."""
 
+import math
 from functools import partial
+from typing import Any
 
 from .._core.exponential import DEFAULT_ENGINE, NUMPY_ENGINE, Engine
-from .._core.sampling import HOLDS, Options
+from .._core.sampling import APPROXIMATIONS, HOLDS, Options
 from .._kernel import BUILT, WHY_MISSING
-from .errors import choose
+from .coerce import as_array, real
+from .errors import ArgumentError, choose, warn
+from .methods import no_noise_model
 from .progress import progress
 
 ENGINES = ("auto", "compiled", "numpy", "numba")  # "numba" is an old name for "auto"
+SYNONYMS = {"bilinear": "tustin", "forward_diff": "euler"}
+METHODS = (*HOLDS, *APPROXIMATIONS, *SYNONYMS)
+ALPHAS = {"euler": 0.0, "tustin": 0.5, "backward_diff": 1.0}  # each is "gbt" with this alpha
 
 AUTO = DEFAULT_ENGINE._replace(progress=partial(progress, "discretizing"))
 _NUMPY = NUMPY_ENGINE._replace(progress=AUTO.progress)
@@ -26,23 +33,76 @@ def engine_named(name: str) -> Engine:
 
 
 def read_options(
-    method: str = "zoh", sampling: str = "point", sqrt: bool = False, engine: str = "auto"
+    method: str = "zoh",
+    sampling: str = "point",
+    sqrt: bool = False,
+    engine: str = "auto",
+    *,
+    alpha: Any = None,
+    prewarp_frequency: Any = None,
 ) -> Options:
-    method = choose(
-        "method",
-        method,
-        tuple(HOLDS),
-        "Other methods, such as 'tustin', have no exact noise model: use control.c2d for those.",
-    )
+    method = choose("method", method, METHODS)
+    method = SYNONYMS.get(method, method)
     sampling = choose("sampling", sampling, ("point", "average"))
     sqrt = choose("sqrt", sqrt, (False, True))
+    if method in APPROXIMATIONS and (sqrt or sampling == "average"):
+        raise no_noise_model(method, "sqrt=True" if sqrt else "sampling='average'")
     if method != "zoh" and sampling == "average":
         raise ValueError(
             f"method, sampling: expected {method!r} or 'average', but found both. The mean of y "
             "over a step would depend on the next input, which no state-space system can "
             "express. Use method='zoh' or sampling='point'."
         )
-    return Options(method, sampling, sqrt, engine_named(engine))
+    weight = _alpha(method, alpha)
+    prewarp = 0.0 if prewarp_frequency is None else _prewarp(method, weight, prewarp_frequency)
+    return Options(method, sampling, sqrt, engine_named(engine), weight, prewarp)
+
+
+def _alpha(method: str, given: Any) -> float:
+    if given is None and method != "gbt":
+        return ALPHAS.get(method, 0.0)
+    alpha = math.nan if given is None else _number("alpha", given)
+    if method != "gbt" and alpha != ALPHAS.get(method):
+        raise ValueError(
+            f"alpha: expected it only with method='gbt', but found {method!r}. "
+            "Pass method='gbt', or leave out alpha."
+        )
+    if not 0 <= alpha <= 1:
+        raise ValueError(
+            f"alpha: expected a number from 0 to 1 for method='gbt', but found {given!r}. "
+            "0 is 'euler', 0.5 is 'tustin' and 1 is 'backward_diff'."
+        )
+    return alpha
+
+
+def _prewarp(method: str, alpha: float, given: Any) -> float:
+    unit = str(getattr(given, "units", getattr(given, "unit", "")))
+    # Libraries of units convert hertz to 1/s without the factor 2π.
+    in_hertz = unit.lower().endswith(("hz", "hertz"))
+    frequency = math.nan if in_hertz else _number("prewarp_frequency", given)
+    if not 0 <= frequency < math.inf:
+        raise ValueError(
+            f"prewarp_frequency: expected a finite frequency of zero or more in rad/s, but found "
+            f"{given!r}. Pass a plain number: 2π times the frequency in hertz."
+        )
+    if alpha == ALPHAS["tustin"]:
+        return frequency
+    warn(  # as python-control does, and in its words
+        f"prewarp_frequency ignored: incompatible conversion. It acts with method='tustin', but "
+        f"found {method!r}. Use that method, or leave it out.",
+        UserWarning,
+    )
+    return 0.0
+
+
+def _number(name: str, given: Any) -> float:
+    values = as_array(name, given)
+    if values.size != 1 or values.dtype.kind == "b" or getattr(given, "dims", ()):
+        raise ArgumentError(
+            f"{name}: expected one number, but found {values if values.size == 1 else values.shape}"
+            ". For a sweep, make a call for each value, and join the bundles with xarray.concat."
+        )
+    return float(real(name, values).item())
 
 
 def check_name(name: object) -> None:

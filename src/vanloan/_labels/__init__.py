@@ -6,5 +6,6 @@ Read ``schema.py`` first: it lists the variables.
     mapping.py     any other computation over a batch, such as gains, in memory or with dask
     build.py       from arrays to a labelled dataset
     bundle.py      reading a bundle back
+    delays.py      the record of a bundle's delays
     model.py       reading a model dataset
 """

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.exponential import workspace_size
-from .._core.sampling import Options, dependencies, sample
+from .._core.sampling import APPROXIMATIONS, Options, dependencies, sample
 from .._core.types import Array
 from .._inputs.entries import Rules, check_entries
 from .._inputs.failures import Failures
 from .._inputs.matrix import Dims
 from .._inputs.memory import reserve
+from .._inputs.methods import check_items, without_singular
 from .._inputs.problem import Problem
 from .schema import BUNDLE
 
@@ -50,14 +51,19 @@ def evaluate(
         name: (*(len(ticks[dim]) if dim in dims else 1 for dim in ticks), *matrix)
         for name, (dims, matrix) in job.wanted.items()
     }
-    plain = job.options[:2] == ("zoh", "point")  # the others discretize a larger model as well
+    # The others discretize a larger model as well, or parts of the step.
+    plain = job.options[:2] == ("zoh", "point") and job.options.lines is None
     n, m = given["B"].shape[-2:]
     workspace = workspace_size(n, m, given["L"].shape[-1] if "Q" in given else 0)
     reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
     failures = Failures(ticks, job.tolerate, job.scope)
+    if not plain:
+        given = check_items(given, job.options, job.rules.dims, failures)
     values = check_entries(given, job.rules, failures)
     found = sample(values, values["dt"], job.options)
+    if job.options.method in APPROXIMATIONS and "Ad" in job.wanted:
+        found = without_singular(found, values["dt"], job.options, job.wanted["Ad"][0], failures)
     for name, (dims, _) in job.wanted.items():
         failures.judge("Ad, Bd or Qd" if name in ("Ad", "Bd", "Qd") else name, dims, found[name][1])
     variables = {}

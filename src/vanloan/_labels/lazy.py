@@ -13,6 +13,7 @@ from .._inputs.entries import check_entries
 from .._inputs.errors import require
 from .._inputs.failures import IN_A_CHUNK, Failures
 from .._inputs.matrix import Dims
+from .._inputs.methods import check_items
 from .._inputs.problem import Problem, align
 from .evaluate import Job, evaluate
 
@@ -29,9 +30,8 @@ def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
     job = job._replace(options=job.options._replace(engine=engine))
     failures = Failures.of(problem, tolerate=job.tolerate)
     # What is already in memory is refused now, and not in the middle of a long run.
-    check_entries(
-        {k: v for k, v in problem.aligned().items() if not is_lazy(v)}, job.rules, failures
-    )
+    known = {k: v for k, v in problem.aligned().items() if not is_lazy(v)}
+    check_entries(check_items(known, job.options, job.rules.dims, failures), job.rules, failures)
     variables: dict[str, tuple[Dims, Any]] = {}
     for dims in dict.fromkeys(dims for dims, _ in job.wanted.values()):
         inside = [name for name in problem.matrices if set(problem[name].dims) <= set(dims)]

@@ -2,15 +2,32 @@
 
 Read ``variables.py`` first: it says which variables there are, and calls the others.
 
-    holds.py      how the input behaves between samples, in the table ``HOLDS``
-    sensors.py    what a sample of y measures, and the noise that it carries
-    common.py     what those two share
+    holds.py             how the input behaves between samples, in the table ``HOLDS``
+    sensors.py           what a sample of y measures, and the noise that it carries
+    delays.py            the variables with delays, from delayed_inputs.py and delayed_outputs.py
+    delay_lines.py       the states that hold past values
+    approximations.py    the methods without noise, in the table ``APPROXIMATIONS``; matched.py
+    common.py            what they all share
 
 A hold or a sensor that needs more than Ad, Bd and Qd gets it by discretizing a larger model.
 """
 
-from .common import Options
+from .approximations import APPROXIMATIONS
+from .common import Found, Lines, Options, worst
+from .delay_lines import held_pieces, shift, split_delay
 from .holds import HOLDS
 from .variables import dependencies, sample
 
-__all__ = ["HOLDS", "Options", "dependencies", "sample"]
+__all__ = [
+    "APPROXIMATIONS",
+    "HOLDS",
+    "Found",
+    "Lines",
+    "Options",
+    "dependencies",
+    "held_pieces",
+    "sample",
+    "shift",
+    "split_delay",
+    "worst",
+]

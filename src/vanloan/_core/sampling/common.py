@@ -9,11 +9,19 @@ from ..exponential import Engine
 from ..matrices import nonfinite
 from ..types import Array
 
-Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N
+Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N and the delays
 Found = dict[str, tuple[Array, Array | float]]  # each variable, with its errors
 
 LOG2_ORDINARY_STEP = 40  # steps from 1e-12 to 1e12 need no scaling
 LOG2_LARGEST_SCALE = 500  # so that the square of the scale is within float64
+
+
+class Lines(NamedTuple):
+    """How many states hold past values, for each input and for each output."""
+
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    rounding: float  # a delay this close to whole steps, relative to their number, is whole
 
 
 class Options(NamedTuple):
@@ -21,6 +29,17 @@ class Options(NamedTuple):
     sampling: str
     sqrt: bool
     engine: Engine
+    alpha: float = 0.0  # of the bilinear substitution
+    prewarp: float = 0.0  # in rad/s
+    lines: Lines | None = None  # None without delays
+
+
+def worst(*errors: Array | float) -> Array | float:
+    """Return each item's largest error."""
+    largest: Array | float = 0.0
+    for error in errors:
+        largest = np.maximum(largest, error)
+    return largest
 
 
 def with_errors(values: Array, errors: Array | float = 0.0) -> tuple[Array, Array | float]:

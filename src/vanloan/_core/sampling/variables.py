@@ -4,13 +4,17 @@ from ..exponential import covariance_factor, discretize
 from ..float_errors import ignore_float_errors
 from ..matrices import no_noise
 from ..types import Array
+from .approximations import APPROXIMATIONS
 from .common import Found, Matrices, Options
+from .delays import delay_uses, with_delays
 from .holds import HOLDS
 from .sensors import averaging_sensor, correlated_noise, sensor_noise
 
 
 def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
     """Return the variables that `sample` makes from the given matrices, and what each uses."""
+    if options.method in APPROXIMATIONS:
+        return dict(APPROXIMATIONS[options.method].uses)
     average, sensor = options.sampling == "average", given & {"R", "Rd"}
     timed, noise = {"A", "dt"}, {"A", "dt", "L", "Q"}
     uses = {"Ad": timed, "Bd": timed | {"B"}, "Cd": {"C"} | timed if average else {"C"}}
@@ -32,12 +36,16 @@ def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
     if options.sqrt:
         uses["Qd_sqrt"] = noise
     uses |= HOLDS[options.method].uses
+    if options.lines is not None:
+        uses = delay_uses(uses, given)
     return {name: used & (given | {"dt"}) for name, used in uses.items()}
 
 
 @ignore_float_errors
 def sample(model: Matrices, dt: Array, options: Options) -> Found:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
+    if options.method in APPROXIMATIONS:
+        return APPROXIMATIONS[options.method].compute(model, dt, options)
     A, B = model["A"], model["B"]
     noise = (model["L"], model["Q"]) if "Q" in model else no_noise(A)
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)
@@ -49,9 +57,12 @@ def sample(model: Matrices, dt: Array, options: Options) -> Found:
             found[f"{name}d"] = model[name].copy(), 0.0
     if options.sqrt:
         found["Qd_sqrt"] = covariance_factor(A, *noise, dt[..., 0, 0], step.Qd, options.engine)
-    found |= HOLDS[options.method].compute(model, dt, options.engine)
     if options.sampling == "average":
         found |= averaging_sensor(model, dt, options.engine)
     elif "Q" in model and ("H" in model or "N" in model):
         found |= correlated_noise(model, dt, options.engine)
+    if options.lines is None:
+        found |= HOLDS[options.method].compute(model, dt, options.engine)
+    else:
+        found = with_delays(found, model, dt, options, options.lines)
     return found | sensor_noise(model, dt, found.get("Rd_output"))

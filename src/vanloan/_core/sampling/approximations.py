@@ -1,0 +1,86 @@
+"""The methods that imitate a system's response, and are not the samples of a held input.
+
+They mean what python-control and SciPy mean, and have no noise.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..exponential import discretize
+from ..matrices import batch_shape, no_noise, nonfinite, transpose
+from ..tolerances import EPSILON, REFUSE_ABOVE
+from ..types import Array
+from .common import Found, Matrices, Options, with_errors
+from .matched import matched
+
+
+class Approximation(NamedTuple):
+    """``compute(model, dt, options)`` returns Ad, Bd, Cd and Dd, which depend on ``uses``.
+
+    A finite error beyond ``REFUSE_ABOVE`` means that the method is singular for that item.
+    """
+
+    compute: Callable[[Matrices, Array, Options], Found]
+    uses: Mapping[str, set[str]]
+
+
+def _bilinear(model: Matrices, dt: Array, options: Options) -> Found:
+    """Substitute s = (z - 1) / (h (alpha z + 1 - alpha)), with h = dt or 2 tan(w dt / 2) / w.
+
+    With X = I - alpha h A: Ad = X⁻¹ (I + (1 - alpha) h A), Bd = X⁻¹ B h, Cd = C X⁻¹ and
+    Dd = D + alpha C Bd. The second h keeps the response at the prewarp frequency w.
+    """
+    A, B, C, D = (model[name] for name in "ABCD")
+    alpha, identity = options.alpha, np.eye(A.shape[-1])
+    angle = options.prewarp * dt / 2
+    h = dt * np.where(angle > 0, np.tan(angle) / angle, 1)
+    implicit = alpha * h * A
+    X = identity - implicit
+    overflowed = nonfinite(X)
+    X[overflowed] = identity
+    singular = np.linalg.slogdet(X)[0] == 0
+    X[singular] = identity
+    # The diagonal of |X⁻¹| (I + |alpha h A|) measures the cancellation in X, in any units.
+    sizes = abs(np.linalg.inv(X)) * transpose(identity + abs(implicit))
+    errors = EPSILON * sizes.sum(axis=-1).max(axis=-1, initial=0)
+    singular = singular | ~(errors <= REFUSE_ABOVE)
+    X[singular] = identity
+    errors = np.where(overflowed, np.inf, np.where(singular, 1.0, errors))
+    Bd = _solve(X, h * B)
+    return {
+        "Ad": with_errors(_solve(X, identity + (1 - alpha) * h * A), errors),
+        "Bd": with_errors(Bd),
+        "Cd": with_errors(transpose(_solve(transpose(X), transpose(C))).copy()),
+        "Dd": with_errors(D + alpha * (C @ Bd)),
+    }
+
+
+def _solve(X: Array, right: Array) -> Array:
+    # NumPy 1 would read a right side that has one axis fewer than X as vectors.
+    return np.linalg.solve(X, np.broadcast_to(right, batch_shape(X, right) + right.shape[-2:]))
+
+
+def _impulse(model: Matrices, dt: Array, options: Options) -> Found:
+    """Return Ad = exp(A dt), Bd = Ad B dt, Cd = C and Dd = C B dt, for a model with D = 0.
+
+    The response to a unit pulse is then dt times the samples of the impulse response.
+    """
+    A, B, C = model["A"], model["B"], model["C"]
+    step = discretize(A, A[..., :0], *no_noise(A), dt=dt[..., 0, 0], engine=options.engine)
+    return {
+        "Ad": (step.Ad, step.errors[0]),
+        "Bd": with_errors(step.Ad @ B * dt),
+        "Cd": (C.copy(), 0.0),
+        "Dd": with_errors(C @ B * dt),
+    }
+
+
+_ALL = {"A", "B", "C", "D", "dt"}
+_USES = {"Ad": {"A", "dt"}, "Bd": {"A", "B", "dt"}, "Cd": {"A", "C", "dt"}, "Dd": _ALL}
+APPROXIMATIONS = {
+    **dict.fromkeys(("tustin", "euler", "backward_diff", "gbt"), Approximation(_bilinear, _USES)),
+    "impulse": Approximation(_impulse, _USES | {"Cd": {"C"}, "Dd": _ALL - {"A"}}),
+    "matched": Approximation(matched, dict.fromkeys(_USES, _ALL)),
+}
