@@ -20,7 +20,7 @@ threads.
 
 from .bulk import solve_easy
 from .equation import Equation, Errors, Solution
-from .held_cost import regulator_equation
+from .held_cost import join_pieces, regulator_equation
 from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
 from .solver import solve
 
@@ -31,6 +31,7 @@ __all__ = [
     "Solution",
     "exact_outputs",
     "growth",
+    "join_pieces",
     "noiseless_modes",
     "regulator_equation",
     "solve",

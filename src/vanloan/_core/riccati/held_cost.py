@@ -1,16 +1,19 @@
-"""A regulator's equation in double-double, from the continuous plant and cost.
+"""A regulator's equation from the pieces of a step, and those in double-double.
 
 If the plant grows g-fold in a step, the weights of that step are about g² times the cost that the
 best input leaves. Their rounding to float64 can then be all that is left of S.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..double_double import DoubleDouble, widen
 from ..exponential import log2_norm
 from ..float_errors import ignore_float_errors
+from ..matrices import block, transpose
 from ..types import Array
 from .arithmetic import symmetric
 from .equation import Equation
@@ -20,17 +23,58 @@ TERMS = 16  # with the factorial, the first that is left out is below 2^-104
 
 
 @ignore_float_errors
-def regulator_equation(drift: Array, weight: Array, dt: float, n: int) -> Equation:
-    """Return the dual equation of a plant with n states, whose input is held over the step dt.
+def regulator_equation(
+    drift: Array, weight: Array, lengths: Sequence[float], selections: Sequence[Array], shift: Array
+) -> Equation:
+    """Return the dual equation of a plant whose input is held over pieces of these lengths.
 
-    ``drift`` is [A B; 0 0]' and ``weight`` is [Q N; N' R]. Both are (n + m, n + m).
+    ``drift`` is [A B; 0 0]' and ``weight`` is [Q N; N' R]. Both are (n + m, n + m). The last two
+    arguments are those of `join_pieces`.
     """
-    E, cost = _exponential_and_integral(drift, weight, dt)
+    pieces = [_exponential_and_integral(drift, weight, length) for length in lengths]
+    E, cost = join_pieces(pieces, selections, shift)
+    n = len(drift) - shift.shape[1] + 2 * len(shift)
     return Equation(E[:n, :n], E[n:, :n], cost[:n, :n], cost[n:, n:], cost[:n, n:])
+
+
+@ignore_float_errors
+def join_pieces(
+    pieces: Sequence[tuple[Any, Any]], selections: Sequence[Array], shift: Array
+) -> tuple[Any, Any]:
+    """Return [Ad Bd]' in the first columns of one matrix, and the cost, on v = [x; past inputs; u].
+
+    Each piece of the step has its own [Ad Bd; 0 I]' and cost, (..., n + m, n + m), in float64 or in
+    double-double. Its selection (..., m, c + m) picks the input that reaches the plant from
+    [past inputs; u], and ``shift`` (c, c + m) gives the next past inputs. With [x; input] = T v at
+    the start of a piece, the cost is the sum of T' cost T. Without selections there is one piece.
+    """
+    if not selections:
+        return pieces[0]
+    past, m = len(shift), shift.shape[1] - len(shift)
+    n = pieces[0][0].shape[-1] - m
+    # Products and sums place the blocks, since double-double arrays cannot be joined.
+    state: Any = np.eye(n + past + m, n)  # the transposed map from v to x
+    total: Any = 0.0
+    for (held, cost), selection in zip(pieces, selections, strict=True):
+        start = state @ np.eye(n, n + m) + _after_plant(selection, n)
+        total = total + start @ cost @ _transposed(start)
+        state = start @ held[..., :n]
+    return state @ np.eye(n, n + past) + _after_plant(shift, n), (total + _transposed(total)) * 0.5
+
+
+def _after_plant(rows: Array, n: int) -> Array:
+    """Return [0 0; 0 rows]', where the first block is (n, n)."""
+    return block([[np.zeros((n, n)), None], [None, transpose(rows)]])
+
+
+def _transposed(matrices: Any) -> Any:
+    return matrices.mT if isinstance(matrices, DoubleDouble) else transpose(matrices)
 
 
 def _exponential_and_integral(A: Array, W: Array, dt: float) -> tuple[DoubleDouble, DoubleDouble]:
     """Return exp(A dt), and the integral of exp(A s) W exp(A' s) from 0 to dt."""
+    if not dt:
+        return widen(np.eye(len(A))), widen(np.zeros_like(W))
     halvings = math.ceil(max(float(log2_norm(A)) + math.log2(dt), 0)) + EXTRA_HALVINGS
     h = math.ldexp(dt, -halvings)
     X = widen(A) * h
