@@ -84,6 +84,11 @@ def test_a_bad_delay_is_refused_by_every_function(plant, delay, words):
                 function(plant, 0.1, Q=np.eye(2), R=1, **{name: delay})
 
 
+def test_a_bad_delay_is_refused_even_with_no_input_to_delay():
+    with pytest.raises(ValueError, match="zero or more"):
+        vl.c2d_batch((-1, None, 1, None), 0.1, input_delay=-1)
+
+
 def test_the_longest_delay_that_is_allowed():
     assert vl.c2d_batch((-1, 1, 1, 0), 0.1, input_delay=200).sizes["state"] == 2001
 

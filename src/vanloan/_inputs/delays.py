@@ -51,6 +51,8 @@ def with_delay(problem: Problem, name: str, value: Any) -> Problem:
     for channels, part in parts:
         row[..., channels] = align(part.values[..., None, None], part.batch, dims)
     if not (dims or row.any()):
+        for _, part in parts:  # with no channels, a bad delay is not in the row
+            _valid(name, part.values[..., None, None], (), Failures({}))
         return problem
     return problem.with_matrices(**{name: Matrix(row, Spec("", axis), dims, _is_float32(value))})
 

@@ -47,6 +47,8 @@ def compute_bundle(
     if options.sqrt and "Q" not in problem:
         raise ValueError("sqrt: expected a Q whose Qd it can factor, but found none. Pass Q.")
     no_zero_step = NEEDS_A_STEP if problem.batching.kind == "none" else ""
+    if options.method == "matched":
+        no_zero_step = "Over no time, every pole and zero would go to z = 1."
     if options.lines is not None:
         no_zero_step = no_zero_step or NO_ZERO_STEP
     job = plan_job(problem, options, tolerate=tolerate, no_zero_step=no_zero_step)

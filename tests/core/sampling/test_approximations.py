@@ -208,7 +208,9 @@ def test_what_needs_noise_or_a_held_input_refuses_these_methods(plant):
             call()
 
 
-def test_matched_refuses_a_batch_and_an_overflow():
+def test_matched_refuses_a_batch_no_step_and_an_overflow():
+    with pytest.raises(ValueError, match="positive step"):
+        vl.c2d_batch(([1], [1, 1]), 0, method="matched")
     with pytest.raises(ValueError, match="one system and one step"):
         vl.c2d_batch(([1], [1, 1]), [0.1, 0.2], method="matched")
     with pytest.raises(OverflowError):
