@@ -42,15 +42,9 @@ class Riccati : Algebra {
         read(A, given.A, item, n, n), read(C, given.C, item, p, n), read(Q, given.Q, item, n, n);
         read(R, given.R, item, p, p), read(N, given.N, item, n, p);
         symmetrize(Q, n), symmetrize(R, p);
-        if (!by_doubling()) return FAILED;
-        double of_P = FAILED;
-        for (int steps = 0; of_P == FAILED; ++steps) {
-            double step = 0, rounding = 0;
-            if (steps == MOST_NEWTON_STEPS || !find_gain() || !newton_step(step, rounding))
-                return FAILED;
-            if (step <= max(LAST_STEP, rounding)) of_P = rounding;
-        }
-        if (!find_gain()) return FAILED;
+        double of_P = find_P(false);
+        if (of_P == FAILED) of_P = find_P(true);
+        if (of_P == FAILED || !find_gain()) return FAILED;
         write(gains.P_prior + item * n * n, P, n, n);
         write(gains.predictor_gain + item * n * p, K, n, p);
         double error = max(of_P, gain_error(K, F, gross, of_P));
@@ -65,7 +59,7 @@ class Riccati : Algebra {
     static constexpr double CONVERGED_CHANGE = 1e-9;  // doubling then leaves about its square
     static constexpr double LAST_STEP = 1e-12;        // and so does Newton's method
     static constexpr double DECAYED = 1e-3;  // a norm of F^k. What is left of a sum is its square.
-    static constexpr double LEAST_NOISE = 1e-8;  // of C Q C', for the start: doubling needs R⁻¹
+    static constexpr double ADDED_NOISE = 1e-6;  // of an output's variance: Newton soon undoes it
 
     const Equations& given;
     Progress& progress;
@@ -100,13 +94,38 @@ class Riccati : Algebra {
         copy(S, R, p), product(S, C, PCt, p, n, Write::add), symmetrize(S, p);
     }
 
-    // Start from F = A - N R⁻¹ C, P = Q - N R⁻¹ N' and G = C' R⁻¹ C. With W = I + P G, each pass is
-    // P ← P + F W⁻¹ P F', G ← G + F' G W⁻¹ F and F ← F W⁻¹ F, and doubles the filter's steps.
-    bool by_doubling() {
-        innovations_of(Q);
-        for (Size i = 0; i < p; ++i) v1[i] = max(at(R, i, i), LEAST_NOISE * at(S, i, i));
+    // Return a bound on the relative error of P.
+    double find_P(bool with_more_noise) {
+        if (with_more_noise) add_sensor_noise();
+        else copy(S, R, p);
+        if (!by_doubling()) return FAILED;
+        for (int steps = 0; steps < MOST_NEWTON_STEPS; ++steps) {
+            double step = 0, rounding = 0;
+            if (!find_gain() || !newton_step(step, rounding)) break;
+            if (step <= max(LAST_STEP, rounding)) return rounding;
+        }
+        return FAILED;
+    }
+
+    // Doubling needs R⁻¹, which an exact sensor or a delayed input does not have. Set S to R plus a
+    // little of each output's variance, after as many steps as the noise takes to reach them all.
+    void add_sensor_noise() {
+        copy(P, Q, n), transpose(t3, A, n, n);
+        for (Size steps = 0; steps < n && spend_a_doubling(); ++steps) {
+            innovations_of(P);
+            bool reached = true;
+            for (Size i = 0; i < p; ++i) v1[i] = at(S, i, i), reached &= v1[i] > 0;
+            if (reached) break;
+            product(t2, P, t3, n, n), copy(P, Q, n), product(P, A, t2, n, n, Write::add);
+        }
         copy(S, R, p);
-        for (Size i = 0; i < p; ++i) at(S, i, i) = v1[i];
+        for (Size i = 0; i < p && !progress.stopped; ++i) at(S, i, i) += ADDED_NOISE * v1[i];
+    }
+
+    // With S for R, start from F = A - N R⁻¹ C, P = Q - N R⁻¹ N' and G = C' R⁻¹ C. With W = I + P
+    // G, each pass is P ← P + F W⁻¹ P F', G ← G + F' G W⁻¹ F and F ← F W⁻¹ F, and doubles the
+    // filter's steps.
+    bool by_doubling() {
         if (!invert_S()) return false;
         product(t1, S_inverse, C, p, p), transposed_product(G, C, t1, n, p);
         product(t2, N, t1, n, p), add(F, A, -1, t2, n);
