@@ -11,7 +11,7 @@ from ._config import show_config
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
 from ._design.estimator import Estimator, kalmd
 from ._design.filter_gains import kalman_gains
-from ._design.regulator import discretize_cost, lqrd
+from ._design.regulator import discretize_cost, lqr_gains, lqrd
 from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d
 from .models._density import psd
@@ -35,6 +35,7 @@ __all__ = [
     "discretize_sqrt",
     "kalman_gains",
     "kalmd",
+    "lqr_gains",
     "lqrd",
     "models",
     "plot_noise",

@@ -139,3 +139,11 @@ def test_a_very_slow_filter_keeps_its_digits(drift):
 def test_two_sensors_that_always_agree_are_refused_at_every_step(dt):
     with pytest.raises(ValueError, match="known exactly"):
         vl.kalmd((-1, None, [[1], [3]], None), dt, Q=1, M=[1, 3], R=1)
+
+
+def test_the_letter_case_of_an_option_does_not_change_the_filter(plant, noise):
+    assert_allclose(
+        vl.kalmd(plant, 0.2, **noise, sampling="Point").system.D,
+        vl.kalmd(plant, 0.2, **noise).system.D,
+        0,
+    )

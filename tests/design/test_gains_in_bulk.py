@@ -105,3 +105,61 @@ def solve_in_blocks(sweep):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("vanloan._core.riccati.bulk.BLOCK_WORK", 1)
         vl.kalman_gains(sweep)
+
+
+@pytest.mark.parametrize("options", [{}, {"input_delay": 0.25}, {"disturbance_indices": ["wind"]}])
+def test_each_regulator_of_a_sweep_is_the_one_that_lqrd_gives(plant, options):
+    effort = xr.DataArray([1e-3, 5.0], {"effort": ["cheap", "dear"]})
+    gains = vl.lqr_gains(plant, [0.1, 0.11], [3, 1], effort, **options)
+    assert gains.K.dims == ("effort", "dt", "input", "state")
+    assert gains.S.dims == ("effort", "dt", "state", "state2")
+    assert list(gains.state.values) == vl.c2d(plant, 0.1, **options).system.state_labels
+    for i, dt in [(0, 0.1), (1, 0.11)]:
+        K, S, _ = vl.lqrd(plant, dt, [3, 1], effort[i].item(), **options)
+        assert norm_error(gains.K[i].sel(dt=dt), K) < 1e-11
+        assert variance_error(gains.S[i].sel(dt=dt), S) < 1e-11
+
+
+def test_the_kernel_solves_a_sweep_of_delays_and_exact_sensors(plant, noise, monkeypatch):
+    pytest.importorskip("vanloan._kernel._compiled")
+    delays = xr.DataArray([0, 0.04, 0.1, 0.33], dims="delay")
+    expected = vl.lqrd(plant, 0.1, 1, 1, input_delay=0.04).K
+    monkeypatch.delattr(riccati, "solve")
+    K = vl.lqr_gains(plant, 0.1, 1, 1, input_delay=delays).K
+    assert (
+        norm_error(K[1].sel(state=["pos", "vel", "force_delay1", "wind_delay1"]), expected) < 1e-11
+    )
+    for delay in ("input_delay", "output_delay"):
+        assert (
+            vl.kalman_gains(vl.c2d_batch(plant, 0.1, **noise, **{delay: delays}))
+            .P_prior.notnull()
+            .all()
+        )
+    walk = vl.c2d_batch(vl.models.integrator_chain(2, q=1), STEPS[2:], Rd=0)
+    assert norm_error(vl.kalman_gains(walk).P_posterior[:, 1, 1], STEPS[2:] / 12**0.5) < 1e-12
+
+
+def test_regulators_that_grow_hugely_are_right_or_marked():
+    with pytest.warns(RuntimeWarning, match="3 items of 5 failed") as caught:
+        S = vl.lqr_gains((1, 1, 1, 0), [1, 25, 45, 1000, -1], 1, 1, on_error="nan").S.values.ravel()
+    assert len(caught) == 1
+    assert np.isnan(S[2:]).all()
+    np.testing.assert_allclose(
+        S[:2], [vl.lqrd((1, 1, 1, 0), dt, 1, 1).S.item() for dt in (1, 25)], 1e-12
+    )
+    with pytest.raises(ValueError, match=r"at dt=45.*Shorten dt"):
+        vl.lqr_gains((1, 1, 1, 0), [1, 45], 1, 1)
+
+
+def test_the_inaccurate_items_of_a_sweep_give_one_warning():
+    with pytest.warns(vl.AccuracyWarning, match="1 other item") as caught:
+        vl.lqr_gains((1, 1, 1, 0), [1, 34, 34.5], 1, 1)
+    assert len(caught) == 1
+
+
+def test_chunked_steps_give_lazy_regulators(plant):
+    pytest.importorskip("dask.array")
+    steps = xr.DataArray(STEPS, dims="k")
+    lazy = vl.lqr_gains(plant, steps.chunk(2), 1, 1)
+    assert lazy.K.chunksizes["k"] == (2, 2, 1)
+    xr.testing.assert_identical(lazy.compute(), vl.lqr_gains(plant, steps, 1, 1))

@@ -13,6 +13,7 @@ from .._core.types import Array
 from .._inputs.coerce import whole_number
 from .._inputs.entries import checked_values
 from .._inputs.memory import reserve
+from .._inputs.options import auto_engine
 from .._inputs.parameters import representable
 from .._inputs.problem import Problem, named_batch, one_item
 from .._inputs.signals import read_generator, read_signals, step_count
@@ -87,9 +88,9 @@ def simulate(
     count = step_count(steps, system.batch.sizes.get(along), len(u))
     _reserve_paths(system, count + 1, runs)
 
-    matrices, _ = checked_values(system)
+    matrices, failures = checked_values(system)
     u = u[np.minimum(np.arange(count + 1), len(u) - 1)]  # the last row is held
-    x, y = sample_paths(matrices, x0, u, runs, generator)
+    x, y = sample_paths(matrices, x0, u, runs, generator, auto_engine("simulating", failures))
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise OverflowError(
             "steps: expected paths within float64, but they overflow. "

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._kernel import kernel
-from .exponential import DEFAULT_ENGINE, Engine
+from .exponential import Engine
 from .factors import correlations, spectral_root
 from .matrices import chunks, joint, transpose
 from .types import Array
@@ -20,7 +20,7 @@ def sample_paths(
     u: Array,
     runs: int,
     rng: np.random.Generator,
-    engine: Engine = DEFAULT_ENGINE,
+    engine: Engine,
 ) -> tuple[Array, Array]:
     """Return x[k+1] = Ad x[k] + Bd u[k] + w[k] and y[k] = Cd x[k] + Dd u[k] + v[k].
 

@@ -1,5 +1,6 @@
 """Sampled-data LQ control: the exact cost of a held input, and its regulator."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,15 +8,25 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._core import riccati
+from .._core.matrices import transpose
+from .._core.sampling import Lines
 from .._core.tolerances import EPSILON
 from .._core.types import Array
+from .._inputs.entries import Rules
+from .._inputs.errors import choose
+from .._inputs.failures import Failures, Item
+from .._inputs.matrix import Spec
 from .._inputs.problem import named_batch, one_item
+from .._inputs.step import NEEDS_A_STEP
 from .._labels import build
 from .._labels.delays import dataset_with_delays
-from .sampled_cost import WEIGHTS, sample_cost
+from .._labels.mapping import over_batch
+from .sampled_cost import WEIGHTS, CostProblem, SampledCost, read_cost, sample_cost
 from .stabilizing import MessageTerms, accepted
+from .sweeps import solve_sweep
 
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
+_GAINS = {"K": Spec("input", "state"), "S": Spec("state", "state")}
 _TERMS = MessageTerms(
     argument="sys, Q, R",
     goal="a stabilizing optimum",
@@ -95,20 +106,15 @@ def discretize_cost(
         ``Q_cost`` over (state, state2), ``R_cost`` over (input, input2), and ``N_cost`` over
         (state, input), with the batch dims of the arguments.
     """
-    step = sample_cost(
-        named_batch(),
-        sys,
-        dt,
-        Q,
-        R,
-        N,
-        input_delay=input_delay,
-        disturbance_indices=disturbance_indices,
+    problem, rules, lines = read_cost(
+        named_batch(), sys, dt, (Q, R, N), input_delay, disturbance_indices
     )
-    step.failures.announce()
-    dims, weights = tuple(step.problem.batch.sizes), (step.Q, step.R, step.N)
+    failures = Failures.of(problem)
+    step = sample_cost(problem.aligned(), rules, lines, failures)
+    failures.announce()
+    dims, weights = tuple(problem.batch.sizes), (step.Q, step.R, step.N)
     found = {name: (dims, part.copy()) for name, part in zip(COSTS, weights, strict=True)}
-    return dataset_with_delays(step.problem, build.matrices(COSTS, found), {}, step.lines)
+    return dataset_with_delays(problem, build.matrices(COSTS, found), {}, lines)
 
 
 def lqrd(
@@ -147,27 +153,116 @@ def lqrd(
     ValueError
         If the plant is not stabilizable, no stabilizing regulator is optimal, or rounding would
         leave no right digit. The message names the states concerned.
+
+    See Also
+    --------
+    lqr_gains : The same for a sweep.
     """
-    problem = one_item("For a sweep, call lqrd on each item.")
-    step = sample_cost(
-        problem, sys, dt, Q, R, N, input_delay=input_delay, disturbance_indices=disturbance_indices
+    empty = one_item("For a sweep, use lqr_gains.")
+    given = read_cost(
+        empty, sys, dt, (Q, R, N), input_delay, disturbance_indices, no_zero_step=NEEDS_A_STEP
     )
-    problem = step.problem
-    n, m = problem["B"].values.shape
-    if not (n and m):
+    terms = _terms_for(given)
+    step = sample_cost(given.problem.aligned(), given.rules, given.lines, Failures({}))
+    equation = riccati.Equation(*(matrix.copy() for matrix in _dual(step)))
+    dual = accepted(equation, _solve_carefully(step, equation, ()), terms)
+    return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
+
+
+def lqr_gains(
+    sys: Any,
+    dt: Any,
+    Q: Any,
+    R: Any,
+    N: Any = None,
+    *,
+    input_delay: Any = None,
+    disturbance_indices: Any = None,
+    on_error: str = "raise",
+) -> xr.Dataset:
+    """Design the regulator of `lqrd` for every item of a sweep.
+
+    Parameters
+    ----------
+    sys, dt, Q, R, N, input_delay, disturbance_indices
+        As for `discretize_cost`. Any of them may have batch dims, which are crossed by name.
+        Chunked input gives a lazy result.
+    on_error : {"raise", "nan"}
+        With "nan", an item that has bad entries or no regulator becomes NaN, and one
+        `RuntimeWarning` tells of them all.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``K`` over (input, state), the gain of ``u[k] = -K x[k]``, and ``S`` over (state, state2),
+        the cost-to-go matrix. Both have every batch dim.
+
+    See Also
+    --------
+    lqrd : One regulator, with the poles of its closed loop.
+    kalman_gains : The filters of a sweep.
+
+    Examples
+    --------
+    >>> vl.lqr_gains((0, 1, 1, 0), [0.01, 1.0], Q=1, R=1).K.values.ravel().round(3)
+    array([0.995, 0.649])
+    """
+    tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
+    given = read_cost(
+        named_batch(lazy=True),
+        sys,
+        dt,
+        (Q, R, N),
+        input_delay,
+        disturbance_indices,
+        tolerate=tolerate,
+        no_zero_step="A regulator needs a positive step.",
+    )
+    problem, rules, lines = given
+    shapes = {
+        name: (problem.size(spec.rows), problem.size(spec.columns)) for name, spec in _GAINS.items()
+    }
+    found = over_batch(
+        partial(_solve_batch, rules, lines, _terms_for(given)), problem, shapes, tolerate=tolerate
+    )
+    return dataset_with_delays(problem, build.matrices(_GAINS, found), {}, lines)
+
+
+def _terms_for(given: CostProblem) -> MessageTerms:
+    """Return the words for this plant's messages. Refuse one that has nothing to regulate."""
+    problem = given.problem
+    if 0 in (shape := problem["B"].values.shape[-2:]):
         raise ValueError(
-            f"sys: expected states and inputs to regulate, but found B of shape {(n, m)}. "
+            f"sys: expected states and inputs to regulate, but found B of shape {shape}. "
             "Pass a plant that has both."
         )
-    equation = riccati.Equation(step.Ad.T, step.Bd.T, step.Q.copy(), step.R.copy(), step.N.copy())
-    solution = riccati.solve(
-        equation,
-        rounding=max(float(step.errors), EPSILON),
-        precise=partial(step.precise, ()),
-        update=False,
-    )
     terms = _TERMS._replace(states=problem.labels("state"), signals=problem.labels("input"))
-    if step.lines is not None:
-        terms = terms._replace(exact=_LATE)
-    dual = accepted(equation, solution, terms)
-    return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
+    return terms if given.lines is None else terms._replace(exact=_LATE)
+
+
+def _dual(step: SampledCost) -> tuple[Array, ...]:
+    """Return A, C, Q, R and N of the filter whose equation is this regulator's."""
+    return transpose(step.Ad), transpose(step.Bd), step.Q, step.R, step.N
+
+
+def _solve_carefully(
+    step: SampledCost, equation: riccati.Equation, item: Item
+) -> riccati.Solution | None:
+    rounding = max(float(step.errors[item]), EPSILON)
+    return riccati.solve(
+        equation, rounding=rounding, precise=partial(step.precise, item), update=False
+    )
+
+
+def _solve_batch(
+    rules: Rules,
+    lines: Lines | None,
+    terms: MessageTerms,
+    given: Mapping[str, Array],
+    failures: Failures,
+) -> dict[str, Array]:
+    step = sample_cost(given, rules, lines, failures)
+    failures.inaccurate.clear()  # the solver's own estimate covers the errors of the cost
+    careful = partial(_solve_carefully, step)
+    dual = solve_sweep(_dual(step), step.errors.shape, failures, terms, careful, step.errors)
+    return {"K": transpose(dual["predictor_gain"]).copy(), "S": dual["P_prior"]}

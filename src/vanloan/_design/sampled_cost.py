@@ -1,13 +1,12 @@
 """One step of a plant and of its continuous cost, for one item or a batch, with input delays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import exponential, riccati
-from .._core.exponential import DEFAULT_ENGINE
 from .._core.matrices import joint, nonfinite, transpose, with_held_input
 from .._core.sampling import Lines, held_pieces, shift, worst
 from .._core.types import Array
@@ -18,9 +17,9 @@ from .._inputs.failures import Failures, Item
 from .._inputs.matrix import Spec
 from .._inputs.memory import reserve
 from .._inputs.model import require_chosen_states, with_plant
+from .._inputs.options import auto_engine
 from .._inputs.problem import Problem
 from .._inputs.shapes import with_matrix
-from .._inputs.step import NEEDS_A_STEP
 from .._systems.reading import read_continuous
 
 WEIGHTS = {
@@ -30,49 +29,57 @@ WEIGHTS = {
 }
 
 
+class CostProblem(NamedTuple):
+    """A regulator's arguments, read but not yet checked."""
+
+    problem: Problem  # its states are those of `c2d` with the same delay
+    rules: Rules
+    lines: Lines | None
+
+
 class SampledCost(NamedTuple):
-    """The discrete problem, on the states of `c2d` with the same delay.
+    """The discrete problem. Every array has all the batch's axes, and may be a read-only view."""
 
-    Every array has all the axes of ``problem.batch``, and may be a read-only view.
-    """
-
-    problem: Problem  # the labels of those states and of the inputs, the batch dims, and dt
     Ad: Array
     Bd: Array
     Q: Array
     R: Array
     N: Array
     errors: Array  # each item's relative error, where it is beyond rounding
-    failures: Failures  # not yet announced; the numbers of a marked item mean nothing
     precise: Callable[[Item], riccati.Equation]  # an item's dual equation, in double-double
-    lines: Lines | None
 
 
-def sample_cost(
+def read_cost(
     problem: Problem,
     sys: Any,
     dt: Any,
-    Q: Any,
-    R: Any,
-    N: Any,
-    *,
+    weights: tuple[Any, Any, Any],
     input_delay: Any,
     disturbance_indices: Any,
+    *,
     tolerate: bool = False,
     no_zero_step: str = "",
-) -> SampledCost:
-    """Read a regulator's arguments into an empty problem, and discretize the plant and the cost."""
-    problem = _with_cost(problem, sys, Q, R, N, disturbance_indices)
+) -> CostProblem:
+    """Add a plant, its Q, R and N, its delay and the step to an empty problem."""
+    problem = _with_cost(problem, sys, *weights, disturbance_indices)
     problem = with_delay(problem, "input_delay", input_delay)
-    n, m = problem.size("state"), problem.size("input")
     problem, lines = with_step_and_delay_states(problem, dt, tolerate=tolerate)
-    shape, size = tuple(problem.batch.sizes.values()), problem.size("state")
-    reserve(5 * math.prod(shape) * (size + m) ** 2)
-    if problem.batching.kind == "none":
-        no_zero_step = NEEDS_A_STEP
     rules = Rules.of(problem, no_zero_step or ("" if lines is None else NO_ZERO_STEP))
-    failures = Failures.of(problem, tolerate=tolerate)
-    values = check_entries(check_delays(problem.aligned(), rules.dims, failures), rules, failures)
+    return CostProblem(problem, rules, lines)
+
+
+def sample_cost(
+    given: Mapping[str, Array], rules: Rules, lines: Lines | None, failures: Failures
+) -> SampledCost:
+    """Discretize the plant and the cost, from the aligned values of a `CostProblem` or of a chunk.
+
+    The numbers of an item that ``failures`` marks mean nothing, and it is left to announce them.
+    """
+    (n, m), shape = given["B"].shape[-2:], tuple(map(len, failures.ticks.values()))
+    size = n if lines is None else n + sum(lines.inputs)
+    reserve(5 * math.prod(shape) * (size + m) ** 2)
+    values = check_entries(check_delays(given, rules.dims, failures), rules, failures)
+    engine = auto_engine("discretizing the cost", failures)
 
     # The cost of a step is the Qd of the transposed plant, with the held input among its states.
     drift = transpose(with_held_input(values["A"], values["B"]))
@@ -86,7 +93,7 @@ def sample_cost(
         moves = shift(lines.inputs)
     steps = [
         exponential.discretize(
-            drift, np.empty((n + m, 0)), np.eye(n + m), weight, dt=length, engine=DEFAULT_ENGINE
+            drift, np.empty((n + m, 0)), np.eye(n + m), weight, dt=length, engine=engine
         )
         for length in lengths
     ]
@@ -95,7 +102,7 @@ def sample_cost(
     if lines is not None:
         errors = np.where(nonfinite(held) | nonfinite(cost), np.inf, errors)
     errors = np.broadcast_to(errors, shape)
-    failures.judge("the cost", tuple(problem.batch.sizes), errors)
+    failures.judge("the cost", tuple(failures.ticks), errors)
 
     def whole(matrices: Array) -> Array:
         return np.broadcast_to(matrices, shape + matrices.shape[-2:])
@@ -110,7 +117,7 @@ def sample_cost(
     x, u = slice(size), slice(size, None)
     held, cost = transpose(whole(held)), whole(cost)
     parts = held[..., x, x], held[..., x, u], cost[..., x, x], cost[..., u, u], cost[..., x, u]
-    return SampledCost(problem, *parts, errors, failures, precise, lines)
+    return SampledCost(*parts, errors, precise)
 
 
 def _with_cost(problem: Problem, sys: Any, Q: Any, R: Any, N: Any, disturbances: Any) -> Problem:

@@ -1,7 +1,6 @@
 """The Riccati equations of a sweep: the easy ones in bulk, and the others one by one."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from .._core import riccati
 from .._core.tolerances import EPSILON
 from .._core.types import Array, Mask, Shape
 from .._inputs.errors import AccuracyWarning, counted, warn
-from .._inputs.failures import IN_A_CHUNK, Failures, Item
-from .._inputs.options import AUTO
+from .._inputs.failures import Failures, Item
+from .._inputs.options import auto_engine
 from .._inputs.progress import progress
 from .stabilizing import MessageTerms, is_useful, refusal, warning
 
@@ -32,9 +31,7 @@ def solve_sweep(
     items that have failed already. There is one warning for those, and one for the inaccurate.
     """
     dims = tuple(failures.ticks)
-    # dask runs chunks side by side, so more threads inside one would only compete.
-    threads = 1 if failures.scope == IN_A_CHUNK else None
-    engine = AUTO._replace(threads=threads, progress=partial(progress, "solving for gains"))
+    engine = auto_engine("solving for gains", failures)
     found, hard = riccati.solve_easy(
         matrices, shape, engine, rounding=rounding, update=terms.has_update
     )

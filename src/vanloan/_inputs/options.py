@@ -9,6 +9,7 @@ from .._core.sampling import APPROXIMATIONS, HOLDS, Options
 from .._kernel import BUILT, WHY_MISSING
 from .coerce import as_array, real
 from .errors import ArgumentError, choose, warn
+from .failures import IN_A_CHUNK, Failures
 from .methods import no_noise_model
 from .progress import progress
 
@@ -108,3 +109,12 @@ def _number(name: str, given: Any) -> float:
 def check_name(name: object) -> None:
     if not (name is None or isinstance(name, str)):
         raise TypeError(f"name: expected a string, but found {name!r}.")
+
+
+def auto_engine(description: str, failures: Failures) -> Engine:
+    """Return the default engine for a batch, with this text on its progress bar.
+
+    dask runs chunks side by side, so more threads inside one would only compete.
+    """
+    threads = 1 if failures.scope == IN_A_CHUNK else None
+    return AUTO._replace(threads=threads, progress=partial(progress, description))

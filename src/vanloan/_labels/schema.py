@@ -51,6 +51,8 @@ LONG_NAMES = {
     "filter_gain": "gain from the innovation to the filtered state",
     "P_prior": "error covariance before the measurement",
     "P_posterior": "error covariance after the measurement",
+    "K": "regulator gain",
+    "S": "cost-to-go matrix",
     "Q_cost": "state weight of one step",
     "R_cost": "input weight of one step",
     "N_cost": "cross weight of one step",
