@@ -56,6 +56,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 def choose(name: str, value: object, allowed: tuple[T, ...], remedy: str = "") -> T:
     """Return the allowed option that is meant, in whatever letter case, or refuse the value."""
+    if type(value) is type(allowed[0]) and value in allowed:
+        return allowed[allowed.index(value)]
     if isinstance(value, np.generic | np.ndarray) and value.size == 1:
         value = value.item()
     for option in allowed:

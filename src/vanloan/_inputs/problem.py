@@ -77,6 +77,8 @@ class Problem:
 
     def batch_dims(self, *names: str) -> Dims:
         """Return the batch dims that any of these matrices has, in the order of the whole."""
+        if not self.batch.sizes:
+            return ()
         return tuple(
             dim for dim in self.batch.sizes if any(dim in self[name].dims for name in names)
         )

@@ -13,6 +13,7 @@ from .._inputs.problem import Problem
 from .schema import LONG_NAMES, SCHEMA
 
 Variables = Mapping[str, tuple[Dims, Any]]
+_Layout = tuple[tuple[str, Dims], ...]
 _Axes = tuple[tuple[Hashable, Labels], ...]
 
 _SLOTS = {slot for kind in xr.IndexVariable.__mro__ for slot in vars(kind).get("__slots__", ())}
@@ -30,17 +31,17 @@ def matrices(specs: Mapping[str, Spec], found: Variables) -> Variables:
 def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) -> xr.Dataset:
     """Return the variables with the problem's labels, batch coordinates and step."""
     variables = dict(variables)
-    used = dict.fromkeys(dim for dims, _ in variables.values() for dim in dims)
-    axes = tuple((dim, problem.labels(str(dim).rstrip("2"))) for dim in used if dim in MATRIX_DIMS)
+    layout = tuple([(name, dims) for name, (dims, _) in variables.items()])
+    used, labelled = _dims_in(layout)
+    axes = tuple([(dim, problem.labels(axis)) for dim, axis in labelled])
     coords: dict[str, tuple[Dims, Any]] = {}
     if "dt" in problem:
         coords["dt"] = problem["dt"].dims, problem["dt"].values[..., 0, 0].copy()
-    if problem.batch.sizes or problem.batch.coords is not None or not used.keys() <= MATRIX_DIMS:
+    if problem.batch.sizes or problem.batch.coords is not None or used > len(labelled):
         built = _assemble(variables, coords, axes)
         if problem.batch.coords is not None:
             built = _with_batch_coords(built, problem.batch.coords)
     else:
-        layout = tuple((name, dims) for name, (dims, _) in variables.items())
         built = _refill(_blank(layout, tuple(coords), axes), variables | coords)
     built.attrs = dict(attrs)
     return built
@@ -54,6 +55,13 @@ def model_dataset(problem: Problem, name: str | None) -> xr.Dataset:
 
 def named(name: str | None) -> dict[str, Any]:
     return {} if name is None else {"name": name}
+
+
+@lru_cache(maxsize=64)
+def _dims_in(layout: _Layout) -> tuple[int, list[tuple[Hashable, str]]]:
+    """Return how many dims the variables have, and the axis that labels each matrix dim."""
+    used = dict.fromkeys(dim for _, dims in layout for dim in dims)
+    return len(used), [(dim, str(dim).rstrip("2")) for dim in used if dim in MATRIX_DIMS]
 
 
 def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Dataset:
@@ -133,9 +141,7 @@ def _coordinates(axes: _Axes) -> xr.Coordinates:
 
 
 @lru_cache(maxsize=32)
-def _blank(
-    layout: tuple[tuple[str, Dims], ...], coords: tuple[str, ...], axes: _Axes
-) -> xr.Dataset:
+def _blank(layout: _Layout, coords: tuple[str, ...], axes: _Axes) -> xr.Dataset:
     sizes = {dim: len(labels) for dim, labels in axes}
     variables = {
         name: (dims, np.broadcast_to(0.0, [sizes[dim] for dim in dims])) for name, dims in layout

@@ -29,7 +29,7 @@ class Job(NamedTuple):
 
 
 def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step: str) -> Job:
-    given = set(problem.matrices)
+    given = frozenset(problem.matrices)
     if not no_zero_step and ("R" in given or {"H", "Q"} <= given):
         no_zero_step = (
             "White noise on y has infinite variance over no time. Drop repeated timestamps, "
@@ -49,6 +49,8 @@ def evaluate(
     """Return the wanted variables. The values have an axis for each of ``ticks``, or none."""
     shapes = {
         name: (*(len(ticks[dim]) if dim in dims else 1 for dim in ticks), *matrix)
+        if ticks
+        else matrix
         for name, (dims, matrix) in job.wanted.items()
     }
     # The others discretize a larger model as well, or parts of the step.

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..exponential import Engine, discretize
-from ..matrices import block, congruence, no_noise, symmetrize, transpose
+from ..matrices import block, congruence, divided, no_noise, symmetrize, transpose
 from ..types import Array
 from .common import Found, Matrices, integral_scale, mean, with_errors
 
@@ -21,7 +21,7 @@ def sensor_noise(model: Matrices, dt: Array, other: tuple[Array, Array | float] 
     on_output: Array
     if "R" in model:
         density = symmetrize(model["R"])
-        Rd, on_output = density / dt, congruence(model["M"], density) / dt
+        Rd, on_output = divided(density, dt), divided(congruence(model["M"], density), dt)
     elif "Rd" in model:
         Rd = symmetrize(model["Rd"])
         on_output = congruence(model["M"], Rd)

@@ -1,5 +1,8 @@
 """Which variables a bundle has, what each depends on, and their values."""
 
+from collections.abc import Mapping, Set
+from functools import lru_cache
+
 from ..exponential import covariance_factor, discretize
 from ..float_errors import ignore_float_errors
 from ..matrices import no_noise
@@ -11,11 +14,12 @@ from .holds import HOLDS
 from .sensors import averaging_sensor, correlated_noise, sensor_noise
 
 
-def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
+@lru_cache(maxsize=64)
+def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[str]]:
     """Return the variables that `sample` makes from the given matrices, and what each uses."""
     if options.method in APPROXIMATIONS:
         return dict(APPROXIMATIONS[options.method].uses)
-    average, sensor = options.sampling == "average", given & {"R", "Rd"}
+    average, sensor = options.sampling == "average", {"R", "Rd"} & given
     timed, noise = {"A", "dt"}, {"A", "dt", "L", "Q"}
     uses = {"Ad": timed, "Bd": timed | {"B"}, "Cd": {"C"} | timed if average else {"C"}}
     uses["Dd"] = {"B", "C", "D"} | timed if average else {"D"}
@@ -37,7 +41,7 @@ def dependencies(given: set[str], options: Options) -> dict[str, set[str]]:
         uses["Qd_sqrt"] = noise
     uses |= HOLDS[options.method].uses
     if options.lines is not None:
-        uses = delay_uses(uses, given)
+        uses = delay_uses(uses, set(given))
     return {name: used & (given | {"dt"}) for name, used in uses.items()}
 
 
