@@ -109,7 +109,7 @@ def _quick_copy(old: xr.Variable, values: Any) -> xr.Variable:
     """Do what `_public_copy` does, for as long as a Variable holds just these four things."""
     new = object.__new__(type(old))
     new._dims, new._data = old._dims, old._data if values is None else values
-    new._attrs, new._encoding = old._attrs and dict(old._attrs), None
+    new._attrs, new._encoding = dict(old._attrs or {}), None
     return new
 
 
