@@ -22,7 +22,9 @@ MODEL = {
     "Q": Spec("disturbance", "disturbance", "covariance"),
     "M": Spec("output", "sensor", "column"),
     "R": Spec("sensor", "sensor", "covariance"),
+    "Rd": Spec("sensor", "sensor", "covariance"),
     "N": Spec("disturbance", "sensor"),
+    "H": Spec("output", "disturbance"),
 }
 
 
@@ -51,7 +53,14 @@ def with_model(
             "L, disturbance_indices: expected one of them, but found both. "
             "Append L's columns to B and list them too, or pass L alone."
         )
-    if disturbance_indices is None and noise.keys() & {"L", "Q"}:
+    if "L" in noise and "H" in plant.matrices:
+        raise ValueError(
+            "L: expected a model whose disturbances reach only its states, but found one with an "
+            "H, through which they reach its outputs too. To replace them, drop that first, with "
+            "model.drop_vars('H')."
+        )
+    on_states = "L" in noise or ("Q" in noise and "L" not in plant.matrices)
+    if disturbance_indices is None and on_states:
         remedy = ", or make the noise an input and pass disturbance_indices"
         require_chosen_states("L" if "L" in noise else "Q", plant, remedy)
     replaced = {"R", "Rd"} if noise.keys() & {"R", "Rd"} else set()
@@ -59,13 +68,15 @@ def with_model(
     problem = with_plant(problem, given)
     if disturbance_indices is not None:
         problem = split_disturbances(problem, disturbance_indices)
-        given.pop("L", None)
+        given = {name: value for name, value in given.items() if name not in ("L", "H")}
         if "Q" in given and not problem.size("disturbance"):
             raise ValueError(
                 "disturbance_indices: expected an input for Q to drive, but found none. "
                 "An integer counts the last inputs: for the first input, pass [0]."
             )
     problem = with_process_noise(problem, given.get("L"), given.get("Q"))
+    if "H" in given:
+        problem = with_matrix(problem, "H", given["H"], MODEL["H"])
     return with_sensor_noise(
         problem, given.get("M"), given.get("R"), given.get("Rd"), given.get("N")
     )

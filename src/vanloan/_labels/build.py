@@ -10,7 +10,7 @@ import xarray as xr
 from .._inputs.matrix import MATRIX_DIMS, Dims, Labels, Spec
 from .._inputs.model import MODEL
 from .._inputs.problem import Problem
-from .schema import LONG_NAMES, SCHEMA
+from .schema import ARBITRARY_STATES, LONG_NAMES, SCHEMA
 
 Variables = Mapping[str, tuple[Dims, Any]]
 _Layout = tuple[tuple[str, Dims], ...]
@@ -47,10 +47,11 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
     return built
 
 
-def model_dataset(problem: Problem, name: str | None) -> xr.Dataset:
+def model_dataset(problem: Problem, name: str | None, realized: bool = False) -> xr.Dataset:
     """Return the problem's continuous matrices as a model dataset."""
     found = {k: (problem[k].dims, problem[k].values.copy()) for k in MODEL if k in problem}
-    return dataset(problem, matrices(MODEL, found), {"schema": SCHEMA} | named(name))
+    attrs = {"schema": SCHEMA} | named(name) | ({ARBITRARY_STATES: 1} if realized else {})
+    return dataset(problem, matrices(MODEL, found), attrs)
 
 
 def named(name: str | None) -> dict[str, Any]:

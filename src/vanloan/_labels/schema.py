@@ -7,6 +7,7 @@ import xarray as xr
 from .._inputs.matrix import Spec
 
 SCHEMA = 1
+ARBITRARY_STATES = "arbitrary_states"  # the attribute of a model made from a transfer function
 
 BUNDLE = {
     "Ad": Spec("state", "state"),
@@ -32,6 +33,7 @@ LONG_NAMES = {
     "M": "sensor noise matrix",
     "R": "spectral density of the sensor noise",
     "N": "cross density of the disturbances and the sensor noise",
+    "H": "feed-through matrix of the disturbances",
     "dt": "time step",
     "Ad": "state transition matrix",
     "Bd": "discrete input matrix",
