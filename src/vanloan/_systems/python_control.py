@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._inputs.errors import ArgumentError
 from .._inputs.matrix import Argument
 from .._inputs.model import Plant
+from .._inputs.problem import default_labels
 from . import transfer
 from .labelled import LabelledSystem
 
@@ -31,23 +33,23 @@ def read(argument: str, system: Any) -> Plant:
             f"({type(system).__name__}). Pass a StateSpace, such as control.linearize returns."
         )
     dt = None if system.dt == 0 else system.dt
-    u = _labels(argument, "input", system.input_labels, system.ninputs)
-    y = _labels(argument, "output", system.output_labels, system.noutputs)
+    u = signal_labels(argument, "input", system.input_labels, system.ninputs)
+    y = signal_labels(argument, "output", system.output_labels, system.noutputs)
     if realized:
-        matrices = transfer.from_matrix(argument, system.num, system.den, dt is not None)
-        x = state_labels(len(matrices["A"].values))
+        found = transfer.from_matrix(argument, system.num, system.den, dt is not None)
+        values = {name: matrix.values for name, matrix in found.items()}
+        x, rounded = default_labels("state", len(values["A"])), found["A"].low_precision
     else:
-        matrices = {name: Argument(np.asarray(getattr(system, name), float), 2) for name in "ABCD"}
-        x = _labels(argument, "state", system.state_labels, system.nstates)
-    for name, (rows, columns) in {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}.items():
-        values = matrices[name].values.reshape(len(rows), len(columns))
-        matrices[name] = matrices[name]._replace(values=values, labels=(rows, columns))
+        values = {name: np.asarray(getattr(system, name), float) for name in "ABCD"}
+        x = signal_labels(argument, "state", system.state_labels, system.nstates)
+        rounded = False
+    matrices = {
+        name: Argument(
+            values[name].reshape(len(rows), len(columns)), 2, (rows, columns), low_precision=rounded
+        )
+        for name, rows, columns in (("A", x, x), ("B", x, u), ("C", y, x), ("D", y, u))
+    }
     return Plant(matrices, "control", dt, system.name, realized)
-
-
-def state_labels(count: int) -> tuple[str, ...]:
-    """Return the labels that python-control makes up."""
-    return tuple(f"x[{i}]" for i in range(count))
 
 
 def build(system: LabelledSystem) -> Any:
@@ -105,7 +107,7 @@ def _affixes() -> tuple[str, str]:
     ]
 
 
-def _labels(argument: str, axis: str, labels: list[str], count: int) -> tuple[str, ...]:
+def signal_labels(argument: str, axis: str, labels: Sequence[str], count: int) -> tuple[str, ...]:
     if len(labels) != count:  # python-control has merged the duplicates
         raise ValueError(
             f"{argument}: expected {count} distinct {axis} labels, but found {labels}, "

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .._inputs.model import Plant
+from .._inputs.ticks import plain
 from .._labels.model import read_model
 from .libraries import library_of
 from .stacking import stack
@@ -28,11 +30,24 @@ def read_continuous(argument: str, system: Any, *, several: bool = False) -> Pla
     keyed = system if isinstance(system, Mapping) else dict(enumerate(system))
     plants = {}
     for key, one in keyed.items():
+        place = f"{argument}[{plain(key)!r}]"
         if is_collection(one, several=False):
             remedy = "Lists and dicts of systems cannot be nested: pass one flat list or dict."
-            raise _not_a_system(f"{argument}[{key!r}]", one, remedy)
-        plants[key] = _read_one(f"{argument}[{key!r}]", one)
+            raise _not_a_system(place, one, remedy)
+        plants[key] = _read_one(place, one)
     return stack(plants, by_name=keyed is not system)
+
+
+def is_system(value: Any) -> bool:
+    """Tell a system from a matrix. (num, den) may be two rows, so it does not count."""
+    if isinstance(value, tuple | list) and len(value) == 4:
+        first = value[0]
+        if isinstance(first, tuple | list):
+            return any(isinstance(row, tuple | list) or np.ndim(row) for row in first)
+        # A row of a sparse matrix, of SymPy's or of numpy.matrix has two axes as well.
+        shape: Any = getattr(first, "shape", ())
+        return len(shape) == 2 and shape[0] == shape[1]
+    return isinstance(value, xr.Dataset) or library_of(value) is not None
 
 
 def read_discrete(argument: str, system: Any) -> Plant:

@@ -1,97 +1,134 @@
-"""Several like systems, joined along the dim ``system``."""
+"""Several like systems, matched by their labels and joined along batch dims."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import block_diag
 
 from .._inputs.errors import listing
-from .._inputs.matrix import Argument, read
-from .._inputs.model import MODEL, Plant, with_model
-from .._inputs.problem import Matrix, one_item
-from .python_control import own_name, state_labels
+from .._inputs.matrix import Argument, Dims
+from .._inputs.model import Plant, with_model
+from .._inputs.problem import BatchDims, Matrix, Problem, align, one_item
+from .._inputs.ticks import plain, ticks
+from .padding import with_equal_orders
+from .python_control import own_name
+
+_ABSENT_IF_ZERO = ("N", "H")  # so an item that lacks one is still like the others
 
 
 def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
-    """Join plants, matched by their labels. With ``by_name``, distinct names replace the keys."""
+    """Join plants along ``system``. With ``by_name``, distinct names replace the keys."""
     if not plants:
         raise ValueError("sys: expected at least one system, to know its size, but found none.")
-    problem = one_item("To stack sweeps, use xarray.concat on their model datasets.")
-    items: list[dict[str, Matrix]] = []
-    for key, plant in _with_equal_orders(plants).items():
-        try:  # each plant has its own matrices, but the axes of those before it
-            problem = with_model(replace(problem, matrices={}), plant)
-        except ValueError as error:
-            raise ValueError(f"sys[{key!r}]: {error}") from None
-        # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
-        given = {name for name, value in plant.matrices.items() if value is not None} | {"D"}
-        items.append({k: m for k, m in problem.matrices.items() if k in given or not m.values.size})
-        if (shapes := _shapes(items[-1])) != _shapes(items[0]):
-            raise ValueError(
-                f"sys[{key!r}]: expected the matrices {listing(_shapes(items[0]), 10)} of the "
-                f"first system, but found {listing(shapes, 10)}. Discretize unlike systems apart."
-            )
-    names = [own_name(plant) for plant in plants.values()]
+    keys, names = list(plants), [own_name(plant) for plant in plants.values()]
     by_name = by_name and None not in names and len(set(names)) == len(names)
-    source = xr.Dataset(coords={"system": _ticks(names if by_name else list(plants))})
-    matrices = {
-        name: Argument(
-            np.stack([item[name].values for item in items]),
-            rank=2,
-            labels=tuple(map(problem.given_labels, last.spec[:2])),
-            batch=("system",),
-            source=source,
-            low_precision=any(item[name].low_precision for item in items),
-        )
-        for name, last in items[-1].items()
-    }
+    source = xr.Dataset(coords={"system": ticks(names if by_name else keys)})
+    matrices = stacked_matrices(
+        one_item("To stack sweeps, use xarray.concat on their model datasets."),
+        list(plants.values()),
+        BatchDims({"system": len(keys)}, source),
+        lambda i: f"sys[{plain(keys[i])!r}]",
+    )
     return Plant(matrices, realized=any(plant.realized for plant in plants.values()))
 
 
-def _with_equal_orders(plants: Mapping[Any, Plant]) -> Mapping[Any, Plant]:
-    """Pad transfer functions to the highest order, with states that nothing drives or sees.
+def stacked_matrices(
+    empty: Problem, plants: Sequence[Plant], grid: BatchDims, place: Callable[[int], str]
+) -> dict[str, Argument]:
+    """Return each matrix over the grid, which the plants fill row by row, and their own dims.
 
-    Nobody chose their states, and a sweep may pass through a lower order, as a PI controller does
-    without its integral term.
+    ``empty`` says whether they may have such dims, and ``place`` names a plant in a message.
     """
-    realized = [plant.matrices["A"].values for plant in plants.values() if plant.realized]
-    if not realized:
-        return plants
-    order = max(_order(key, plant) for key, plant in plants.items())
-    if all(len(A) == order for A in realized):
-        return plants
-    # The added states decay as the fastest pole does, so that they stop no estimator or regulator.
-    rate = max(abs(np.linalg.eigvals(A)).max(initial=0) for A in realized) or 1.0
-    return {key: _padded(one, order, rate) if one.realized else one for key, one in plants.items()}
+    problem, items = _matched(empty, with_equal_orders(plants, place), place)
+    source = xr.Dataset() if grid.coords is None else grid.coords
+    if (own := problem.batch.coords) is not None:
+        own = own.drop_vars([key for key, coord in own.coords.items() if not coord.ndim])
+    inner = {*problem.batch.sizes, *(() if own is None else own.coords)}
+    if shared := inner & {*grid.sizes, *source.coords}:
+        raise ValueError(
+            f"{min(map(str, shared))}: expected a name that the models do not use, but found it "
+            "among their own dims and coordinates. Rename one of the two."
+        )
+    source = source if own is None else source.assign_coords(own.coords)
+    matrices = {}
+    for name in dict.fromkeys(name for item in items for name in item):
+        given = [item.get(name) for item in items]
+        dims, values = _joined(given, problem.batch)
+        spec = next(matrix.spec for matrix in given if matrix is not None)
+        matrices[name] = Argument(
+            values.reshape(*grid.sizes.values(), *values.shape[1:]),
+            rank=2,
+            labels=tuple(map(problem.given_labels, spec[:2])),
+            batch=(*grid.sizes, *dims),
+            source=source,
+            low_precision=any(matrix.low_precision for matrix in given if matrix is not None),
+        )
+    return matrices
 
 
-def _order(key: Any, plant: Plant) -> int:
-    A = read(f"sys[{key!r}]: A", plant.matrices["A"], MODEL["A"], lazy=True)
-    return A.item_shape[-1] if A.rank else 1
+def _matched(
+    problem: Problem, plants: Sequence[Plant], place: Callable[[int], str]
+) -> tuple[Problem, list[dict[str, Matrix]]]:
+    """Return the axes and batch dims that the plants share, and the matrices of each."""
+    items: list[dict[str, Matrix]] = []
+    fitting: dict[Any, dict[str, Matrix]] = {}  # for each layout that was found to need no change
+    for i, plant in enumerate(plants):
+        layout, given = _layout(plant), plant.matrices
+        if layout in fitting:
+            items.append(
+                {
+                    name: like if given.get(name) is None else Matrix(given[name].values, *like[1:])
+                    for name, like in fitting[layout].items()
+                }
+            )
+            continue
+        try:  # each plant has its own matrices, but the axes of those before it
+            problem = with_model(Problem(problem.batching, {}, problem.axes, problem.batch), plant)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{place(i)}: {error}") from None
+        # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
+        names = {name for name, value in given.items() if value is not None}
+        item = {
+            k: m for k, m in problem.matrices.items() if k in names | {"D"} or not m.values.size
+        }
+        items.append(item)
+        if (shapes := _shapes(item)) != _shapes(items[0]):
+            raise ValueError(
+                f"{place(i)}: expected the matrices {listing(_shapes(items[0]), 10)} of the "
+                f"first system, but found {listing(shapes, 10)}. Discretize unlike systems apart."
+            )
+        if layout and all(
+            name in item and item[name].values is given[name].values for name in names
+        ):
+            fitting[layout] = item
+    return problem, items
 
 
-def _padded(plant: Plant, order: int, rate: float) -> Plant:
-    A, B, C, D = (plant.matrices[name] for name in "ABCD")
-    added = order - len(A.values)
-    x = None if A.labels[0] is None else state_labels(order)
-    matrices = {
-        "A": A._replace(values=block_diag(A.values, -rate * np.eye(added)), labels=(x, x)),
-        "B": B._replace(values=np.pad(B.values, ((0, added), (0, 0))), labels=(x, B.labels[1])),
-        "C": C._replace(values=np.pad(C.values, ((0, 0), (0, added))), labels=(C.labels[0], x)),
-        "D": D,
-    }
-    return plant._replace(matrices=matrices)
+def _layout(plant: Plant) -> tuple[Any, ...] | None:
+    """Return all but the numbers of a plant whose matrices are read and have no batch dims."""
+    layout = []
+    for name, matrix in plant.matrices.items():
+        if type(matrix) is Argument and matrix.source is None:
+            layout.append((name, matrix.values.shape, matrix[1:]))
+        elif matrix is not None:
+            return None
+    return tuple(layout)
 
 
 def _shapes(matrices: Mapping[str, Matrix]) -> list[tuple[str, Any]]:
-    return sorted((name, matrix.values.shape) for name, matrix in matrices.items())
+    kept = matrices.keys() - _ABSENT_IF_ZERO
+    return sorted((name, matrices[name].values.shape[-2:]) for name in kept)
 
 
-def _ticks(keys: list[Any]) -> Any:
-    """Return keys as a coordinate that can be stored: numbers as they are, the rest as text."""
-    if all(isinstance(key, int | float | np.number) for key in keys):
-        return np.array(keys)
-    return np.array([str(key) for key in keys], dtype=object)
+def _joined(matrices: Sequence[Matrix | None], batch: BatchDims) -> tuple[Dims, Any]:
+    """Return the batch dims of the matrices, and their values along one new first axis."""
+    present = [matrix for matrix in matrices if matrix is not None]
+    dims = tuple(dim for dim in batch.sizes if any(dim in matrix.dims for matrix in present))
+    values = np.zeros(
+        (len(matrices), *map(batch.sizes.__getitem__, dims), *present[0].values.shape[-2:])
+    )
+    for i, matrix in enumerate(matrices):
+        if matrix is not None:
+            values[i] = align(matrix.values, matrix.dims, dims)
+    return dims, values
