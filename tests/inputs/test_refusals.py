@@ -231,4 +231,4 @@ def test_the_advice_on_the_shape_of_q_can_be_followed(plant, size):
 
 def test_a_model_dataset_in_the_place_of_a_matrix():
     with pytest.raises(TypeError, match=r"^A: .*A=model\.A"):
-        vl.Discretizer(vl.models.singer(1, 10))
+        vl.discretize(vl.models.singer(1, 10), None, 0.1)

@@ -7,8 +7,12 @@ import numpy as np
 from .._core.factors import noise_factor
 from .._inputs.arrays import checked_batch
 from .._inputs.durations import seconds
+from .._inputs.entries import checked_values
+from .._inputs.errors import ArgumentError
+from .._inputs.model import with_model
 from .._inputs.problem import one_item
 from .._kernel import BUILT, kernel
+from .._systems.reading import is_system, read_continuous
 from .discretize import Step, discretize
 
 
@@ -22,7 +26,14 @@ class Discretizer:
     Parameters
     ----------
     A, B, L, Q
-        One model, as for `discretize`. They are copied.
+        One model, as for `discretize`. They are copied. ``A`` may also be a whole system, a model
+        dataset or a tuple ``(A, B, C, D)``, without ``B``. ``L`` and ``Q`` then override its own.
+    disturbance_indices : int, slice, or list of int or str, optional
+        With a system, the inputs that are the noise, as for `c2d`.
+
+    See Also
+    --------
+    discretize : For a model that changes from step to step.
 
     Examples
     --------
@@ -30,9 +41,27 @@ class Discretizer:
     >>> step(3.0).Qd
     array([[18.,  9.],
            [ 9.,  6.]])
+    >>> vl.Discretizer(vl.models.integrator_chain(2, q=2.0))(3.0).Qd
+    array([[18.,  9.],
+           [ 9.,  6.]])
     """
 
-    def __init__(self, A: Any, B: Any = None, *, L: Any = None, Q: Any = None) -> None:
+    def __init__(
+        self,
+        A: Any,
+        B: Any = None,
+        *,
+        L: Any = None,
+        Q: Any = None,
+        disturbance_indices: Any = None,
+    ) -> None:
+        if is_system(A):
+            A, B, L, Q = _matrices_of(A, B, L, Q, disturbance_indices)
+        elif disturbance_indices is not None:
+            raise ArgumentError(
+                "disturbance_indices: expected a system with it, but found bare matrices. "
+                "Pass those columns of B as L."
+            )
         problem = one_item("For a batch of models, use discretize.")
         model, _ = checked_batch(problem, A, B, 0.0, L, Q)
         self.__setstate__([matrix.copy() for matrix in model.matrices])
@@ -52,6 +81,19 @@ class Discretizer:
         with np.errstate(all="ignore"):
             prepared = kernel.prepare(A, B, noise_factor(L, Q)) if BUILT else None
         self._step = prepared or _declined
+
+
+def _matrices_of(system: Any, B: Any, L: Any, Q: Any, disturbance_indices: Any) -> list[Any]:
+    """Return the A, B, L and Q of a system, in the order of its own labels."""
+    if B is not None:
+        raise ArgumentError(
+            "B: expected none with a system, which has its own, but found a second argument. "
+            "Pass L and Q by name, and the step to the call: Discretizer(sys, L=L, Q=Q)(dt)."
+        )
+    problem = one_item("Select one model, with .sel or .isel. For them all, use c2d_batch.")
+    problem = with_model(problem, read_continuous("A", system), disturbance_indices, L=L, Q=Q)
+    values, _ = checked_values(problem)
+    return [values.get(name) for name in "ABLQ"]
 
 
 def _as_float(dt: Any) -> float | None:
