@@ -135,8 +135,13 @@ def _counts(order: object, axes: object) -> tuple[int, int]:
     return counts
 
 
-def _sweeps(**parameters: Any) -> list[xr.DataArray]:
-    """Return DataArrays. A dim that is named for its parameter gets the values as coordinate."""
+def _sweeps(**parameters: Any) -> list[Any]:
+    """Return DataArrays, or else numbers, with which a model is built many times as quickly.
+
+    A dim that is named for its parameter gets the values as coordinate.
+    """
+    if all(type(values) is np.ndarray and not values.ndim for values in parameters.values()):
+        return list(parameters.values())
     found = {}
     for name, values in parameters.items():
         if values.shape == (1, 1) and not isinstance(values, xr.DataArray):
@@ -166,7 +171,7 @@ def _gauss_markov_chain(
 
 
 def _companion(
-    name: str, states: Sequence[str], feedback: dict[int, xr.DataArray], q: xr.DataArray, axes: int
+    name: str, states: Sequence[str], feedback: dict[int, Any], q: Any, axes: int
 ) -> xr.Dataset:
     """Return integrators whose last derivative is the noise plus ``feedback[k]`` times state k."""
     identity = np.eye(len(states))
@@ -174,8 +179,9 @@ def _companion(
         [""] if axes == 1 else [f"_{axis}" for axis in ("xyz"[:axes] if axes <= 3 else range(axes))]
     )
 
-    def on_each_axis(matrix: Any, *dims: str) -> xr.DataArray:
-        return xr.DataArray(np.kron(np.eye(axes), matrix), dims=dims)
+    def on_each_axis(matrix: Any, *dims: str) -> Any:
+        whole = matrix if axes == 1 else np.kron(np.eye(axes), matrix)
+        return xr.DataArray(whole, dims=dims) if isinstance(q, xr.DataArray) else whole
 
     swept = max((gain.size for gain in feedback.values()), default=1)
     reserve(3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time.")
