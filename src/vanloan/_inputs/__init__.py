@@ -11,12 +11,15 @@ One argument, in whatever form it comes
     matrix.py        a matrix, into its numbers, labels and batch dims
     tables.py        the labels of coordinates, frames and lists. A new labelled kind goes here.
     parameters.py    physical parameters, such as a time constant
+    swept.py         the values of a sweep; ticks.py makes a coordinate of any values
+    points.py        the points at which to linearize
     options.py       option names, and the engine
 
 The arguments together
     shapes.py        adds a matrix: its shape and labels must fit those before it
     batch_dims.py    the batch dims and coordinates that the arguments share
     step.py          adds dt
+    trajectory.py    the times of a trajectory, which its steps must fit
     model.py         adds a plant and its noise; disturbances.py reads ``disturbance_indices``
     delays.py        adds the delays, and the labels of their states
     methods.py       what each method goes with

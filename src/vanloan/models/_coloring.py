@@ -1,36 +1,39 @@
 """One model driven by the outputs of others."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._core.matrices import block
-from .._core.types import Array
 from .._inputs.entries import checked_values
 from .._inputs.errors import counted
-from .._inputs.matrix import Argument, Spec
-from .._inputs.model import MODEL, with_model
+from .._inputs.model import MODEL, Plant, with_model
 from .._inputs.problem import Problem, labelled_axis, named_batch
-from .._inputs.shapes import with_matrix
 from .._labels.build import model_dataset
-from .._labels.schema import name_in
+from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
+from .._systems.tuples import is_collection
+from ._parts import assembled, block_of, diagonal, joined, product, shared_batch
 
 
 @ignore_float_errors
-def color(model: xr.Dataset, shaping: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
+def color(
+    model: Any, shaping: Any, *, L: Any = None, disturbance_indices: Any = None
+) -> xr.Dataset:
     """Drive a model's disturbances with the outputs of another, for coloured noise.
 
     Parameters
     ----------
-    model : xarray.Dataset
-        A model with an ``L``. Its own ``Q`` is replaced, not added to.
-    shaping : xarray.Dataset, or a list of them
-        A noise model, such as `gauss_markov`, with an output for each disturbance, in order. A list
-        is independent models whose outputs are taken one after the other.
+    model : system or model dataset
+        A model dataset has its disturbances in ``L``. Its own ``Q`` is replaced, not added to.
+        A system's disturbances add to its inputs, as in `control.lqe`, unless you say otherwise.
+    shaping : system or model dataset, or a list of them
+        A noise model, such as `gauss_markov`, with an output for each disturbance, in order. A
+        system is a shaping filter, with white noise of unit density on each input. A list is
+        independent models whose outputs are taken one after the other.
+    L, disturbance_indices : optional
+        Where the disturbances enter ``model``, as for `~vanloan.c2d`.
 
     Returns
     -------
@@ -38,69 +41,79 @@ def color(model: xr.Dataset, shaping: xr.Dataset | Sequence[xr.Dataset]) -> xr.D
         The model's states, then the shaping's. A label that is taken gets the name of the
         disturbance that its model drives in front. Inputs, outputs and sensor noise are kept.
 
+    See Also
+    --------
+    parallel : For noise that is added to the outputs.
+
     Examples
     --------
     >>> drift = vl.models.gauss_markov(sigma=1.0, tau=20.0)
     >>> list(vl.models.color(vl.models.integrator_chain(2, q=0.0), drift).state.values)
     ['pos', 'vel', 'bias']
     """
-    shapings = shaping if isinstance(shaping, list | tuple) else [shaping]
-    plant, filters = _open("model", model), [_open("shaping", shaping) for shaping in shapings]
+    listed = isinstance(shaping, list | tuple) and is_collection(shaping, several=True)
+    shapings = shaping if listed else [shaping]
+    given = read_continuous("model", model)
+    plant = _disturbed(given, isinstance(model, xr.Dataset), L, disturbance_indices)
+    filters = [_filter(one) for one in shapings]
     _check(plant, filters)
+    batch = shared_batch({"model": plant} | {f"shaping[{i}]": f for i, f in enumerate(filters)})
 
-    # One problem holds them all, only so that their batch dims agree.
-    joint = named_batch()
-    for i, part in enumerate([plant, *filters]):
-        for name, given in part.matrices.items():
-            key = f"shaping {i}'s {name}" if i else name
-            argument = Argument(given.values, 2, batch=given.dims, source=part.batch.coords)
-            joint = with_matrix(joint, key, argument, Spec(f"{key} rows", f"{key} columns"))
-    values = joint.aligned()
-    keys = {name: [f"shaping {i + 1}'s {name}" for i in range(len(filters))] for name in "ACLQ"}
-    A, C, L, Q = (_diagonal([values[key] for key in keys[name]]) for name in "ACLQ")
-    n, more = plant.size("state"), A.shape[-1]
-    matrices = {
-        "A": (
-            block([[values["A"], values["L"] @ C], [None, A]]),
-            ["A", "L", *keys["A"], *keys["C"]],
-        ),
-        "B": (block([[values["B"]], [np.zeros((more, plant.size("input")))]]), ["B"]),
-        "C": (block([[values["C"], np.zeros((plant.size("output"), more))]]), ["C"]),
-        "L": (block([[np.zeros((n, L.shape[-1]))], [L]]), keys["L"]),
-        "Q": (Q, keys["Q"]),
-    } | {name: (values[name], [name]) for name in "DMR" if name in values}
-
-    result = named_batch().with_batch(joint.batch)
-    for name, (matrix, sources) in matrices.items():
-        dims = joint.batch_dims(*sources)
-        shape = (*(joint.batch.sizes[dim] for dim in dims), *matrix.shape[-2:])
-        result = with_matrix(
-            result, name, Argument(matrix.reshape(shape), 2, batch=dims), MODEL[name]
-        )
+    own = {name: block_of(plant, name, batch) for name in MODEL}
+    new = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
+    more, noises = new["L"][0].shape[-2:]
+    white = any("H" in part for part in filters)  # some of the noise passes straight through
+    on_states = (
+        product(own["L"], new["H"]) if white else (np.zeros((plant.size("state"), noises)), ())
+    )
+    on_outputs = (
+        product(own["H"], new["C"])
+        if "H" in plant
+        else (np.zeros((plant.size("output"), more)), ())
+    )
+    blocks = {
+        "A": joined([[own["A"], product(own["L"], new["C"])], [None, new["A"]]]),
+        "B": joined([[own["B"]], [(np.zeros((more, plant.size("input"))), ())]]),
+        "C": joined([[own["C"], on_outputs]]),
+        "L": joined([[on_states], [new["L"]]]),
+        "Q": new["Q"],
+    } | {name: own[name] for name in ("D", "M", "R", "Rd") if name in plant}
+    if white and "H" in plant:
+        blocks["H"] = product(own["H"], new["H"])
     labels = {axis: plant.labels(axis) for axis in ("input", "output", "sensor")}
     labels["state"] = _labels(plant, filters, "state", plant.labels("state"))
     labels["disturbance"] = _labels(plant, filters, "disturbance", ())
-    result = result.with_axes(**{k: labelled_axis(own, "the model") for k, own in labels.items()})
-    return model_dataset(result, name_in(model))
+    return model_dataset(assembled(blocks, labels, batch), own_name(given), given.realized)
 
 
-def _open(argument: str, model: Any) -> Problem:
-    if not isinstance(model, xr.Dataset):
-        raise TypeError(
-            f"{argument}: expected a model dataset, but found {type(model).__name__}. "
-            "Take one from vanloan.models, or put A, L, Q and the rest in an xarray.Dataset."
-        )
-    problem = named_batch()
-    problem = with_model(problem, read_continuous(argument, model))
+def _disturbed(plant: Plant, is_dataset: bool, L: Any, disturbance_indices: Any) -> Problem:
+    """Return the model with the matrices through which its disturbances enter."""
+    if L is not None or disturbance_indices is not None:  # its Q was for other disturbances
+        plant = plant._replace(matrices={k: m for k, m in plant.matrices.items() if k != "Q"})
+    problem = with_model(named_batch(), plant, disturbance_indices, L=L)
+    checked_values(problem)
+    if is_dataset or "L" in problem or not problem.size("input"):
+        return problem
+    matrices = {"L": problem["B"]} | ({"H": problem["D"]} if problem["D"].values.any() else {})
+    inputs = labelled_axis(problem.labels("input"), "the inputs")
+    return problem.with_matrices(**matrices).with_axes(disturbance=inputs)
+
+
+def _filter(shaping: Any) -> Problem:
+    plant = read_continuous("shaping", shaping)
+    if isinstance(shaping, xr.Dataset):
+        problem = with_model(named_batch(), plant)
+    else:
+        problem = with_model(named_batch(), plant, slice(None), Q=1.0)
     checked_values(problem)
     return problem
 
 
 def _check(plant: Problem, filters: list[Problem]) -> None:
-    if "L" not in plant or plant.matrices.keys() & {"N", "Rd"}:
+    if "L" not in plant or "N" in plant:
         raise ValueError(
-            "model: expected an L for the noise to enter through, and no N or Rd, but found "
-            f"{sorted(plant.matrices)}. Add L, and pass Rd when you discretize."
+            "model: expected an L for the noise to enter through, and no N, but found "
+            f"{sorted(plant.matrices)}. Pass L or disturbance_indices, and drop any N."
         )
     for part in filters:
         if "Q" not in part or part.size("input") or part.matrices.keys() & {"R", "Rd"}:
@@ -114,12 +127,6 @@ def _check(plant: Problem, filters: list[Problem]) -> None:
             f"shaping: expected {counted(needed, 'output')}, one for each disturbance, "
             f"but found {found}. For independent copies, pass [shaping] * {needed}."
         )
-
-
-def _diagonal(parts: list[Array]) -> Array:
-    return block(
-        [[part if i == j else None for j in range(len(parts))] for i, part in enumerate(parts)]
-    )
 
 
 def _labels(

@@ -1,0 +1,87 @@
+"""python-control's nonlinear systems, their responses and their operating points."""
+
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from .._inputs.errors import ArgumentError
+from .._inputs.matrix import Argument, Labels
+from .._inputs.model import Plant
+from .._inputs.problem import default_labels
+from .python_control import own_name, signal_labels
+
+Equation = Callable[[float, Any, Any, Any], Any]  # of t, x, u and the parameters
+
+
+class Nonlinear(NamedTuple):
+    """dx/dt = dynamics(t, x, u, params) and y = output(t, x, u, params)."""
+
+    dynamics: Equation
+    output: Equation
+    params: dict[str, Any]
+    labels: Mapping[str, Labels]  # of those axes whose size the system knows
+    name: str | None
+
+
+class Recorded(NamedTuple):
+    """What an argument ``x`` says of where to linearize. None is what it leaves open."""
+
+    x: Any
+    u: Any = None
+    time: Any = None
+    params: Mapping[str, Any] | None = None
+
+
+def is_nonlinear(system: Any) -> bool:
+    linear = _is(system, "StateSpace")  # which python-control counts among the nonlinear ones
+    return _is(system, "NonlinearIOSystem") and not linear
+
+
+def read_nonlinear(system: Any, params: Mapping[str, Any]) -> Nonlinear:
+    if system.dt not in (0, None):
+        raise ValueError(
+            f"sys: expected a continuous system, but found a discrete one (dt={system.dt}). "
+            "For its Jacobians, use control.linearize."
+        )
+    labels = {}
+    for axis in ("state", "input", "output"):
+        if (count := getattr(system, f"n{axis}s")) is not None:
+            own = getattr(system, f"{axis}_labels") or default_labels(axis, count)
+            labels[axis] = signal_labels("sys", axis, own, count)
+    name = own_name(Plant({}, name=system.name))
+    if type(system).__name__ != "NonlinearIOSystem":
+        return Nonlinear(system.dynamics, system.output, dict(params), labels, name)
+    # Its own functions are quicker than its methods, which also store the parameters in it.
+    output = system.outfcn or (lambda t, x, u, params: x[: system.noutputs])
+    return Nonlinear(system.updfcn, output, {**system.params, **params}, labels, name)
+
+
+def read_recorded(x: Any) -> Recorded:
+    """Take a time response or an operating point apart. Anything else is states alone."""
+    if _is(x, "OperatingPoint"):
+        return Recorded(x.states, x.inputs)
+    if not _is(x, "TimeResponseData"):
+        return Recorded(x)
+    if x.x is None or x.ntraces > 1:
+        found = "no states" if x.x is None else f"{x.ntraces} traces"
+        raise ArgumentError(
+            f"x: expected the states of one trajectory, but found a response with {found}. "
+            "Pass one from control.input_output_response, or the states as rows."
+        )
+
+    def rows(axis: str, values: Any, labels: list[str] | None) -> Argument | None:
+        if values is None or not values.size:
+            return None
+        own = tuple(labels or ())
+        named = own and own != default_labels(axis, len(own))
+        return Argument(
+            values.reshape(-1, len(x.t)).T.astype(float), 2, (None, own if named else None)
+        )
+
+    states, inputs = rows("state", x.x, x.state_labels), rows("input", x.u, x.input_labels)
+    return Recorded(states, inputs, x.t, getattr(x, "params", None))
+
+
+def _is(value: Any, kind: str) -> bool:
+    """Ask without importing python-control, whose older versions lack some classes."""
+    return isinstance(value, getattr(sys.modules.get("control"), kind, ()))

@@ -1,0 +1,231 @@
+"""Model datasets from systems: one with its noise, or one for each point of a sweep."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._inputs.entries import Rules, check_entries, checked_values
+from .._inputs.errors import ArgumentError
+from .._inputs.failures import Failures
+from .._inputs.matrix import MATRIX_DIMS, Argument, Dims, is_empty, is_zero, read
+from .._inputs.memory import reserve
+from .._inputs.model import MODEL, Plant, with_model
+from .._inputs.problem import BatchDims, align, named_batch
+from .._inputs.progress import progress
+from .._inputs.swept import Swept, read_swept
+from .._inputs.ticks import plain
+from .._labels.build import model_dataset
+from .._labels.lazy import is_lazy
+from .._labels.schema import BUNDLE
+from .._systems.python_control import own_name
+from .._systems.reading import read_continuous
+from .._systems.stacking import stacked_matrices
+from .._systems.tuples import is_collection
+
+# A coordinate with one of these names would be read as a matrix. H is known by its dims.
+_RESERVED = (MODEL.keys() - {"H"}) | BUNDLE.keys() | MATRIX_DIMS
+_NUMBERS = {int, float, np.float64}
+COPIES_OF_A_SWEEP = 3  # the items, their stack, and the result
+OBJECTS_OF_AN_ITEM = 400  # the Python objects around its matrices, counted in float64 numbers
+
+
+def from_system(
+    sys: Any,
+    L: Any = None,
+    Q: Any = None,
+    M: Any = None,
+    R: Any = None,
+    *,
+    Rd: Any = None,
+    N: Any = None,
+    disturbance_indices: Any = None,
+) -> xr.Dataset:
+    """Return a system and its noise as one model dataset.
+
+    Discretizing the result gives what `~vanloan.c2d_batch` gives with the same arguments.
+
+    Parameters
+    ----------
+    sys : system, model dataset, or list or dict of like systems
+        A continuous system, as for `~vanloan.c2d_batch`. The noise that is given here overrides a
+        model dataset's own.
+    L, Q, M, R, Rd, N, disturbance_indices
+        As for `~vanloan.c2d_batch`. The disturbances' columns of B become ``L``, and their columns
+        of D become ``H`` unless they are zero.
+
+    Returns
+    -------
+    xarray.Dataset
+        The model, with the system's labels and name. That of a transfer function has the attribute
+        ``arbitrary_states``, and like the transfer function takes no ``L`` later.
+
+    See Also
+    --------
+    sweep : A model for each value of some parameters.
+    parallel : The sum of several models.
+
+    Examples
+    --------
+    >>> plant = ct.ss([[0, 1], [-4, -0.4]], [[0], [1]], [[1, 0]], 0, states=["pos", "vel"])
+    >>> list(vl.models.from_system(plant, L=[0, 1], Q=0.5, Rd=1e-4))
+    ['A', 'B', 'C', 'D', 'L', 'Q', 'M', 'Rd']
+    """
+    plant = read_continuous("sys", sys, several=True)
+    problem = with_model(
+        named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
+    )
+    in_memory = {name: values for name, values in problem.aligned().items() if not is_lazy(values)}
+    check_entries(in_memory, Rules.of(problem), Failures.of(problem))
+    return model_dataset(problem, own_name(plant), plant.realized)
+
+
+def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
+    """Build a model for each combination of some parameters, and join them in one dataset.
+
+    Parameters
+    ----------
+    build : callable
+        Takes one value of each parameter, by name, and returns a continuous system or a model
+        dataset. These must be alike, and are matched by their labels. An error that it raises
+        keeps its type, and gains the parameters' values.
+    **values : sequence, dict, xarray.DataArray or scalar
+        A sequence becomes a dim with the keyword's name, and so does a dict, whose keys label its
+        values. A DataArray keeps its own dims, so that draws along one dim go together. A scalar
+        is passed to every call.
+
+    Returns
+    -------
+    xarray.Dataset
+        A model with the parameters as coordinates. Each matrix has only the dims along which it
+        varies. A dim of length 1 is kept on ``A``.
+
+    See Also
+    --------
+    from_system : Adds noise to a system, or to a whole sweep.
+
+    Examples
+    --------
+    >>> def spring(m, k):
+    ...     return ct.ss([[0, 1], [-k / m, 0]], [[0], [1 / m]], [[1, 0]], 0)
+    >>> model = vl.models.sweep(spring, m=[0.5, 1.0], k=[1.0, 4.0, 9.0])
+    >>> model.A.dims, model.B.dims
+    (('m', 'k', 'state', 'state2'), ('m', 'state', 'input'))
+    """
+    if not callable(build) or hasattr(build, "ninputs"):  # python-control's systems are callable
+        raise ArgumentError(
+            f"build: expected a function that returns a system, but found {type(build).__name__}. "
+            "Pass the function itself, as in sweep(lambda k: ..., k=[1, 2])."
+        )
+    parameters, grid = read_swept(values, _RESERVED)
+    count = math.prod(grid.sizes.values())
+    reserve(count * OBJECTS_OF_AN_ITEM, "the sweep", "Sweep fewer values at a time.")
+    calls = _calls(parameters, grid)
+    plants = []
+    with progress("sweep", count, "model") as advance:
+        for call in calls:
+            plants.append(_built(build, call))
+            if len(plants) == 1:
+                size = sum(np.size(getattr(m, "values", 0)) for m in plants[0].matrices.values())
+                reserve(
+                    COPIES_OF_A_SWEEP * count * size, "the sweep", "Sweep fewer values at a time."
+                )
+            advance(1)
+    matrices = stacked_matrices(named_batch(), plants, grid, lambda i: _call_text(calls[i]))
+
+    lone = tuple(dim for dim, size in grid.sizes.items() if size == 1)
+    varying = {
+        name: _where_it_varies(matrix, tuple(grid.sizes), lone if name == "A" else ())
+        for name, matrix in matrices.items()
+    }
+    problem = with_model(named_batch().with_batch(grid), Plant(varying))
+    checked_values(problem)
+    names = {own_name(plant) for plant in plants}
+    name = names.pop() if len(names) == 1 else None
+    model = model_dataset(problem, name, any(plant.realized for plant in plants))
+    if grid.coords is None:
+        return model
+    # The dims along which nothing varies are still the user's to select from.
+    return model.assign_coords(grid.coords.copy(deep=True).drop_encoding().coords)
+
+
+def _calls(parameters: Mapping[str, Swept], grid: BatchDims) -> list[dict[str, Any]]:
+    """Return the keywords of each call, with the last dim running fastest."""
+    dims, shape = tuple(grid.sizes), tuple(grid.sizes.values())
+    entries = [
+        np.broadcast_to(align(values[..., None, None], own, dims), (*shape, 1, 1)).ravel()
+        for values, own in parameters.values()
+    ]
+    rows = zip(*entries, strict=True) if entries else [()]
+    return [dict(zip(parameters, row, strict=True)) for row in rows]
+
+
+def _built(build: Callable[..., Any], call: Mapping[str, Any]) -> Plant:
+    """Return what one call builds, copied, since the next call may reuse its arrays."""
+    try:
+        plant = _read_result(build(**call))
+        matrices = {name: _copied(name, value) for name, value in plant.matrices.items()}
+    except Exception as error:
+        say_where(error, f"in {_call_text(call)}")
+        raise
+    return Plant(matrices, *plant[1:])
+
+
+def _read_result(system: Any) -> Plant:
+    try:
+        return read_continuous("build", system)
+    except TypeError:
+        if system is not None and not is_collection(system, several=False):
+            raise
+    raise TypeError(
+        "build: expected it to return one system or model dataset, but found "
+        f"{type(system).__name__}. For a system with its noise, return from_system(sys, L, Q)."
+    )
+
+
+def say_where(error: Exception, place: str) -> None:
+    """Add a place to an error from the user's code, which keeps its type and its traceback."""
+    if type(error).__str__ is BaseException.__str__ and error.args in ((), (str(error),)):
+        error.args = (f"{error} ({place})".lstrip(),)
+    else:  # its arguments are data, as a KeyError's are
+        error.add_note(f"This happened {place}.")
+
+
+def _copied(name: str, value: Any) -> Any:
+    if type(value) is not Argument:
+        if isinstance(value, xr.DataArray):
+            return value.compute().copy()
+        if value is None or (name == "D" and is_zero(value)):
+            return None
+        if is_empty(value):
+            return value
+        if type(value) is list and (rows := _plain_rows(value)) is not None:
+            return Argument(rows, 2)
+        value = read(name, value, MODEL[name], lazy=False)
+    return Argument(value.values.copy(), *value[1:])
+
+
+def _plain_rows(value: list[Any]) -> Any:
+    """Return a matrix that was typed as lists of numbers, which needs none of `read`'s care."""
+    width = len(value[0]) if type(value[0]) is list else 0
+    for row in value:
+        if type(row) is not list or len(row) != width or not set(map(type, row)) <= _NUMBERS:
+            return None
+    return np.array(value, float)
+
+
+def _call_text(call: Mapping[str, Any]) -> str:
+    return f"build({', '.join(f'{name}={plain(value)!r}' for name, value in call.items())})"
+
+
+def _where_it_varies(matrix: Argument, dims: Dims, kept: Dims) -> Argument:
+    """Drop those of the dims along which every item is the same."""
+    values, batch = matrix.values, list(matrix.batch)
+    for dim in dims:
+        axis = batch.index(dim)
+        if dim not in kept and (values == values.take([0], axis)).all():
+            values = values.take(0, axis)
+            batch.remove(dim)
+    return matrix._replace(values=values, batch=tuple(batch))

@@ -1,0 +1,175 @@
+"""Independent models whose outputs are added."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._inputs.entries import checked_values
+from .._inputs.errors import ArgumentError, counted, listing
+from .._inputs.matrix import Labels
+from .._inputs.model import with_model
+from .._inputs.problem import Problem, default_labels, named_batch
+from .._labels.build import model_dataset
+from .._systems.python_control import own_name
+from .._systems.reading import read_continuous
+from .._systems.tuples import is_collection
+from ._parts import Block, assembled, block_of, diagonal, joined, shared_batch
+
+
+def parallel(*models: Any) -> xr.Dataset:
+    """Return the sum of independent models, such as a trend, a season and a sensor's bias.
+
+    Parameters
+    ----------
+    *models : system or model dataset
+        Continuous models. Their batch dims are crossed by name, as in `~vanloan.c2d_batch`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The states, disturbances and sensor noises of each model in turn. A label that several use
+        gets its model's name or position in front. Noise that a model lacks is zero.
+
+        The outputs are those of the first model that has the most, and names them. Another
+        model's are added to those of the same names, or by position if it shares no name.
+        Inputs of the same name are one input, and inputs without names go by position.
+
+    See Also
+    --------
+    color : One model driven by the outputs of another.
+
+    Examples
+    --------
+    >>> trend, bias = vl.models.integrator_chain(2, q=0.1), vl.models.gauss_markov(1.0, 20.0)
+    >>> vl.models.parallel(trend, bias).C.to_pandas()
+    state   pos  vel  bias
+    output
+    pos     1.0  0.0   1.0
+    """
+    if not models or any(is_collection(model, several=False) for model in models):
+        found = "a collection" if models else "none"
+        raise ArgumentError(
+            f"models: expected one model in each argument, but found {found}. "
+            "Pass a list as parallel(*models)."
+        )
+    plants = [read_continuous(f"models[{i}]", model) for i, model in enumerate(models)]
+    parts = []
+    for i, plant in enumerate(plants):
+        try:
+            parts.append(with_model(named_batch(), plant))
+            checked_values(parts[-1])
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"models[{i}]: {error}") from None
+    present = {name for part in parts for name in part.matrices}
+    if {"R", "Rd"} <= present:
+        raise ValueError(
+            "models: expected sensor noise of one kind, but found both a density R and a "
+            "covariance Rd. Give them all as one or the other: at a step dt, Rd is R / dt."
+        )
+    batch = shared_batch({f"models[{i}]": part for i, part in enumerate(parts)})
+    outputs, rows = _outputs(parts)
+    inputs, columns = _inputs(parts)
+
+    def each(name: str) -> list[Block]:
+        found = [block_of(part, name, batch) for part in parts]
+        if name in "CDMH":
+            found = [
+                _spread(one, own, len(outputs), -2) for one, own in zip(found, rows, strict=True)
+            ]
+        if name in "BD":
+            found = [
+                _spread(one, own, len(inputs), -1) for one, own in zip(found, columns, strict=True)
+            ]
+        return found
+
+    blocks = {name: diagonal(each(name)) for name in present & {"A", "L", "Q", "R", "Rd", "N"}}
+    blocks |= {name: joined([each(name)]) for name in present & {"C", "M", "H"}}
+    blocks["B"] = joined([[one] for one in each("B")])
+    through, dims = zip(*each("D"), strict=True)
+    blocks["D"] = sum(through[1:], through[0]), sum(dims, ())
+    names = [own_name(plant) for plant in plants]
+    labels = {axis: _in_turn(parts, names, axis) for axis in ("state", "disturbance", "sensor")}
+    problem = assembled(blocks, labels | {"input": inputs, "output": outputs}, batch)
+    return model_dataset(problem, None, any(plant.realized for plant in plants))
+
+
+def _spread(part: Block, places: list[int], size: int, axis: int) -> Block:
+    """Move rows or columns to their places among ``size``, with zeros in the rest."""
+    if places == list(range(size)):
+        return part
+    shape = list(part[0].shape)
+    shape[axis] = size
+    values = np.zeros(shape)
+    np.moveaxis(values, axis, 0)[places] = np.moveaxis(part[0], axis, 0)
+    return values, part[1]
+
+
+def _names(part: Problem, axis: str) -> Labels:
+    """Return the labels that somebody chose, which are none if they were made up."""
+    labels = part.labels(axis)
+    return () if set(labels) == set(default_labels(axis, len(labels))) else labels
+
+
+def _by_position(part: Problem, axis: str) -> list[int]:
+    """Return the positions of the signals, which made-up labels tell even after a reordering."""
+    labels = part.labels(axis)
+    order = _names(part, axis) or default_labels(axis, len(labels))
+    return [order.index(label) for label in labels]
+
+
+def _outputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
+    """Return the outputs of the sum, and the place among them of each model's own."""
+    widest = max(parts, key=lambda part: (part.size("output"), bool(_names(part, "output"))))
+    labels = _names(widest, "output") or default_labels("output", widest.size("output"))
+    places = []
+    for i, part in enumerate(parts):
+        names = _names(part, "output")
+        if names and set(names) <= set(labels):
+            places.append([labels.index(name) for name in names])
+            continue
+        aligned = all(labels[k] == name for k, name in enumerate(names) if name in labels)
+        if part.size("output") != len(labels) or not aligned:
+            raise ValueError(
+                f"models[{i}]: expected outputs named among {listing(labels)}, or "
+                f"{counted(len(labels), 'output')} to add by position, but found "
+                f"{listing(part.labels('output'))}. Name each as the output that it adds to, as "
+                "with model.assign_coords(output=[...])."
+            )
+        places.append(_by_position(part, "output"))
+    return labels, places
+
+
+def _inputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
+    """Return the inputs of the sum, and the place among them of each model's own."""
+    labels = tuple(dict.fromkeys(name for part in parts for name in _names(part, "input")))
+    labels = labels or default_labels("input", max(part.size("input") for part in parts))
+    places = []
+    for i, part in enumerate(parts):
+        names = _names(part, "input")
+        if not names and part.size("input") not in (0, len(labels)):
+            raise ValueError(
+                f"models[{i}]: expected inputs with names, or {counted(len(labels), 'input')} to "
+                f"share by position, but found {listing(part.labels('input'))}. Name the inputs of "
+                "every model: those of the same name are shared."
+            )
+        places.append([labels.index(name) for name in names] or _by_position(part, "input"))
+    return labels, places
+
+
+def _in_turn(parts: Sequence[Problem], names: Sequence[str | None], axis: str) -> Labels:
+    """Return each model's labels in turn. Made-up ones are numbered on, and repeats prefixed."""
+    made_up = default_labels(axis, sum(part.size(axis) for part in parts))
+    chosen = [label for part in parts for label in _names(part, axis)]
+    labels: list[str] = []
+    for i, (part, name) in enumerate(zip(parts, names, strict=True)):
+        prefix = name if name and names.count(name) == 1 else f"{name or 'model'}{i}"
+        own = _names(part, axis)
+        for label in own or made_up[len(labels) : len(labels) + part.size(axis)]:
+            repeated = chosen.count(label) > bool(own)
+            while repeated or label in labels:
+                label = f"{prefix}_{label}"
+                repeated = label in chosen
+            labels.append(label)
+    return tuple(labels)
