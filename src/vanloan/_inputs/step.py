@@ -11,6 +11,7 @@ from .durations import seconds
 from .matrix import Argument, Spec
 from .problem import Matrix, Problem
 from .timestamps import holds_timestamps, labelled_timestamps, steps_between, without_last
+from .trajectory import check_steps
 
 STEP = Spec("", "")
 NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
@@ -44,6 +45,7 @@ def with_step(problem: Problem, dt: Any) -> Problem:
         if matrix and problem.batching.kind != "numpy":
             values = values.squeeze()
         argument = Argument(values, 0, batch=("dt",) if named and values.ndim == 1 else ())
+    check_steps(problem, argument)
     batch = merged_batch(problem, "dt", argument)
 
     # Another argument may have a dim or a coordinate dt, which must then be these steps.

@@ -10,6 +10,7 @@ from .._inputs.model import with_missing_zeros
 from .._inputs.problem import Problem
 from .._inputs.shapes import with_matrix
 from .._inputs.step import with_step
+from .._inputs.trajectory import check_consecutive
 from .schema import BUNDLE, check_schema
 
 ONE_ITEM = "Select one item first, as in bundle.isel(dt=0)."
@@ -74,6 +75,7 @@ def with_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable)
             f"{argument}: expected one of the bundle's batch dims {batch}, but found {dim!r}. "
             "Name the dim along which the steps follow one another."
         )
+    check_consecutive(problem, dim, whole=argument == "dim")
     sizes = {**problem.batch.sizes, dim: bundle.sizes[dim]}
     return problem.with_batch(problem.batch._replace(sizes=sizes))
 
