@@ -1,5 +1,6 @@
 """The gains of a sweep: equal to its items', with failures marked, and lazy."""
 
+import control as ct
 import numpy as np
 import pytest
 import xarray as xr
@@ -163,3 +164,20 @@ def test_chunked_steps_give_lazy_regulators(plant):
     lazy = vl.lqr_gains(plant, steps.chunk(2), 1, 1)
     assert lazy.K.chunksizes["k"] == (2, 2, 1)
     xr.testing.assert_identical(lazy.compute(), vl.lqr_gains(plant, steps, 1, 1))
+
+
+def test_a_study_goes_from_physical_parameters_to_a_file_and_back(tmp_path):
+    def spring(m, k):
+        return ct.ss([[0, 1], [-k / m, -0.4 / m]], [[0], [1 / m]], [[1, 0]], 0, states=["x", "v"])
+
+    plants = vl.models.sweep(spring, m=[0.5, 1.0, 2.0], k=[1.0, 4.0])
+    filters = vl.kalman_gains(vl.c2d_batch(plants, STEPS, L=[0, 1], Q=0.5, R=1e-4))
+    gains = xr.merge([filters, vl.lqr_gains(plants, STEPS, Q=1, R=0.1)], compat="equals")
+    gains.to_netcdf(tmp_path / "gains.nc", engine="scipy")
+    one = xr.load_dataset(tmp_path / "gains.nc", engine="scipy").sel(m=2.0, k=4.0, dt=STEPS[3])
+
+    system, bundle = vl.c2d(spring(2, 4), STEPS[3], L=[0, 1], Q=0.5, R=1e-4)
+    noise = bundle.Qd.values, bundle.Rd_output.values
+    assert norm_error(one.predictor_gain, ct.dlqe(system.A, np.eye(2), system.C, *noise)[0]) < 1e-10
+    cost = [part.values for part in vl.discretize_cost(spring(2, 4), STEPS[3], 1, 0.1).values()]
+    assert norm_error(one.K, ct.dlqr(system, *cost)[0]) < 1e-10
