@@ -21,7 +21,7 @@ with tempfile.TemporaryDirectory() as name:
     venv.create(folder / "venv", with_pip=True)
     python = folder / "venv" / "bin" / "python"
     for source in (wheel, sdist, f"git+{ROOT.as_uri()}"):
-        subprocess.run([python, "-m", "pip", "install", "-q", "--no-compile", source], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
         output = subprocess.check_output(
             [python, "-W", "error:::vanloan", script], cwd=folder, text=True
         )
