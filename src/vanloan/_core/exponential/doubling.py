@@ -33,6 +33,9 @@ def double(E: Array, Bd: Array, noise: Array, doublings: Index, double_noise: Do
     sizes are free of units, and so blind to a huge entry that cancels. The growth is at least the
     fall of the largest entry in the last doubling.
     """
+    if not doublings[0]:
+        diagonal(E)[:] += 1
+        return np.zeros(len(E))
     ones, (growth, halfway) = np.ones(E.shape[:2]), np.zeros((2, len(E)))
     head = slice(np.count_nonzero(doublings))
     whole, change = _squared_sizes(E[head], ones[head])

@@ -59,6 +59,8 @@ def measure_and_refine(
     run = method(stack, results)
     errors = np.where(np.isfinite(run.growth), 0, np.inf)
     suspect = (run.growth > GROWTH_TO_MEASURE) | (run.doublings > EXTREME_DOUBLINGS)
+    if not suspect.any() and not errors.any():
+        return errors
     if len(suspects := np.flatnonzero(suspect & (errors == 0))):
         found = _take(results, suspects)
         errors[suspects] = _measure(stack.take(suspects), found, run.take(suspects), solve, EPSILON)

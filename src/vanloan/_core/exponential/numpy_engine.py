@@ -30,7 +30,8 @@ def _run_method(stack: Stack, results: Triple) -> Run:
     count, n, _ = stack.A.shape
     log2_norm_dt = scaling.log2_norm_dt(stack.A, stack.dt)
     run = Run(scaling.first_doublings(log2_norm_dt, n).astype(np.int16), np.empty(count))
-    unconverged = _run_items(stack, np.arange(count), results, run)
+    if not len(unconverged := _run_items(stack, np.arange(count), results, run)):
+        return run
 
     safe = scaling.safe_doublings(log2_norm_dt[unconverged], n)
     more = safe > run.doublings[unconverged]
