@@ -8,6 +8,7 @@ tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the re
     logarithm/       from a discrete step to the continuous model, or to another step
     paths.py         simulation
     jacobian.py      Jacobians by differences; slopes.py picks the step for each entry
+    filtering/       Kalman filters, smoothers and likelihoods of a log
     realization/     state-space matrices for a transfer function
     exponential/     Ad, Bd and Qd
     composition.py   consecutive steps, joined into one

@@ -4,7 +4,8 @@ Read ``interface.hpp`` first. It is all that the two folders know of each other.
 
     bindings/         the Python module, whose functions ``_compiled.pyi`` documents
     arithmetic/       no Python; ``entry.cpp`` lists its files. It is compiled per instruction set.
-    hatch_build.py    compiles both
+    filtering/        the Kalman filter and smoother, compiled likewise, with their own interface
+    hatch_build.py    compiles them all
 
 `kernel` is None where that failed, and `WHY_MISSING` then says what importing it raised.
 """

@@ -49,3 +49,15 @@ def riccati(*arrays: _Array | bytearray | None) -> None:
 
 def propagate(F: _Array, x: _Array, /) -> None:
     """Add x[k] @ F[k] to x[k + 1], for each k in turn. x is (K + 1, runs, n) and F is (K, n, n)."""
+
+def filter_rows(
+    rows: tuple[_Array | None, ...],
+    state: tuple[_Array, _Array],
+    later: tuple[_Array, _Array] | None,
+    estimates: tuple[_Array, ...] | None,
+    /,
+) -> tuple[float, float, int, int, int]:
+    """Do what `_core.filtering.numpy_engine.filter_rows` does, without the GIL.
+
+    It does not look for Ctrl-C, so the caller passes a long log in chunks.
+    """

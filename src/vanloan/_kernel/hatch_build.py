@@ -48,6 +48,8 @@ def compile_kernel(library: Path) -> None:
         name: [f"-DINSTRUCTION_SET={name}", *options, str(SOURCES / "arithmetic" / "entry.cpp")]
         for name, options in instruction_sets.items()
     }
+    filtering = str(SOURCES / "filtering" / "entry.cpp")
+    units |= {f"filter_{name}": [*units[name][:-1], filtering] for name in instruction_sets}
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         objects = {name: str(Path(folder, f"{name}.o")) for name in units}
         commands = [[*compiler, *flags, "-c", *units[name], "-o", objects[name]] for name in units]

@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "design.hpp"
+#include "filter.hpp"
 #include "interrupts.hpp"
 #include "noise.hpp"
 
@@ -207,6 +208,7 @@ PyMethodDef methods[] = {
     {"prepare", fast(prepare), METH_FASTCALL, nullptr},
     {"riccati", fast(with_arithmetic<solve_riccati>), METH_FASTCALL, nullptr},
     {"propagate", fast(with_arithmetic<propagate>), METH_FASTCALL, nullptr},
+    {"filter_rows", fast(filter_rows), METH_FASTCALL, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 
@@ -220,6 +222,7 @@ bool choose_instruction_set(PyObject* module) {
         if (!(chosen && limit && std::strcmp(chosen, limit) == 0)) chosen = name, arithmetic = &own;
     });
     arithmetic->initialize();
+    choose_filter(chosen);
     return PyModule_AddStringConstant(module, "INSTRUCTION_SET", chosen) == 0;
 }
 

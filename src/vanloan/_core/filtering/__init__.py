@@ -1,0 +1,14 @@
+"""Kalman filters, smoothers and likelihoods of one log, for a continuous model.
+
+Read ``passes.py`` first: it walks along the log, one chunk at a time.
+
+    rows.py           discretizes a chunk, and makes its noises independent
+    start.py          the state before the first reading
+    numpy_engine.py   the filter and the smoother. ``_kernel/filtering`` is the same method.
+    data.py           what they pass to one another
+"""
+
+from .data import CONTRADICTION, OVERFLOW, Filtered, Log
+from .passes import estimate, result_shapes
+
+__all__ = ["CONTRADICTION", "OVERFLOW", "Filtered", "Log", "estimate", "result_shapes"]

@@ -1,0 +1,75 @@
+"""The plain data of filtering, and its thresholds. The kernel has the same."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..types import Array
+
+UNKNOWN = -1.0  # the weight of a column whose variance is infinite
+CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many steps leave of zero
+ROUNDED_VARIANCE = 1e-28  # of another variance: the square of some dozens of roundings
+LEAST_VARIANCE = 1e-290  # a smaller one counts as zero, since dividing by it could overflow
+
+OVERFLOW, CONTRADICTION = 1, 2  # the second is an exact reading that the model rules out
+
+
+class Log(NamedTuple):
+    """A model and its K samples, in the order of time.
+
+    ``model`` has A, B, C and D, and any of L, Q, H, M, R, Rd and N. Each is one matrix, or has a
+    leading axis of K. It may also have x0, of shape (1, n), and P0, whose diagonal may be infinite.
+    """
+
+    model: Mapping[str, Array]
+    dt: Array  # (K,): the step up to each sample, which is 0 for the first
+    y: Array  # (K, p), with NaN for no reading
+    u: Array | None  # (K, m)
+
+
+class Rows(NamedTuple):
+    """Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e.
+
+    w has the covariance Qd. The entries of e have the variances r, and are independent of one
+    another and of every w. Each array but z may have one item that serves all the rows.
+    """
+
+    Ad: Array  # (count, n, n)
+    Qd: Array  # (count, n, n)
+    drive: Array  # (count, 1, n)
+    H: Array  # (count, p, n)
+    z: Array  # (count, 1, p), with NaN for no reading
+    r: Array  # (count, 1, p)
+    C: Array  # (count, p, n): the outputs to report
+    slack: Array | None  # (count, 1, p): how far exact readings may disagree, if there are any
+
+
+class Belief(NamedTuple):
+    """The random vector mean + Σ column[j] e[j], with independent e[j] of variances ``weights``.
+
+    A state has n columns, and n more for as long as any weight is `UNKNOWN`.
+    """
+
+    vectors: Array  # (1 + columns, entries): the mean, and then the columns
+    weights: Array  # (columns,)
+
+    def copy(self) -> "Belief":
+        return Belief(self.vectors.copy(), self.weights.copy())
+
+
+class Totals(NamedTuple):
+    """Sums over some rows' readings, of log(variance) and of innovation² / variance."""
+
+    log_determinant: float = 0.0
+    squares: float = 0.0
+    readings: int = 0
+    failure: int = 0  # or OVERFLOW or CONTRADICTION
+    row: int = 0  # of the failure
+
+
+class Filtered(NamedTuple):
+    """What a pass over a log found, besides the estimates that it wrote."""
+
+    log_likelihood: float
+    totals: Totals
+    error: float  # the worst of any step's Ad, Bd and Qd, relative
+    error_row: int

@@ -1,0 +1,133 @@
+"""The passes along a log: discretize a chunk, filter it, and move on.
+
+So a likelihood needs no memory for each step, and Ctrl-C gets through between the chunks. The
+smoother keeps the state at the start of each chunk, and takes the chunks again from the last.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..._kernel import kernel
+from ..exponential import Engine
+from ..float_errors import ignore_float_errors
+from ..types import Array, Shape
+from . import numpy_engine
+from .data import OVERFLOW, Belief, Filtered, Log, Totals
+from .rows import Chunk, chunk_of, sensor_steps
+from .start import first_belief
+
+CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel's work
+SMOOTHER_SHARE = 4  # its chunks are this much shorter, since it also keeps a record of each row
+NUMPY_ROWS = 1024  # in a chunk at most, so that a progress bar moves
+FIRST_ROWS = 32  # in the first chunk of an unknown start, which is slower; the next ones grow
+
+
+def result_shapes(kind: str, n: int, p: int) -> dict[str, Shape]:
+    """Return what a "likelihood", a "filter" or a "smoother" finds for each sample."""
+    if kind == "likelihood":
+        return {}
+    shapes: dict[str, Shape] = {"x": (n,), "P": (n, n), "y": (p,), "y_std": (p,)}
+    if kind == "filter":
+        shapes |= {"innovation": (p,), "innovation_std": (p,), "nis": ()}
+    return shapes
+
+
+@ignore_float_errors
+def estimate(
+    log: Log, kind: str, out: Mapping[str, Array], engine: Engine, advance: Callable[[int], None]
+) -> Filtered:
+    """Return log p(y) = -½ Σ (log 2π + log s + v² / s), over innovations v with variances s.
+
+    A reading that fixes an unknown direction has, as in Durbin and Koopman, no v² / s, and for s
+    what a unit variance of the unknown states would give it. ``out`` has a contiguous array for
+    each of `result_shapes`, with a leading axis of K, which is filled. ``advance`` is called with
+    the rows that are done, and a smoother does each row twice.
+    """
+    count, model = len(log.dt), log.model
+    if not count:
+        return Filtered(0.0, Totals(), 0.0, 0)
+    n = model["A"].shape[-1]
+    spans = sensor_steps(log.dt) if "R" in model or {"H", "Q"} <= model.keys() else None
+    state, error = first_belief(model, engine)
+    longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
+    totals = Totals(failure=OVERFLOW if error == np.inf else 0)
+    starts: list[tuple[slice, Belief]] = []
+    start = 0
+    while start < count and not totals.failure:
+        unknown = len(state.weights) > n
+        length = min(max(FIRST_ROWS, 3 * start), longest // 4 + 1) if unknown else longest
+        part = slice(start, min(start + length, count))
+        chunk = chunk_of(log, spans, part, engine)
+        if (worst := float(chunk.errors.max())) > error:
+            error, error_row = worst, start + int(chunk.errors.argmax())
+        if error == np.inf:
+            return Filtered(math.nan, Totals(failure=OVERFLOW, row=error_row), error, error_row)
+        if kind == "smoother":
+            starts.append((part, state.copy()))
+        found = _run(log, chunk, part, state, None, out if kind == "filter" else {}, engine)
+        sums = (total + more for total, more in zip(totals[:3], found[:3], strict=True))
+        totals = Totals._make((*sums, found.failure, start + found.row))
+        if unknown and not state.weights[n:].any():
+            state = Belief(state.vectors[: 1 + n], state.weights[:n])
+        start = part.stop
+        advance(part.stop - part.start)
+
+    if starts and not totals.failure:
+        later = _nothing_later(state.weights, n)
+        for part, state in reversed(starts):
+            if part.stop < count:  # the last chunk is still at hand
+                chunk = chunk_of(log, spans, part, engine)
+            later = _widened(later, len(state.weights), n)
+            _run(log, chunk, part, state, later, out, engine)
+            advance(part.stop - part.start)
+    terms = totals.readings * math.log(2 * math.pi) + totals.log_determinant + totals.squares
+    return Filtered(0.0 - terms / 2, totals, error, error_row)
+
+
+def _rows_in_a_chunk(log: Log, kind: str, engine: Engine) -> int:
+    (p, n), model = log.model["C"].shape[-2:], log.model
+    inputs = 0 if log.u is None else log.u.shape[1]
+    varying = sum(matrix[0].size for matrix in model.values() if matrix.ndim == 3)
+    numbers = n * (2 * n + inputs) + p * (n + p) + varying + 8
+    rows = max(CHUNK_NUMBERS // numbers // (SMOOTHER_SHARE if kind == "smoother" else 1), 1)
+    return rows if engine.uses_kernel(n) else min(rows, NUMPY_ROWS)
+
+
+def _run(
+    log: Log,
+    chunk: Chunk,
+    part: slice,
+    state: Belief,
+    later: Belief | None,
+    out: Mapping[str, Array],
+    engine: Engine,
+) -> Totals:
+    """Run an engine on a chunk, and turn what it wrote into the results."""
+    own = {name: values[part] for name, values in out.items()}
+    in_kernel = engine.uses_kernel(state.vectors.shape[1])
+    filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
+    totals = Totals(*filter_rows(chunk.rows, state, later, tuple(own.values()) or None))
+    if own:
+        own["y"] += chunk.feedthrough
+        np.sqrt(own["y_std"], out=own["y_std"])
+    if "nis" in own:
+        own["innovation"][:] = log.y[part] - chunk.feedthrough - own["innovation"]
+        np.sqrt(own["innovation_std"] + chunk.noise_variances, out=own["innovation_std"])
+        own["nis"][np.isnan(log.y[part]).all(axis=1)] = np.nan
+    return totals
+
+
+def _nothing_later(weights: Array, n: int) -> Belief:
+    """Return the distribution of the last state's e[j], with the unknown ones in last columns."""
+    m = len(weights)
+    vectors = np.vstack([np.zeros(m), np.eye(m), np.eye(m)[n:]])
+    return Belief(vectors, np.concatenate([np.maximum(weights, 0), np.minimum(weights[n:], 0)]))
+
+
+def _widened(later: Belief, m: int, n: int) -> Belief:
+    """Add zeros for the columns that a state dropped, once none of them was unknown."""
+    if later.vectors.shape[1] == m:
+        return later
+    return Belief(np.pad(later.vectors, ((0, 2 * n), (0, n))), np.pad(later.weights, (0, 2 * n)))

@@ -1,0 +1,253 @@
+// The filter and the smoother. `_core/filtering/numpy_engine.py` is the same method, explained.
+#pragma once
+
+#include <cstdlib>
+
+#include "readings.hpp"
+
+namespace vanloan::INSTRUCTION_SET::filtering {
+
+// N is the number of states, none of them unknown. N = 0 serves any model, and with SMOOTH
+// it filters or smooths as it is told.
+template <int N, class Vector, bool SMOOTH>
+struct Filter : Operations<Vector, (N > 0)> {
+    static constexpr bool FIXED = N > 0;
+    using Op = Operations<Vector, FIXED>;
+    using Op::get, Op::put, Op::padded, Op::repeat, Op::product, Op::PACK;
+
+    const Rows rows;
+    const Size given_columns;
+    const bool told_to_smooth;
+    Totals totals{};
+    double determinant = 1;  // the factors that are not in the total yet: a logarithm is slow
+    double *transposed = nullptr, *h = nullptr, *gain = nullptr, *factors = nullptr;
+
+    // A column has the state's entries, and in a smoother then one for each column of the last row.
+    ALWAYS_INLINE Size n() const { return FIXED ? N : rows.n; }
+    ALWAYS_INLINE Size m() const { return FIXED ? N : given_columns; }
+    ALWAYS_INLINE bool smooth() const { return FIXED ? SMOOTH : told_to_smooth; }
+    ALWAYS_INLINE Size carried() const { return padded(n()); }
+    ALWAYS_INLINE Size width() const { return carried() + (smooth() ? padded(m()) : 0); }
+
+    // A row's record: the mean, m columns, the m + n columns W of its step, and the weights of
+    // both.
+    ALWAYS_INLINE Size vectors_size() const { return (1 + 2 * m() + n()) * width(); }
+    ALWAYS_INLINE Size record_size() const { return vectors_size() + padded(2 * m() + n()); }
+    ALWAYS_INLINE Columns belief(double* record) const {
+        return {record + width(), width(), record + vectors_size()};
+    }
+    ALWAYS_INLINE Columns step(double* record) const {
+        return {record + (1 + m()) * width(), width(), record + vectors_size() + m()};
+    }
+
+    // F and `old` may be the same.
+    ALWAYS_INLINE void predict(Size row, Columns old, Columns F, Columns W) {
+        const double* const Ad = rows.Ad[row];
+        const Columns noise{W[m()], W.stride, W.weights + m()};
+        for (double jitter = 0;
+             !Op::factor(noise, rows.Qd[row], n(), jitter, factors) && jitter < 1;)
+            jitter = max(8 * jitter, FIRST_JITTER);
+        EACH(i, 0, n(), {
+            Op::gather(transposed + i * carried(), Ad + i, n(), n());
+            if (smooth()) Op::unit(noise[i] + carried(), padded(m()), -1);
+        })
+        EACH(j, 0, m(), {
+            product(W[j], nullptr, old[j], transposed, carried(), n(), carried());
+            if (smooth()) Op::unit(W[j] + carried(), padded(m()), j);
+            W.weights[j] = old.weights[j];
+        })
+        Op::gather(h, rows.drive[row], 1, n());
+        product(gain, h, old[-1], transposed, carried(), n(), carried());
+        for (Size at = 0; at < width(); at += PACK)
+            put(F[-1] + at, at < carried() ? get(gain + at) : Vector{});
+
+        // Unknown columns stay apart. One that a reading has resolved joins the rest.
+        for (Size j = n(); j < m(); ++j) {
+            const bool unknown = W.weights[j] < 0;
+            for (Size i = 0; unknown && i < n(); ++i)
+                W[j][i] = careful_dot(Ad + i * n(), old[j], 1, n());
+            for (Size i = 0; i < width(); ++i) F[j][i] = unknown ? W[j][i] : 0;
+            F.weights[j] = unknown ? UNKNOWN : 0;
+            if (unknown) W.weights[j] = 0;
+        }
+        Op::triangularize(F, W, n(), width(), m(), n(), rows.slack.data);
+    }
+
+    // Bierman's update, from the last column to the first. Return the innovation's variance.
+    ALWAYS_INLINE double bierman(Columns F, Reading reading) {
+        double total = reading.variance, inverse = 1 / total;
+        double* const shares = factors + m();
+        EACH(back, 0, m(), {
+            const Size j = m() - 1 - back;
+            const double f = !FIXED && F.weights[j] < 0 ? 0 : Op::dot(h, F[j], n());
+            const double before = total;
+            factors[j] = F.weights[j] * f, shares[j] = -f * inverse;
+            total = multiply_add(factors[j], f, total), inverse = 1 / total;
+            F.weights[j] *= before * inverse;
+        })
+        for (Size at = 0; at < width(); at += PACK) {
+            Vector sum{};
+            EACH(back, 0, m(), {
+                const Size j = m() - 1 - back;
+                const Vector column = get(F[j] + at);
+                put(F[j] + at, multiply_add(repeat(shares[j]), sum, column));
+                sum = multiply_add(repeat(factors[j]), column, sum);
+            })
+            put(F[-1] + at,
+                multiply_add(repeat(reading.innovation * inverse), sum, get(F[-1] + at)));
+        }
+        return total;
+    }
+
+    ALWAYS_INLINE void count_variance(double variance) {
+        constexpr double SAFE = 1e150;  // two such factors stay within float64
+        ++totals.readings;
+        const double both = determinant * variance;
+        if (both < SAFE && both > 1 / SAFE) {
+            determinant = both;
+        } else {
+            totals.log_determinant += __builtin_log(determinant) + __builtin_log(variance);
+            determinant = 1;
+        }
+    }
+
+    // Take a row's readings one by one, and return the sum of their squared normalized innovations.
+    ALWAYS_INLINE double update(Size row, Columns F) {
+        double squares = 0;
+        for (Size i = 0; i < rows.p; ++i) {
+            const double z = rows.z[row][i];
+            if (z != z) continue;
+            Op::gather(h, rows.H[row] + i * n(), 1, n());
+            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i]};
+            if (m() > n()) {
+                if (const double pivot = resolve_unknown(F, m(), n(), width(), reading, factors)) {
+                    ++totals.readings, totals.log_determinant += 2 * __builtin_log(pivot);
+                    continue;
+                }
+            }
+            const double variance = reading.variance < LEAST_VARIANCE
+                                        ? update_exactly(F, m(), n(), width(), reading, gain)
+                                        : bierman(F, reading);
+            if (variance != 0) {
+                count_variance(variance);
+                squares += reading.innovation / variance * reading.innovation;
+            } else if (!rows.slack.data || abs(reading.innovation) > rows.slack[row][i]) {
+                totals.failure = Failure::contradiction;
+            }
+        }
+        return squares;
+    }
+
+    __attribute__((noinline)) void report_outputs(Size row, Columns F, Size count, double* y,
+                                                  double* variances) {
+        for (Size i = 0; i < rows.p; ++i) {
+            Op::gather(h, rows.C[row] + i * n(), 1, n());
+            double variance = 0;
+            EACH(j, 0, (FIXED ? N : count), {
+                const double f = Op::dot(h, F[j], n());
+                if (FIXED || F.weights[j] >= 0) variance += F.weights[j] * f * f;
+                else if (careful_dot(h, F[j], 1, n()) != 0) variance = UNBOUNDED;
+            })
+            y[row * rows.p + i] = Op::dot(h, F[-1], n()), variances[row * rows.p + i] = variance;
+        }
+    }
+
+    __attribute__((noinline)) void report(Size row, Columns F, Size count, const Estimates& out) {
+        if constexpr (FIXED) count = N;
+        double* const P = out.P + row * n() * n();
+        EACH(a, 0, n(), {
+            out.x[row * n() + a] = F[-1][a];
+            EACH(j, 0, count, { factors[j] = max(F.weights[j], 0.0) * F[j][a]; })
+            product(gain, nullptr, factors, F.data, F.stride, count, padded(a + 1));
+            EACH(b, 0, a + 1, { P[a * n() + b] = P[b * n() + a] = gain[b]; })
+        })
+        if (count > n()) mark_unknown(P, F, count, n());
+        report_outputs(row, F, count, out.y, out.y_variance);
+    }
+
+    ALWAYS_INLINE void forward(double* records, const Estimates& out) {
+        const bool reporting = !smooth() && out.x;
+        for (Size row = 0; row < rows.count; ++row) {
+            double* const next = smooth() ? records + record_size() : records;
+            const Columns F = belief(next);
+            predict(row, belief(records), F, step(next));
+            if (reporting) report_outputs(row, F, m(), out.predicted, out.predicted_variance);
+            const double squares = update(row, F);
+            totals.squares += squares;
+            if (reporting) out.nis[row] = squares, report(row, F, m(), out);
+
+            double check = totals.log_determinant;
+            EACH(i, 0, n(), { check += F[-1][i] + F.weights[i]; })
+            if (!(abs(check) < UNBOUNDED)) totals.failure = Failure::overflow;
+            if (totals.failure != Failure::none) return void(totals.row = row);
+            records = next;
+        }
+    }
+
+    // to = F[-1] + F Z, for the entries of F from `first`. Z has m columns, and then unknown ones.
+    ALWAYS_INLINE void substitute(Columns to, Columns F, Size first, Size entries, Columns Z) {
+        product(to[-1], F[-1] + first, Z[-1], F.data + first, F.stride, m(), padded(entries));
+        EACH(j, 0, m(), {
+            product(to[j], nullptr, Z[j], F.data + first, F.stride, m(), padded(entries));
+            to.weights[j] = Z.weights[j];
+        })
+        for (Size j = m(); j < 2 * m() - n(); ++j) {
+            to.weights[j] = Z.weights[j];
+            for (Size i = 0; i < padded(entries); ++i)
+                to[j][i] =
+                    Z.weights[j] < 0 ? careful_dot(Z[j], F.data + first + i, F.stride, m()) : 0;
+        }
+    }
+
+    // T has room for the 2 m + n columns of one step back.
+    ALWAYS_INLINE void backward(double* records, Columns Z, Columns T, const Estimates& out) {
+        const Size columns = 2 * m() - n(), stride = padded(m());
+        for (Size row = rows.count - 1; row >= 0; --row) {
+            double* const record = records + (row + 1) * record_size();
+            const Columns F = belief(record), W = step(record);
+            substitute(T, F, 0, n(), Z);
+            report(row, T, columns, out);
+
+            substitute(T, F, carried(), m(), Z);
+            for (Size at = 0; at < stride; at += PACK) {
+                put(Z[-1] + at, get(T[-1] + at));
+                for (Size j = m(); j < columns; ++j) put(Z[j] + at, get(T[j] + at));
+                EACH(j, 0, m() + n(), { put(T[m() + j] + at, get(W[j] + carried() + at)); })
+            }
+            EACH(j, 0, m() + n(), { T.weights[m() + j] = W.weights[j]; })
+            Op::triangularize(Z, T, m(), stride, 2 * m() + n(), 0, false);
+        }
+    }
+
+    Totals run(const Belief& state, const Belief* later, const Estimates& out) {
+        const Size stride = padded(m()), most = 2 * m() + n();
+        const Size block = (1 + most) * stride + padded(most);
+        const Size scratch = (n() + 1) * carried() + width() + padded(2 * most) + 2 * block;
+        const Size size = scratch + (smooth() ? rows.count + 1 : 1) * record_size();
+        void* const memory = std::calloc(size + PACK, sizeof(double));
+        if (!memory) return {0, 0, 0, Failure::memory, 0};
+        double* next = static_cast<double*>(memory);
+        next += -reinterpret_cast<std::uintptr_t>(next) % sizeof(Vector) / sizeof(double);
+        const auto take = [&next](Size count) { return (next += count) - count; };
+        transposed = take(n() * carried()), h = take(carried());
+        gain = take(width()), factors = take(padded(2 * most));
+        double *const first = take(block), *const second = take(block), *const records = next;
+
+        copy_in(belief(records), state, n());
+        forward(records, out);
+        totals.log_determinant += __builtin_log(determinant);
+        copy_out(state, belief(records + (smooth() ? rows.count : 0) * record_size()), n());
+        if constexpr (SMOOTH) {
+            if (!later) return std::free(memory), totals;
+            const Columns Z{first + stride, stride, first + (1 + most) * stride};
+            const Columns T{second + stride, stride, second + (1 + most) * stride};
+            copy_in(Z, *later, m());
+            if (totals.failure == Failure::none) backward(records, Z, T, out);
+            copy_out(*later, Z, m());
+        }
+        std::free(memory);
+        return totals;
+    }
+};
+
+}  // namespace vanloan::INSTRUCTION_SET::filtering

@@ -1,0 +1,66 @@
+// All that the bindings know of the filter. `_core/filtering/data.py` describes the same data.
+#pragma once
+
+#include "../interface.hpp"
+
+namespace vanloan {
+
+// A contiguous matrix for each row of a log. A step of zero repeats one.
+struct Series {
+    const double* data;
+    Size step;
+    const double* operator[](Size row) const { return data + row * step; }
+};
+
+// Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e. The entries of e are
+// independent, with the variances r.
+struct Rows {
+    Size count, n, p;
+    Series Ad, Qd;  // (n, n)
+    Series drive;   // (n)
+    Series H;       // (p, n)
+    Series z, r;    // (p), with NaN in z for no reading
+    Series C;       // (p, n): the outputs to report
+    Series slack;   // (p): how far exact readings may disagree. It is null if none is exact.
+};
+
+// mean + sum of column[j] e[j], where the e[j] are independent and have the variances `weights`.
+// A negative weight means that nothing is known of e[j].
+struct Belief {
+    Size columns;
+    double* vectors;  // the mean, and then the columns
+    double* weights;
+};
+
+// Contiguous results. If x is null, none is wanted. A smoother leaves out the last three.
+struct Estimates {
+    double *x, *P;                           // (count, n), (count, n, n)
+    double *y, *y_variance;                  // (count, p)
+    double *predicted, *predicted_variance;  // (count, p)
+    double* nis;                             // (count)
+};
+
+enum class Failure { none, overflow, contradiction, memory };
+
+struct Totals {
+    double log_determinant, squares;
+    Size readings;
+    Failure failure;
+    Size row;  // of the failure
+};
+
+// Move `state` across the rows. With `later`, which is what all the readings say of the e[j] after
+// the last row, also smooth, and move `later` back to before the first row.
+using RunFilter = Totals(const Rows&, const Belief& state, const Belief* later, const Estimates&);
+
+namespace baseline {
+RunFilter run_filter;
+}
+namespace avx2 {
+RunFilter run_filter;
+}
+namespace avx512 {
+RunFilter run_filter;
+}
+
+}  // namespace vanloan

@@ -1,0 +1,69 @@
+// The rare kinds of reading: one that meets an unknown state, and one that has no noise.
+//
+// The mean is the column before the first, F[-1]. `n` entries are the state, and the rest, up to
+// `width`, are carried along.
+#pragma once
+
+#include "columns.hpp"
+
+namespace vanloan::INSTRUCTION_SET::filtering {
+
+struct Reading {
+    const double* h;
+    double innovation, variance;
+};
+
+// If the reading sees an unknown column, solve for that one, which then stands for the reading's
+// noise. Return the size of the pivot, or zero if it sees none.
+__attribute__((noinline)) inline double resolve_unknown(Columns F, Size m, Size n, Size width,
+                                                        Reading reading, double* f) {
+    Size pivot = -1;
+    for (Size j = 0; j < m; ++j) {
+        f[j] = careful_dot(reading.h, F[j], 1, n);
+        if (F.weights[j] < 0 && abs(f[j]) > (pivot < 0 ? LEAST_VARIANCE : abs(f[pivot]))) pivot = j;
+    }
+    if (pivot < 0) return 0;
+    double* const gain = F[pivot];
+    for (Size i = 0; i < width; ++i) gain[i] /= f[pivot], F[-1][i] += reading.innovation * gain[i];
+    for (Size j = 0; j < m; ++j) {
+        if (j != pivot) careful_subtract(F[j], f[j], gain, width);
+    }
+    F.weights[pivot] = reading.variance;
+    return abs(f[pivot]);
+}
+
+// Bierman's update for a reading without noise, in which what cancels becomes exactly zero. Return
+// the variance of the innovation, which is zero if the reading was known already.
+__attribute__((noinline)) inline double update_exactly(Columns F, Size m, Size n, Size width,
+                                                       Reading reading, double* gain) {
+    double total = 0;
+    for (Size i = 0; i < width; ++i) gain[i] = 0;
+    for (Size j = m - 1; j >= 0; --j) {
+        const double f = careful_dot(reading.h, F[j], 1, n), g = F.weights[j] * f;
+        if (F.weights[j] < 0 || total + g * f < LEAST_VARIANCE) continue;
+        const double before = total;
+        total += g * f;
+        for (Size i = 0; i < width; ++i) {
+            const double entry = F[j][i];
+            if (before > 0) careful_subtract(F[j] + i, f / before, gain + i, 1);
+            gain[i] += g * entry;
+        }
+        F.weights[j] *= before / total;
+    }
+    for (Size i = 0; total > 0 && i < width; ++i) F[-1][i] += gain[i] / total * reading.innovation;
+    return total;
+}
+
+// Make infinite the entries of P that the unknown columns reach.
+__attribute__((noinline)) inline void mark_unknown(double* P, Columns F, Size m, Size n) {
+    for (Size j = 0; j < m; ++j) {
+        for (Size a = 0; F.weights[j] < 0 && a < n; ++a) {
+            for (Size b = 0; F[j][a] != 0 && b < n; ++b) {
+                if (F[j][b] != 0)
+                    P[a * n + b] = (F[j][a] > 0) == (F[j][b] > 0) ? UNBOUNDED : -UNBOUNDED;
+            }
+        }
+    }
+}
+
+}  // namespace vanloan::INSTRUCTION_SET::filtering
