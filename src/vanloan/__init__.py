@@ -12,6 +12,9 @@ from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
 from ._design.estimator import Estimator, kalmd
 from ._design.filter_gains import kalman_gains
 from ._design.regulator import discretize_cost, lqr_gains, lqrd
+from ._estimation.filters import kalman_filter, kalman_smoother, log_likelihood
+from ._estimation.fitting import Fit, fit, fit_noise
+from ._estimation.plots import plot_estimates
 from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d
 from .models._density import psd
@@ -23,6 +26,7 @@ __all__ = [
     "Discretized",
     "Discretizer",
     "Estimator",
+    "Fit",
     "SqrtStep",
     "Step",
     "c2d",
@@ -33,11 +37,17 @@ __all__ = [
     "discretize",
     "discretize_cost",
     "discretize_sqrt",
+    "fit",
+    "fit_noise",
+    "kalman_filter",
     "kalman_gains",
+    "kalman_smoother",
     "kalmd",
+    "log_likelihood",
     "lqr_gains",
     "lqrd",
     "models",
+    "plot_estimates",
     "plot_noise",
     "psd",
     "show_config",

@@ -1,0 +1,21 @@
+"""From a log to estimates of its states and of its noise. The arithmetic is in ``_core/filtering``.
+
+Read ``filters.py`` first.
+
+    filters.py      kalman_filter, kalman_smoother and log_likelihood
+    fitting.py      fit_noise and fit
+    plots.py        plot_estimates
+
+Fitting
+    fitted.py       the two datasets of a fit
+    search.py       the greatest likelihood, through scipy.optimize
+    curvature.py    standard errors, and what the data leave open
+    ranges.py       parameters, their bounds, and the coordinates in which they are fitted
+
+Reading and running a log
+    running.py      each log of a batch, in memory or through dask, and what it can fail of
+    joining.py      a model and a log, as one problem
+    columns.py      the readings and the inputs
+    timeline.py     where the log keeps its times, and their order
+    stamps.py       times as people have them, to steps
+"""

@@ -1,0 +1,76 @@
+"""The shape of a log-likelihood around its maximum: standard errors, and what is left open."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Array, Mask
+
+Function = Callable[[Array], float]
+
+FIRST_STEP, LONGEST_STEP = 0.01, 0.05  # in a logarithm, short enough for a parabola to hold
+DROP = 0.01  # of the log-likelihood over a step: far above rounding, at 0.14 standard errors
+TRIES = 8  # to find such a step
+# Eigenvalues of the information, scaled to a unit diagonal. Differences cannot tell the first from
+# zero. Below the second, a direction is open if it also leaves a parameter uncertain by a factor e.
+SINGULAR, NEARLY_SINGULAR = 1e-6, 1e-2
+INVOLVED = 0.05  # the least entry of such a direction that counts
+
+
+class Curvature(NamedTuple):
+    covariance: Array  # of the coordinates, without the open directions
+    confused: Mask  # those that an open direction involves
+    newton: Array  # the step to the top of the parabola
+    gain: float  # what that step should add to the log-likelihood
+    rising: Mask  # those along which the likelihood curves upward, or cannot be computed
+
+
+def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mask) -> Curvature:
+    """Invert the observed information of the chosen coordinates, from central differences.
+
+    ``top`` is the function's value there. A ``free`` coordinate is no logarithm, and has no scale.
+    """
+    size, places = len(at), np.flatnonzero(chosen)
+    steps, gradient, information = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
+    for i in places:
+        steps[i, i], up, down = _step(function, at, top, i, math.inf if free[i] else LONGEST_STEP)
+        gradient[i], information[i, i] = (up - down) / 2, 2 * top - up - down
+    good = chosen & np.isfinite(gradient) & (information.diagonal() > 0)
+    for i, j in itertools.combinations(np.flatnonzero(good), 2):
+        both = steps[i] + steps[j]
+        drop = 2 * top - function(at + both) - function(at - both)
+        information[i, j] = information[j, i] = (drop - information[i, i] - information[j, j]) / 2
+    good &= np.isfinite(np.where(good, information, 0)).all(axis=1)
+
+    scale = 1 / np.sqrt(information.diagonal()[good])
+    values, vectors = np.linalg.eigh(information[np.ix_(good, good)] * np.outer(scale, scale))
+    directions = np.zeros((size, len(values)))
+    directions[good] = vectors * (scale * steps.diagonal()[good])[:, None]
+    spread = np.max(directions[~free] ** 2, axis=0, initial=0)
+    left_open = (values < SINGULAR) | ((values < NEARLY_SINGULAR) & (spread > values))
+    confused, rising = np.zeros(size, dtype=bool), chosen & ~good
+    confused[good] = (np.abs(vectors[:, left_open]) > INVOLVED).any(axis=1)
+    rising[good] = (np.abs(vectors[:, values < -NEARLY_SINGULAR]) > INVOLVED).any(axis=1)
+
+    kept = directions[:, ~left_open] / np.sqrt(values[~left_open])
+    covariance = kept @ kept.T
+    slopes = np.divide(gradient, steps.diagonal(), out=np.zeros(size), where=good)
+    newton = covariance @ slopes
+    return Curvature(covariance, confused, newton, float(slopes @ newton / 2), rising)
+
+
+def _step(
+    function: Function, at: Array, top: float, i: int, longest: float
+) -> tuple[float, float, float]:
+    """Return a step along one coordinate that drops by about `DROP`, and the values at its ends."""
+    step, along = FIRST_STEP, np.eye(len(at))[i]
+    for attempt in range(TRIES):
+        up, down = function(at + step * along), function(at - step * along)
+        drop = top - (up + down) / 2
+        if DROP / 30 < drop < 3 * DROP or (step >= longest and drop < DROP) or attempt == TRIES - 1:
+            break
+        step = min(step * np.clip(math.sqrt(DROP / max(drop, 1e-300)), 0.01, 100), longest)
+    return step, up, down

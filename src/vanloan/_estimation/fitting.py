@@ -1,0 +1,271 @@
+"""Fit a model's noise, or any of its parameters, to a log by maximum likelihood."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._core.filtering import Filtered, estimate
+from .._core.types import Array
+from .._inputs.failures import Failures
+from .._inputs.problem import Problem
+from .columns import read_signals
+from .filters import read_all
+from .fitted import as_a_model, as_estimates
+from .joining import Signals, read_system, with_log
+from .ranges import Range, read_ranges
+from .running import Item, Job, items, judge, prepare
+from .search import maximize
+from .timeline import as_log, read_timeline
+
+
+class Fit(NamedTuple):
+    """The model dataset of greatest likelihood, and a dataset of its parameters' estimates."""
+
+    model: xr.Dataset
+    estimates: xr.Dataset
+
+
+class Variance(NamedTuple):
+    """A diagonal entry of Q, R or Rd that is fitted."""
+
+    matrix: str
+    index: int
+    name: str
+    start: float  # 1 for one that differs between rows, whose factor is then the parameter
+
+
+def fit_noise(
+    sys: Any,
+    y: Any,
+    L: Any = None,
+    Q: Any = None,
+    M: Any = None,
+    R: Any = None,
+    *,
+    Rd: Any = None,
+    N: Any = None,
+    disturbance_indices: Any = None,
+    u: Any = None,
+    time: Any = None,
+    x0: Any = None,
+    P0: Any = None,
+) -> Fit:
+    """Find the Q, and the R or Rd, under which a log is most likely.
+
+    It starts from the noise that is given, and scales each variance. Zeros and correlations stay,
+    and so does ``P0``. Many logs share one fit. A `RuntimeWarning` names the variances that did
+    not converge, that went to zero, or that the data cannot tell apart.
+
+    Parameters
+    ----------
+    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0
+        As for `kalman_filter`.
+
+    Returns
+    -------
+    model : xarray.Dataset
+        The model with the fitted noise, ready for `kalman_filter`.
+    estimates : xarray.Dataset
+        ``value`` and ``std_error`` over the dim ``parameter``, their ``covariance``, and the
+        ``log_likelihood``. A parameter is named as ``Q[w]`` or ``Rd[pos]``. For a variance that
+        differs between rows or logs, it is the factor on them all, as in ``Rd[pos] factor``.
+
+    See Also
+    --------
+    fit, log_likelihood, kalman_smoother
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> y = np.cumsum(2 * rng.normal(size=2000)) + 3 * rng.normal(size=2000)
+    >>> walk = vl.models.integrator_chain(1, q=1.0)
+    >>> model, estimates = vl.fit_noise(walk, y, Rd=1.0, time=np.arange(2000))
+    >>> estimates.parameter.values.tolist(), estimates.value.values.round()
+    (['Q[w]', 'Rd[pos]'], array([4., 9.]))
+    """
+    noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
+    problem, signals, name = read_all(sys, y, noise, disturbance_indices, u, time, x0, P0)
+    problem = _computed(problem)
+    _require_one_model(problem, signals)
+    job, arrays = prepare(problem, signals.timeline)
+    logs, variances = list(items(job, arrays)), _variances(problem)
+    as_a_model(problem, signals, name)  # what it refuses is refused before the work
+    starts = np.array([variance.start for variance in variances])
+
+    def run(values: Array, *, final: bool = False) -> list[Filtered]:
+        factors = values / starts
+        scaled = (
+            item._replace(log=item.log._replace(model=_scaled(item.log.model, variances, factors)))
+            for item in logs
+        )
+        return _run(job, scaled, final)
+
+    # Scaling all the noise alike leaves the innovations as they are, so its best scale is known.
+    totals = [found.totals for found in run(starts, final=True)]
+    scale = sum(own.squares for own in totals) / _readings(totals)
+    ranges = [Range(own.name, own.start, 0, math.inf) for own in variances]
+    best = maximize(lambda values: _total(run(values)), ranges, starts * (scale or 1))
+    run(best.values, final=True)
+
+    given = {key: matrix.values for key, matrix in problem.matrices.items()}
+    fitted = _scaled(given, variances, best.values / starts)
+    matrices = {key: problem[key]._replace(values=values) for key, values in fitted.items()}
+    return Fit(
+        as_a_model(problem.with_matrices(**matrices), signals, name), as_estimates(ranges, best)
+    )
+
+
+def fit(
+    build: Callable[..., Any],
+    y: Any,
+    start: Mapping[str, float],
+    *,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    u: Any = None,
+    time: Any = None,
+    x0: Any = None,
+    P0: Any = None,
+) -> Fit:
+    """Find the parameters of a model under which a log is most likely.
+
+    The search is local, so start a frequency near its true value. Many logs share one fit. A
+    `RuntimeWarning` names the parameters that did not converge, that went to zero or to a bound,
+    or that the data cannot tell apart.
+
+    Parameters
+    ----------
+    build : callable
+        ``build(**start)`` returns a model dataset, with its ``R`` or ``Rd``.
+    y, u, time, x0, P0
+        As for `kalman_filter`.
+    start : dict
+        The first value of each parameter.
+    bounds : dict, optional
+        ``(low, high)`` for some of the parameters, with None for no limit. Any other parameter
+        keeps the sign of its start, and one that starts at zero is free.
+
+    Returns
+    -------
+    model : xarray.Dataset
+        The model that ``build`` gives for the fitted parameters.
+    estimates : xarray.Dataset
+        As for `fit_noise`, with the names in ``start``.
+
+    See Also
+    --------
+    fit_noise, log_likelihood
+
+    Examples
+    --------
+    >>> def build(sigma, tau):
+    ...     return vl.models.gauss_markov(sigma, tau).assign(Rd=0.01)
+    >>> log = vl.simulate(vl.c2d_batch(build(2.0, 5.0), 1.0), steps=3000, rng=0).y
+    >>> model, estimates = vl.fit(build, log, {"sigma": 1.0, "tau": 1.0})
+    >>> bool((abs(estimates.value - [2, 5]) < 3 * estimates.std_error).all())
+    True
+    """
+    if not callable(build):
+        raise TypeError(
+            f"build: expected a function of the parameters, but found {type(build).__name__}. "
+            "To fit only the noise of a model, use fit_noise."
+        )
+    ranges, log = read_ranges(start, bounds), as_log(y)
+    timeline = read_timeline(log, time)
+
+    def model_at(values: Array) -> tuple[Problem, str | None]:
+        given = {own.name: float(value) for own, value in zip(ranges, values, strict=True)}
+        return read_system("build(...)", build(**given), timeline)
+
+    starts = np.array([own.start for own in ranges])
+    signals = read_signals(model_at(starts)[0], log, u, timeline)
+    signals = signals._replace(y=signals.y._replace(values=np.asarray(signals.y.values)))
+
+    def run(values: Array, *, final: bool = False) -> list[Filtered]:
+        problem = _computed(with_log(model_at(values)[0], signals, x0, P0))
+        _require_one_model(problem, signals)
+        job, arrays = prepare(problem, timeline)
+        return _run(job, items(job, arrays), final)
+
+    def likelihood(values: Array) -> float:
+        try:
+            return _total(run(values))
+        except (ValueError, ArithmeticError):  # there is no such model, so the search turns back
+            return -math.inf
+
+    _readings([found.totals for found in run(starts, final=True)])
+    best = maximize(likelihood, ranges, starts)
+    run(best.values, final=True)
+    problem, name = model_at(best.values)
+    return Fit(as_a_model(_computed(problem), signals, name), as_estimates(ranges, best))
+
+
+def _run(job: Job, logs: Iterable[Item], final: bool) -> list[Filtered]:
+    """Filter each log. Only a ``final`` run raises or warns: the others are trials."""
+    failures, results = Failures({}), []
+    for item in logs:
+        results.append(estimate(item.log, "likelihood", {}, job.engine, lambda rows: None))
+        if final:
+            judge(job, item, results[-1], failures)
+    failures.announce()
+    return results
+
+
+def _total(results: list[Filtered]) -> float:
+    if any(found.totals.failure for found in results):
+        return -math.inf
+    return math.fsum(found.log_likelihood for found in results)
+
+
+def _readings(totals: list[Any]) -> int:
+    if not (count := sum(own.readings for own in totals)):
+        raise ValueError("y: expected readings to fit the model to, but found none. Pass a log.")
+    return int(count)
+
+
+def _computed(problem: Problem) -> Problem:
+    """Load what is lazy, since a fit reads it hundreds of times."""
+    loaded = {k: own._replace(values=np.asarray(own.values)) for k, own in problem.matrices.items()}
+    return replace(problem, matrices=loaded)
+
+
+def _require_one_model(problem: Problem, signals: Signals) -> None:
+    if extra := [dim for dim in problem.batch.sizes if dim not in signals.y.batch]:
+        raise ValueError(
+            f"sys: expected one model to fit, but found the dims {extra}, which y does not have. "
+            "Select one item. To compare the items, use log_likelihood."
+        )
+
+
+def _variances(problem: Problem) -> list[Variance]:
+    found = []
+    for matrix in ("Q", "R", "Rd"):
+        labels = problem.labels(problem[matrix].spec.rows) if matrix in problem else ()
+        for i, label in enumerate(labels):
+            values, name = problem[matrix].values[..., i, i], f"{matrix}[{label}]"
+            if values.size and np.ptp(values):
+                found.append(Variance(matrix, i, f"{name} factor", 1.0))
+            elif values.any():
+                found.append(Variance(matrix, i, name, float(values.flat[0])))
+    if not found:
+        raise ValueError(
+            "Q, R, Rd: expected a variance to fit, but found only zeros, which stay. Start each "
+            "from a rough guess, such as 1."
+        )
+    return found
+
+
+def _scaled(
+    model: Mapping[str, Array], variances: list[Variance], factors: Array
+) -> dict[str, Array]:
+    """Multiply the variances by the factors, and their covariances by the roots of those."""
+    roots = {name: np.ones(model[name].shape[-1]) for name in ("Q", "R", "Rd") if name in model}
+    for variance, factor in zip(variances, factors, strict=True):
+        roots[variance.matrix][variance.index] = math.sqrt(factor)
+    found = {name: model[name] * np.outer(own, own) for name, own in roots.items()}
+    if "N" in model:
+        found["N"] = model["N"] * np.outer(roots["Q"], roots["R"])
+    return {**model, **found}

@@ -1,0 +1,188 @@
+"""A picture of a filter's or a smoother's result."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.float_errors import ignore_float_errors
+from .._core.types import Array
+from .._inputs.errors import listing
+from .._inputs.matrix import MATRIX_DIMS
+
+BAND = 1.96  # deviations, which hold 95%
+WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off
+MANY_POINTS = 2000  # beyond these, the dots are smaller, and are stored as an image in a PDF
+
+
+@ignore_float_errors
+def plot_estimates(result: xr.Dataset, *, axes: Any = None) -> Any:
+    """Show a log's readings, the estimate of each output, and its 95% band.
+
+    For a filter, each output also gets its innovations, divided by their deviations. If the noise
+    fits, they look white, their RMS is 1, and 95% lie between the dashed lines. If they are
+    larger, Q or the sensor noise is too small. If they wander, Q is too small beside the other.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `kalman_filter` or `kalman_smoother` gave for one log. Select outputs or times first
+        to see fewer.
+    axes : array_like of matplotlib.axes.Axes, optional
+        Where to draw: one for each output, and for a filter as many again, for the innovations.
+        The default is a new figure.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        The outputs' axes, and then those of the innovations.
+
+    See Also
+    --------
+    kalman_filter, kalman_smoother
+
+    Examples
+    --------
+    >>> walk = vl.models.integrator_chain(1, q=1.0)
+    >>> result = vl.kalman_filter(walk, [3.0, 7.0, 6.0], Rd=1.0, time=[0, 2, 5])
+    >>> [ax.get_ylabel() for ax in vl.plot_estimates(result)]
+    ['pos', 'pos innovation / std']
+    """
+    result, dim = _one_log(result)
+    time, label, zone, order = _time_axis(result, dim)
+    outputs, filtered = result["output"].values, "innovation" in result
+    axes = _axes(axes, len(outputs), filtered)
+    for i, output in enumerate(outputs):
+        own = {
+            name: values.isel(output=i).values[order]
+            for name, values in result.data_vars.items()
+            if set(values.dims) == {dim, "output"}
+        }
+        _draw_output(axes[i], time, own["y_measured"], own["y"], own["y_std"])
+        axes[i].set_ylabel(str(output))
+        if filtered:
+            ax, known = axes[len(outputs) + i], np.isfinite(own["innovation_std"])
+            _draw_innovations(
+                ax, time, np.where(known, own["innovation"] / own["innovation_std"], np.nan)
+            )
+            ax.set_ylabel(f"{output} innovation / std", fontsize="small")
+    for ax in axes:
+        ax.grid(alpha=0.3)
+        if time.dtype.kind == "M":
+            _format_dates(ax, zone)
+    axes[0].legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
+    )
+    axes[-1].set_xlabel(label)
+    return axes
+
+
+def _one_log(result: Any) -> tuple[xr.Dataset, Hashable]:
+    """Return a result with the dim ``output`` and no batch dims, and its dim of time."""
+    if not isinstance(result, xr.Dataset) or not {"y", "y_std", "y_measured"} <= set(result):
+        found = listing(result) if isinstance(result, xr.Dataset) else type(result).__name__
+        raise TypeError(
+            f"result: expected a dataset with y, y_std and y_measured, but found {found}. Pass "
+            "what kalman_filter or kalman_smoother returned."
+        )
+    result = result[[name for name in result if name not in ("x", "P")]]
+    if "output" not in result.dims:
+        result = result.expand_dims("output")
+    dims = [dim for dim in result["y"].dims if dim not in MATRIX_DIMS]
+    marked = [own.dims for own in result.coords.values() if own.attrs.get("axis") == "T"]
+    along = marked[0][-1:] if marked else dims[-1:]
+    if not along or any(result.sizes[dim] != 1 for dim in dims if dim != along[0]):
+        raise ValueError(
+            f"result: expected one log, but found the sizes {dict(result['y'].sizes)}. Select one "
+            "along the other dims, with isel."
+        )
+    return result.squeeze([dim for dim in dims if dim != along[0]]).compute(), along[0]
+
+
+def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
+    """Return the sorted times, their label, their time zone if they have one, and their order."""
+    marked = [own for own in result.coords.values() if own.attrs.get("axis") == "T"]
+    coordinate = marked[0] if marked else result[dim]
+    time, units, zone = coordinate.values, coordinate.attrs.get("units"), None
+    if time.dtype.kind == "O" and len(time):  # the calendars of cftime, which matplotlib lacks
+        time, units = pd.to_timedelta(time - time.min()).to_numpy(), f"s since {time.min()}"
+    if time.dtype.kind == "m":
+        time, units = time / np.timedelta64(1, "s"), units or "s"
+    if "time_zone" in coordinate.attrs:
+        units = "UTC"
+        with suppress(KeyError, ValueError):  # not every zone can be found again by its name
+            zone = pd.Timestamp(0, tz=coordinate.attrs["time_zone"]).tzinfo
+            units = coordinate.attrs["time_zone"]
+    newest_first = len(time) > 1 and time[0] > time[-1] and (time[1:] <= time[:-1]).all()
+    order = np.arange(len(time))[::-1] if newest_first else np.argsort(time, kind="stable")
+    return (
+        time[order],
+        f"{coordinate.name} [{units}]" if units else str(coordinate.name),
+        zone,
+        order,
+    )
+
+
+def _axes(given: Any, outputs: int, filtered: bool) -> Any:
+    count = outputs * (1 + filtered)
+    if given is None:
+        import matplotlib.pyplot as plt
+
+        heights = [2.2] * outputs + [1.5] * (count - outputs)
+        size = (8.5, min(sum(heights) + 1, 24))
+        options: Any = {"sharex": True, "squeeze": False, "layout": "constrained"}
+        return plt.subplots(count, figsize=size, height_ratios=heights, **options)[1][:, 0]
+    axes = np.array(given, dtype=object).ravel()
+    if len(axes) != count or not all(hasattr(ax, "fill_between") for ax in axes):
+        raise ValueError(
+            f"axes: expected {count} matplotlib Axes, one for each output"
+            f"{' and for its innovations' * filtered}, but found {len(axes)} of type "
+            f"{type(axes[0] if len(axes) else given).__name__}. Use plt.subplots({count})."
+        )
+    return axes
+
+
+def _dots(values: Array) -> dict[str, Any]:
+    many = np.isfinite(values).sum() > MANY_POINTS
+    return {
+        "marker": ".",
+        "linestyle": "none",
+        "markersize": 1.5 if many else 4,
+        "rasterized": many,
+    }
+
+
+def _draw_output(ax: Any, time: Any, readings: Array, estimate: Array, std: Array) -> None:
+    estimate = np.where(np.isfinite(std), estimate, np.nan)
+    low, high = estimate - BAND * std, estimate + BAND * std
+    ax.plot(time, readings, color="0.35", label="readings", **_dots(readings))
+    ax.plot(time, estimate, color="C0", linewidth=1.2, label="estimate")
+    ax.fill_between(time, low, high, color="C0", alpha=0.25, linewidth=0, label="95% band")
+    data = np.concatenate([readings, estimate])
+    if np.isfinite(readings).sum() > 1 and (room := WIDEST_BAND * np.ptp(data[np.isfinite(data)])):
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(max(bottom, np.nanmin(data) - room), min(top, np.nanmax(data) + room))
+
+
+def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
+    ax.plot(time, normalized, color="C1", **_dots(normalized))
+    for level in (-BAND, BAND):
+        ax.axhline(level, color="0.2", linestyle="--", linewidth=0.8)
+    known = normalized[np.isfinite(normalized)]
+    reach = 1.1 * np.abs(known).max(initial=3)
+    ax.set_ylim(-reach, reach)
+    if known.size:
+        rms, inside = np.sqrt(np.mean(known**2)), np.mean(np.abs(known) <= BAND)
+        text = f"RMS {rms:.3g} (should be 1), {inside:.0%} inside the lines (should be 95%)"
+        ax.set_title(text, loc="right", fontsize="small", pad=3)
+
+
+def _format_dates(ax: Any, zone: Any) -> None:
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(tz=zone)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]

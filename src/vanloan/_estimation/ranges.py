@@ -1,0 +1,100 @@
+"""The parameters of a fit, and the unbounded coordinates in which they are searched for."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.coerce import as_array, real
+from .._inputs.errors import listing
+
+INSIDE = 1e-3  # a start on a bound moves in by this share of the range, or of its own size
+
+
+class Range(NamedTuple):
+    """A parameter between two limits, which may be infinite.
+
+    Its coordinate is the logarithm of its distance from one limit, or of the ratio of its distances
+    from two. With none, it is the parameter in units of its start.
+    """
+
+    name: str
+    start: float
+    low: float
+    high: float
+
+    @property
+    def free(self) -> bool:
+        return math.isinf(self.low) and math.isinf(self.high)
+
+    def coordinate(self, value: float) -> float:
+        if self.free:
+            return value / (abs(self.start) or 1)
+        above = 0 if math.isinf(self.low) else math.log(value - self.low)
+        return above - (0 if math.isinf(self.high) else math.log(self.high - value))
+
+    def value(self, coordinate: float) -> float:
+        if self.free:
+            return coordinate * (abs(self.start) or 1)
+        if math.isinf(self.high):
+            return float(self.low + np.exp(coordinate))
+        if math.isinf(self.low):
+            return float(self.high - np.exp(-coordinate))
+        distance = float((self.high - self.low) / (1 + np.exp(abs(coordinate))))
+        return self.low + distance if coordinate < 0 else self.high - distance
+
+    def slope(self, coordinate: float) -> float:
+        """Return the derivative of the value."""
+        if self.free:
+            return abs(self.start) or 1
+        if math.isinf(self.low) or math.isinf(self.high):
+            return float(np.exp(coordinate if math.isinf(self.high) else -coordinate))
+        return float((self.high - self.low) / (2 + 2 * np.cosh(coordinate)))
+
+
+def read_ranges(start: Any, bounds: Any) -> list[Range]:
+    start = start.to_dict() if isinstance(start, pd.Series) else start
+    if not isinstance(start, Mapping) or not start or not all(isinstance(k, str) for k in start):
+        raise TypeError(
+            f"start: expected a dict of the first value of each parameter, but found {start!r}. "
+            "Name them as build does, as in {'sigma': 1.0, 'tau': 10.0}."
+        )
+    bounds = {} if bounds is None else bounds
+    if not isinstance(bounds, Mapping) or bounds.keys() - start.keys():
+        raise ValueError(
+            f"bounds: expected a dict of (low, high) for some of {listing(start)}, but found "
+            f"{bounds!r}. Use the names in start."
+        )
+    return [_range(name, value, bounds.get(name)) for name, value in start.items()]
+
+
+def _range(name: str, given: Any, bounds: Any) -> Range:
+    argument = f"start[{name!r}]"
+    number = real(argument, as_array(argument, given))
+    if number.ndim or not np.isfinite(number):
+        raise ValueError(
+            f"{argument}: expected one finite number, but found {given!r}. Give each entry of an "
+            "array a name of its own."
+        )
+    value = float(number)
+    if bounds is None:
+        return Range(name, value, 0 if value > 0 else -math.inf, 0 if value < 0 else math.inf)
+    try:
+        low, high = bounds
+        low, high = (
+            float(-math.inf if low is None else low),
+            float(math.inf if high is None else high),
+        )
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (low <= value <= high and low < high):
+        raise ValueError(
+            f"bounds[{name!r}]: expected (low, high) around the start {value}, but found "
+            f"{bounds!r}. Write None for no limit. To fix a parameter, leave it out of start."
+        )
+    if value in (low, high):
+        step = INSIDE * min(high - low, abs(value) or 1)
+        value += step if value == low else -step
+    return Range(name, value, low, high)

@@ -1,0 +1,186 @@
+"""The times of a log as people have them, and the steps between them."""
+
+import datetime
+import re
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.types import Array, Index
+from .._inputs.coerce import as_array, contents, real
+from .._inputs.durations import is_timestamp, seconds
+from .._inputs.errors import warn
+from .._inputs.timestamps import steps_between
+from .._inputs.units import is_quantity, scaled, seconds_in, units_attribute
+
+_ZONE = r"[T ]\d.*(?:Z|[+-]\d\d(?::?\d\d)?)$"
+_DURATION = r"-?P[T\d]|-?\d+ days?\b"
+_UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+class Stamps(NamedTuple):
+    """Numbers, datetimes in UTC, timedeltas or cftime's dates, with the samples last."""
+
+    values: Any
+    attrs: dict[str, str]  # the units of numbers, or the time zone that datetimes had
+
+
+def read_stamps(name: str, given: Any) -> Stamps:
+    """Return times that can be sorted and subtracted. A missing one is refused."""
+    attrs = {"units": units} if (units := units_attribute(given)) else {}
+    data = contents(given)
+    if is_quantity(data):
+        data, attrs = seconds(name, data), {"units": "s"}
+    if isinstance(getattr(data, "dtype", None), pd.PeriodDtype):
+        data = pd.PeriodIndex(data).to_timestamp()
+    if isinstance(getattr(data, "dtype", None), pd.DatetimeTZDtype):
+        data, attrs = pd.DatetimeIndex(data).tz_convert(None), {"time_zone": str(data.dtype.tz)}
+    if isinstance(data, pd.arrays.IntegerArray) and not data.isna().any():
+        data = data.to_numpy(data.dtype.numpy_dtype)  # floats would round large counts
+    values = as_array(name, data, entries=False)
+    if not values.ndim:
+        raise ValueError(
+            f"{name}: expected a time for each row, but found only {given!r}. For a constant "
+            "step dt, pass time=dt * np.arange(len(y))."
+        )
+    _refuse_missing(name, values)
+    if values.dtype.kind in "OUST":
+        values = _from_objects(name, values.ravel()).reshape(values.shape)
+        _refuse_missing(name, values)
+    if values.dtype.kind in "Mm":
+        return Stamps(_in_nanoseconds(values), {k: v for k, v in attrs.items() if k != "units"})
+    if values.dtype.kind == "b":
+        raise TypeError(f"{name}: expected times, but found True and False. Pass the times.")
+    return Stamps(values if values.dtype.kind in "iuO" else real(name, values), attrs)
+
+
+def order_and_steps(stamps: Stamps) -> tuple[Index | None, Array]:
+    """Return the order that sorts the times, or None if they are sorted, and the step to each."""
+    values, order = stamps.values, None
+    if (values[..., 1:] < values[..., :-1]).any():
+        # In a log that has its newest row first, rows of one time are in reverse as well.
+        falling = (values[..., 1:] <= values[..., :-1]).all(axis=-1, keepdims=True)
+        falling &= values[..., :1] != values[..., -1:]
+        backward = np.arange(values.shape[-1])[::-1]
+        order = np.where(falling, backward, np.argsort(values, axis=-1, kind="stable"))
+        values = np.take_along_axis(values, order, axis=-1)
+    dt = np.zeros(values.shape)
+    if values.dtype.kind == "f":
+        np.subtract(values[..., 1:], values[..., :-1], out=dt[..., 1:])
+    elif values.dtype.kind == "O":
+        dates = xr.DataArray(values)
+        dt[..., 1:] = steps_between(dates, dates.dims[-1], lazy=False)
+    else:  # without a sign, the difference of any two 64-bit counts is exact
+        counts = values.astype(np.int64, copy=False).view(np.uint64)
+        np.subtract(counts[..., 1:], counts[..., :-1], out=dt[..., 1:], casting="unsafe")
+    if values.dtype.kind in "Mm":
+        tick = np.ones((), f"m8{values.dtype.str[3:]}")
+        return order, scaled(dt, float(seconds("time", tick)))
+    if "units" in stamps.attrs:
+        return order, scaled(dt, seconds_in("time", stamps.attrs["units"]))
+    if values.dtype.kind != "O" and values.size > 1:
+        _warn_of_unix_counts(float(values.flat[0]), dt)
+    return order, dt
+
+
+def _warn_of_unix_counts(first: float, dt: Array) -> None:
+    """Warn of what looks like a clock's count of ms, µs or ns, for a model that is in seconds."""
+    for unit, per_second in _UNIX_UNITS.items():
+        is_a_date = _UNIX_SECONDS[0] < first / per_second < _UNIX_SECONDS[1]
+        if is_a_date and dt.mean() > max(1e-5 * per_second, 1):
+            warn(
+                f"time: numbers such as {first:.4g} look like a count of {unit} since 1970, and "
+                "are taken to be in the model's unit of time. For a model in seconds, pass "
+                f"pandas.to_datetime(time, unit={unit!r}). For one in {unit}, subtract the first.",
+                UserWarning,
+            )
+
+
+def _refuse_missing(name: str, values: Any) -> None:
+    bad = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
+    if bad.any():
+        place = np.argwhere(bad)[0]
+        raise ValueError(
+            f"{name}: expected a time in every row, but found {values[tuple(place)]} in row "
+            f"{place[-1]}, counting from 0. Drop the rows that have no time, as with dropna."
+        )
+
+
+def _in_nanoseconds(values: Any) -> Any:
+    """Return times in nanoseconds if they fit, as older versions of xarray demand."""
+    unit = np.datetime_data(values.dtype)[0]
+    if values.dtype.kind == "M" and unit in ("Y", "M"):
+        values = values.astype("M8[D]")
+    if unit in ("ns", "ps", "fs", "as"):
+        return values
+    with suppress(ValueError):
+        return pd.Index(values.ravel()).as_unit("ns").to_numpy().reshape(values.shape)
+    return values
+
+
+def _from_objects(name: str, entries: Any) -> Any:
+    kind = pd.api.types.infer_dtype(entries)
+    if kind == "empty" or not entries.size:
+        return np.empty(0)
+    if kind in ("string", "bytes"):
+        return _from_text(name, pd.Series(entries.astype(str), dtype=object).str.strip())
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(entries).to_numpy()
+    if kind == "period":
+        return pd.PeriodIndex(entries).to_timestamp().to_numpy()
+    if kind == "integer":
+        return pd.to_numeric(entries)
+    dated = np.array([is_timestamp(entry) for entry in entries])
+    if not dated.any() and kind != "time":
+        return seconds(name, entries)
+    if not dated.all():
+        raise _not_a_time(name, entries, ~dated, "Give every row a date and a time.")
+    if not isinstance(entries[0], datetime.date | np.datetime64):
+        return entries  # of cftime
+    _require_one_kind(name, entries, [getattr(x, "tzinfo", None) is not None for x in entries])
+    return pd.to_datetime(entries, utc=True).tz_convert(None).to_numpy()
+
+
+def _from_text(name: str, text: Any) -> Any:
+    entries = text.to_numpy()
+    _refuse_missing(name, np.where(text == "", None, entries))
+    if pd.notna(pd.to_numeric(entries[:1], errors="coerce")[0]):
+        found = pd.to_numeric(text, errors="coerce")
+    elif re.match(_DURATION, entries[0]):
+        found = pd.to_timedelta(text, errors="coerce")
+    else:
+        # pandas would read "now", and would fill in the rest of a date such as "12.5".
+        dated = text.where(text.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{4}-\d\d$|\d{8}T"))
+        found = pd.to_datetime(dated, format="ISO8601", utc=True, errors="coerce")
+        found = found.dt.tz_convert(None)
+        if found.notna().all():
+            _require_one_kind(name, entries, text.str.contains(_ZONE))
+    if found.isna().any():
+        remedy = (
+            "Read other dates with pandas.to_datetime(..., format=...), which settles whether the "
+            "day or the month is first, and decimal commas with read_csv(..., decimal=',')."
+        )
+        raise _not_a_time(name, entries, found.isna().to_numpy(), remedy)
+    return found.to_numpy()
+
+
+def _require_one_kind(name: str, entries: Any, zoned: Any) -> None:
+    zoned = np.asarray(zoned)
+    if (odd := zoned != zoned[0]).any():
+        row = odd.argmax()
+        raise ValueError(
+            f"{name}: expected a time zone on every time or on none, but found {entries[0]!r} in "
+            f"row 0 and {entries[row]!r} in row {row}. Give each its zone."
+        )
+
+
+def _not_a_time(name: str, entries: Any, bad: Any, remedy: str) -> ValueError:
+    row = bad.argmax()
+    return ValueError(
+        f"{name}: expected datetimes, timedeltas, numbers or ISO text such as '2025-03-30 "
+        f"14:05:00', but found {entries[row]!r} in row {row}, counting from 0. {remedy}"
+    )
