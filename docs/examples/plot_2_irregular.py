@@ -23,7 +23,7 @@ gaps = rng.exponential(0.5, 150)
 gaps[75] = 10
 stamps = pd.Timestamp("2025-01-01 12:00") + pd.to_timedelta(np.cumsum(gaps), unit="s")
 
-bundle = vl.c2d_batch(vl.models.integrator_chain(2, q=20.0), stamps, Rd=10.0**2)
+bundle = vl.c2d_batch(vl.models.integrator_chain(2, q=2.0), stamps, Rd=10.0**2)
 truth = vl.simulate(bundle, along="time", rng=rng).isel(run=0)
 log = pd.Series(truth.y.values[:, 0], stamps)
 
@@ -33,13 +33,13 @@ log = pd.Series(truth.y.values[:, 0], stamps)
 # The filter takes the continuous model and the log as it is. With too little process noise it
 # lags behind the target, and its innovations wander far outside the dashed lines.
 
-guess = vl.models.integrator_chain(2, q=0.1)
+guess = vl.models.integrator_chain(2, q=0.01)
 vl.plot_estimates(vl.kalman_filter(guess, log, Rd=5.0**2))
 
 # %%
 # The noise that fits
 # -------------------
-# The true values are 20 and 100.
+# The true values are 2 and 100.
 
 model, estimates = vl.fit_noise(guess, log, Rd=5.0**2)
 print(estimates[["value", "std_error"]].to_pandas())

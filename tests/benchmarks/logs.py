@@ -46,7 +46,7 @@ def by_length(broken):
 
 
 def fitting(broken):
-    """Fit two process and two sensor variances of position, velocity and a velocity sensor's bias."""
+    """Fit Q and Rd of a position, a velocity and the bias of the velocity's sensor."""
     plant = ([[0, 1, 0], [0, 0, 0], [0, 0, 0]], None, [[1, 0, 0], [0, 1, 1]], None)
     rng, L, truth = np.random.default_rng(0), np.eye(3)[:, 1:], [0.5, 1e-3, 9, 0.04]
     steps = xr.DataArray(rng.exponential(0.2, 4999), dims="k")

@@ -53,6 +53,12 @@ def test_a_mean_and_a_variance_have_their_textbook_errors(bounds):
     assert abs(estimates.covariance[0, 1]) < 1e-2 * estimates.std_error.prod()
 
 
+def test_a_parameter_that_starts_at_zero_is_free_and_may_be_of_any_size():
+    y = np.array([-3e8, -5e8, -1e8])
+    estimates = vl.fit(lambda mean: constant(mean, 3e16), y, {"mean": 0}, u=1, time=[0, 1, 2])[1]
+    assert_allclose([estimates.value, estimates.std_error], [[-3e8], [1e8]], rtol=1e-3)
+
+
 @needs_speed
 def test_about_95_percent_of_the_intervals_hold_the_truth():
     fits = [vl.fit_noise(WALK, walk(seed), Rd=1).estimates for seed in range(60)]

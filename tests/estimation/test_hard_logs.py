@@ -63,6 +63,29 @@ def test_what_no_reading_fixes_stays_unknown(short_chunks):
         assert_allclose([two.y, two.y_std], [one.y, one.y_std], rtol=1e-10)
 
 
+def test_rounding_never_fixes_what_no_output_can_observe():
+    """Two oscillators of one frequency, in turned states. The second sensor starts late."""
+    rng, swing = np.random.default_rng(0), np.array([[0, 1], [-4, 0]])
+    time, y = np.cumsum(rng.uniform(0.005, 0.015, 300)), rng.normal(size=(300, 2))
+    y[:290, 1] = np.nan
+    turn = np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    plant = (
+        turn @ np.kron(np.eye(2), swing) @ turn.T,
+        None,
+        [[1, 0, 0.75, 0], [1, 0, 0, 0]] @ turn.T,
+        None,
+    )
+    two = vl.kalman_filter(plant, y, Q=np.eye(4), Rd=1, time=time)
+    one = vl.kalman_filter(
+        (swing, None, [1, 0], None), y[:, 0], Q=1.25**2 * np.eye(2), Rd=1, time=time
+    )
+    assert_allclose(
+        [two.y[:290, 0], two.y_std[:290, 0]], [one.y[:290, 0], one.y_std[:290, 0]], 1e-7
+    )
+    assert np.isinf(two.y_std[:290, 1]).all()
+    assert np.isfinite(two.P[291:]).all()
+
+
 def test_an_infinite_variance_in_p0_makes_one_state_unknown():
     model = vl.models.singer(1.0, 3.0)
     near, exact = (

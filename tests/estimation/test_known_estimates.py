@@ -134,8 +134,8 @@ def test_statsmodels_agrees(start, short_chunks):
     smoother = pytest.importorskip("statsmodels.tsa.statespace.kalman_smoother")
     _, (A, _, C, _, L), time, y, _ = random_log(4, 2)
     y[:2] = [[0.5, np.nan], [np.nan, np.nan]]
-    if start == "unknown":  # its exact start needs a model that it can handle without rounding
-        A, C, time = np.kron(np.eye(2), np.eye(2, k=1)), np.eye(4)[::2], np.ceil(time * 32) / 8
+    if start == "unknown":  # its exact start needs well-conditioned steps of one length
+        A, C, time = np.kron(np.eye(2), np.eye(2, k=1)), np.eye(4)[::2], np.arange(24) / 2
     Ad, _, Qd = zip(
         *(exact_step(A, L, L @ L.T, dt) for dt in np.diff(time, append=time[-1])), strict=True
     )

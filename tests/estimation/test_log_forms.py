@@ -97,6 +97,12 @@ def test_a_count_of_nanoseconds_since_1970_is_not_silently_taken_as_seconds():
         run(FRAME, time=(1_743_292_800 + SECONDS) * 10**9)
 
 
+def test_the_dates_of_a_spreadsheet_are_not_silently_taken_as_seconds():
+    with pytest.warns(UserWarning, match="origin='1899-12-30'"):
+        run(FRAME, time=np.round(45746.5 + SECONDS / 86400, 8))
+    assert_allclose(run(FRAME, time=45746.5 + SECONDS / 100).x, run(FRAME, time=SECONDS / 100).x)
+
+
 def test_a_density_is_averaged_over_the_step_to_the_next_later_time():
     steps = xr.DataArray([600, 900, 1500, 1500, 700, 1300, 400, 400], dims="time")
     assert_allclose(run(TIMED, Rd=None, R=500).x, run(TIMED, Rd=500 / steps).x)
@@ -107,8 +113,16 @@ def test_noise_for_each_row_is_matched_by_its_index():
     expected = run(log, time="t", Rd=xr.DataArray(variances, dims="t")).x
     series, matrices = pd.Series(variances), variances[:, None, None] * np.eye(2)
     frame = pd.DataFrame({"pos_y": series, "pos_x": series})
-    for Rd in (series, series[::-1], frame, matrices, xr.DataArray(variances, {"time": SECONDS})):
+    plain = (variances, frame.to_numpy(), matrices)
+    for Rd in (series, series[::-1], frame, *plain, xr.DataArray(variances, {"time": SECONDS})):
         assert_array_equal(run(log, time="t", Rd=Rd).x, expected)
+
+
+def test_a_missing_reading_may_have_a_missing_variance():
+    Rd = 0 * TIMED + [1, 2]
+    assert_allclose(run(TIMED, Rd=Rd).P, CLEAN.P, rtol=1e-12)
+    with pytest.raises(ValueError, match=r"Rd: expected finite .* time=2"):
+        run(TIMED.fillna(0), Rd=Rd)
 
 
 def test_every_form_of_input_agrees(plant, noise):

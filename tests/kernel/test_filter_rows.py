@@ -33,7 +33,7 @@ def test_both_engines_agree(n, P0, Rd, monkeypatch):
 
 
 def arguments(count=5, n=2, p=3, fill=1.0):
-    shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (1, p)]
+    shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (2, p), (1, p)]
     return [
         [np.full((count, *shape), fill) for shape in shapes],
         [np.full((1 + 2 * n, n), fill), np.full(2 * n, fill)],

@@ -153,6 +153,8 @@ def _chosen(columns: dict[Hashable, Any], names: list[Hashable], wanted: Wanted)
     found = [name for name in names if name not in wanted.taken]
     if len(found) > len(wanted.labels):
         found = [name for name in found if not _is_spare(name, columns[name])]
+    if not any(column.size for column in columns.values()):  # no rows tell text from numbers
+        found = found[: len(wanted.labels)]
     if len(found) != len(wanted.labels) or len(set(found)) < len(found):
         raise _wrong_count(wanted, f"the columns {listing(found, 20)}")
     return found

@@ -36,7 +36,9 @@ def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mas
     size, places = len(at), np.flatnonzero(chosen)
     steps, gradient, information = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
     for i in places:
-        steps[i, i], up, down = _step(function, at, top, i, math.inf if free[i] else LONGEST_STEP)
+        steps[i, i], up, down = probing_step(
+            function, at, top, i, math.inf if free[i] else LONGEST_STEP
+        )
         gradient[i], information[i, i] = (up - down) / 2, 2 * top - up - down
     good = chosen & np.isfinite(gradient) & (information.diagonal() > 0)
     for i, j in itertools.combinations(np.flatnonzero(good), 2):
@@ -62,7 +64,7 @@ def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mas
     return Curvature(covariance, confused, newton, float(slopes @ newton / 2), rising)
 
 
-def _step(
+def probing_step(
     function: Function, at: Array, top: float, i: int, longest: float
 ) -> tuple[float, float, float]:
     """Return a step along one coordinate that drops by about `DROP`, and the values at its ends."""

@@ -49,8 +49,8 @@ def kalman_filter(
         for an estimate at that time. Other dims are a batch of logs, which dask may chunk.
     L, Q, M, R, Rd, N, disturbance_indices
         As for `c2d`. ``R`` becomes R/dt of the step to the next later time, so for a sensor whose
-        error does not depend on the rate, pass ``Rd``. A Series or a DataFrame with the log's
-        index gives each row its own variances.
+        error does not depend on the rate, pass ``Rd``. A Series, a DataFrame or an array with
+        the log's rows gives each row its own variances.
     u : array_like, pandas or xarray object, str or list of str, optional
         The known inputs, each held over the step after its row: a row for each sample, one row
         for all, or the names of columns of ``y``. The default is zero.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,7 +109,7 @@ def fit_noise(
     totals = [found.totals for found in run(starts, final=True)]
     scale = sum(own.squares for own in totals) / _readings(totals)
     ranges = [Range(own.name, own.start, 0, math.inf) for own in variances]
-    best = maximize(lambda values: _total(run(values)), ranges, starts * (scale or 1))
+    best = maximize(partial(_trial, run), ranges, starts * (scale or 1))
     run(best.values, final=True)
 
     given = {key: matrix.values for key, matrix in problem.matrices.items()}
@@ -190,14 +191,8 @@ def fit(
         job, arrays = prepare(problem, timeline)
         return _run(job, items(job, arrays), final)
 
-    def likelihood(values: Array) -> float:
-        try:
-            return _total(run(values))
-        except (ValueError, ArithmeticError):  # there is no such model, so the search turns back
-            return -math.inf
-
     _readings([found.totals for found in run(starts, final=True)])
-    best = maximize(likelihood, ranges, starts)
+    best = maximize(partial(_trial, run), ranges, starts)
     run(best.values, final=True)
     problem, name = model_at(best.values)
     return Fit(as_a_model(_computed(problem), signals, name), as_estimates(ranges, best))
@@ -214,7 +209,12 @@ def _run(job: Job, logs: Iterable[Item], final: bool) -> list[Filtered]:
     return results
 
 
-def _total(results: list[Filtered]) -> float:
+def _trial(run: Callable[[Array], list[Filtered]], values: Array) -> float:
+    """Return the log-likelihood of all the logs, or -inf if there is no such model."""
+    try:
+        results = run(values)
+    except (ValueError, ArithmeticError):
+        return -math.inf
     if any(found.totals.failure for found in results):
         return -math.inf
     return math.fsum(found.log_likelihood for found in results)
@@ -246,6 +246,7 @@ def _variances(problem: Problem) -> list[Variance]:
         labels = problem.labels(problem[matrix].spec.rows) if matrix in problem else ()
         for i, label in enumerate(labels):
             values, name = problem[matrix].values[..., i, i], f"{matrix}[{label}]"
+            values = values[~np.isnan(values)]  # where there is no reading
             if values.size and np.ptp(values):
                 found.append(Variance(matrix, i, f"{name} factor", 1.0))
             elif values.any():

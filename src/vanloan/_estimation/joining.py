@@ -40,7 +40,13 @@ def read_system(
     """Return a model with its noise, and its name. What varies in time has the log's rows."""
     plant = read_continuous(argument, sys, several=True)
     given = {name: _for_each_row(name, value, timeline) for name, value in (noise or {}).items()}
-    model = with_model(named_batch(lazy=True), plant, disturbance_indices, **given)
+    try:
+        model = with_model(named_batch(lazy=True), plant, disturbance_indices, **given)
+    except ValueError:
+        # A plain array is one covariance if it can be, and otherwise the variances of each row.
+        if not (rows := _plain_variances(given, timeline)):
+            raise
+        model = with_model(named_batch(lazy=True), plant, disturbance_indices, **given | rows)
     return _along_the_log(model, timeline), plant.name
 
 
@@ -148,6 +154,16 @@ def _for_each_row(name: str, value: Any, timeline: Timeline) -> Any:
         return xr.DataArray(numbers, dims=[timeline.dim])
     axis = "disturbance" if name == "Q" else "sensor"
     return xr.DataArray(numbers, {axis: list(value.columns)}, [timeline.dim, axis])
+
+
+def _plain_variances(noise: Mapping[str, Any], timeline: Timeline) -> dict[str, xr.DataArray]:
+    found = {}
+    for name in ("R", "Rd"):
+        if isinstance(noise.get(name), np.ndarray | list):
+            values = as_array(name, noise[name])
+            if values.ndim in (1, 2) and len(values) == timeline.count:
+                found[name] = xr.DataArray(values, dims=(timeline.dim, "sensor")[: values.ndim])
+    return found
 
 
 def _along_the_log(model: Problem, timeline: Timeline) -> Problem:

@@ -17,13 +17,14 @@ class Range(NamedTuple):
     """A parameter between two limits, which may be infinite.
 
     Its coordinate is the logarithm of its distance from one limit, or of the ratio of its distances
-    from two. With none, it is the parameter in units of its start.
+    from two. With none, it is the parameter in multiples of ``unit``.
     """
 
     name: str
     start: float
     low: float
     high: float
+    unit: float = 1.0
 
     @property
     def free(self) -> bool:
@@ -31,13 +32,13 @@ class Range(NamedTuple):
 
     def coordinate(self, value: float) -> float:
         if self.free:
-            return value / (abs(self.start) or 1)
+            return value / self.unit
         above = 0 if math.isinf(self.low) else math.log(value - self.low)
         return above - (0 if math.isinf(self.high) else math.log(self.high - value))
 
     def value(self, coordinate: float) -> float:
         if self.free:
-            return coordinate * (abs(self.start) or 1)
+            return coordinate * self.unit
         if math.isinf(self.high):
             return float(self.low + np.exp(coordinate))
         if math.isinf(self.low):
@@ -48,7 +49,7 @@ class Range(NamedTuple):
     def slope(self, coordinate: float) -> float:
         """Return the derivative of the value."""
         if self.free:
-            return abs(self.start) or 1
+            return self.unit
         if math.isinf(self.low) or math.isinf(self.high):
             return float(np.exp(coordinate if math.isinf(self.high) else -coordinate))
         return float((self.high - self.low) / (2 + 2 * np.cosh(coordinate)))
@@ -97,4 +98,4 @@ def _range(name: str, given: Any, bounds: Any) -> Range:
     if value in (low, high):
         step = INSIDE * min(high - low, abs(value) or 1)
         value += step if value == low else -step
-    return Range(name, value, low, high)
+    return Range(name, value, low, high, abs(value) or 1)

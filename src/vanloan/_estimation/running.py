@@ -36,7 +36,7 @@ class Job(NamedTuple):
     dim: Hashable  # along the samples
     ticks: Mapping[Hashable, Any]  # the labels along each other batch dim
     rules: Rules
-    unchecked: frozenset[str]  # the matrices that are lazy
+    unchecked: frozenset[str]  # the matrices that are checked with each log
     labels: Mapping[str, Labels]  # of y's and u's columns
     engine: Engine
 
@@ -58,15 +58,22 @@ def prepare(problem: Problem, timeline: Timeline) -> tuple[Job, dict[str, Any]]:
     failures, rules, dim = Failures.of(problem), Rules.of(problem), timeline.dim
     arrays = problem.aligned()
     model = {name: values for name, values in arrays.items() if name not in _SIGNALS}
-    lazy = frozenset(name for name, values in model.items() if is_lazy(values))
-    arrays |= _checked({k: values for k, values in model.items() if k not in lazy}, rules, failures)
+    later = frozenset(
+        name
+        for name, values in model.items()
+        if is_lazy(values)
+        or (name in ("R", "Rd") and dim in rules.dims[name] and np.isnan(values).any())
+    )
+    arrays |= _checked(
+        {k: values for k, values in model.items() if k not in later}, rules, failures
+    )
     batch = tuple(problem.batch.sizes)
     for name, values in (("dt", timeline.dt), ("order", timeline.order)):
         if values is not None:
             arrays[name] = align(values[..., None, None], (*timeline.dims, dim), batch)
     ticks = {own: labels for own, labels in failures.ticks.items() if own != dim}
     labels = {"y": problem.labels("output"), "u": problem.labels("input")}
-    job = Job(dim, ticks, rules, lazy, labels, options.AUTO)
+    job = Job(dim, ticks, rules, later, labels, options.AUTO)
     return job, {
         k: values[(None,) * (len(batch) + 2 - values.ndim)] for k, values in arrays.items()
     }
@@ -209,7 +216,9 @@ def _item(job: Job, own: dict[str, Any], number: int) -> Item:
         else None
     )
     if job.unchecked:
-        own = _checked(own, job.rules, Failures({job.dim: range(len(dt))}))
+        own = _checked(
+            own | _without_unused_nan(own, y), job.rules, Failures({job.dim: range(len(dt))})
+        )
     _refuse(job, "y", y, np.isinf(y), "Write NaN for a missing reading.")
     if u is not None:
         remedy = "An input must be known at every time: to hold the last one, use ffill."
@@ -220,6 +229,19 @@ def _item(job: Job, own: dict[str, Any], number: int) -> Item:
     log = Log(own, dt, y, u)
     _check_sensor_noise(log, order)
     return Item(log, order, number)
+
+
+def _without_unused_nan(model: Mapping[str, Array], y: Array) -> dict[str, Array]:
+    """Return the sensor noise with 0 for NaN where a row has no reading that it would reach."""
+    found = {}
+    for name in ("R", "Rd"):
+        if name in model and model[name].ndim == 3:
+            used = (~np.isnan(y)[:, :, None] & (model["M"] != 0)).any(axis=1)
+            unused = ~(used[:, :, None] & used[:, None, :])
+            blank = np.isnan(np.diagonal(model[name], axis1=1, axis2=2))
+            cleared = np.isnan(model[name]) | blank[:, :, None] | blank[:, None, :]
+            found[name] = np.where(unused & cleared, 0, model[name])
+    return found
 
 
 def _refuse(job: Job, name: str, values: Array, bad: Any, remedy: str) -> None:

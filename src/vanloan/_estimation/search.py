@@ -10,7 +10,7 @@ from .._core.float_errors import ignore_float_errors
 from .._core.types import Array, Mask
 from .._inputs.errors import listing, warn
 from .._inputs.progress import progress
-from .curvature import Curvature, Function, curvature
+from .curvature import Curvature, Function, curvature, probing_step
 from .ranges import Range
 
 NEGLIGIBLE = 1e-3  # of a log-likelihood: a twentieth of a standard error from the top
@@ -22,6 +22,7 @@ FAR = 25.0  # in a logarithm: a parameter that can move this far for nothing is 
 STRIDE = 2.0  # in a logarithm, of the walk from a limit back to where the parameter matters
 MOST_STRIDES = 40
 BISECTIONS = 8
+STEPS_IN_A_UNIT = 10  # probing steps: about a standard error, for a parameter without limits
 
 
 class Maximum(NamedTuple):
@@ -40,6 +41,7 @@ class Limits(NamedTuple):
 @ignore_float_errors
 def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum:
     """Climb from the starts of the ranges, or from ``guess`` if that is more likely."""
+    ranges = list(ranges)
     with progress("fitting", None, " likelihoods") as advance:
 
         def function(at: Array) -> float:
@@ -55,6 +57,10 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
         free = np.array([own.free for own in ranges])
         for _ in range(MOST_DESCENTS):
             at, top = _descend(function, at)
+            for i in np.flatnonzero(free):  # a start says little of such a parameter's scale
+                length = STEPS_IN_A_UNIT * probing_step(function, at, top, i, math.inf)[0]
+                ranges[i] = ranges[i]._replace(unit=ranges[i].unit * length)
+                at[i] /= length
             limits = _limits(function, at, top)
             # Near a limit a logarithm has no slope, even if the likelihood is higher further in.
             better = _walk_in(function, at, top, limits)

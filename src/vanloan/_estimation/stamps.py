@@ -20,6 +20,8 @@ _ZONE = r"[T ]\d.*(?:Z|[+-]\d\d(?::?\d\d)?)$"
 _DURATION = r"-?P[T\d]|-?\d+ days?\b"
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_SERIAL_DAYS = (32_000, 73_000)  # about the same years, as a spreadsheet counts them
+_STEPS_TO_JUDGE = (5, 100)  # fewer could be whole seconds by chance, and more add nothing
 
 
 class Stamps(NamedTuple):
@@ -84,6 +86,7 @@ def order_and_steps(stamps: Stamps) -> tuple[Index | None, Array]:
         return order, scaled(dt, seconds_in("time", stamps.attrs["units"]))
     if values.dtype.kind != "O" and values.size > 1:
         _warn_of_unix_counts(float(values.flat[0]), dt)
+        _warn_of_serial_dates(float(values.flat[0]), dt)
     return order, dt
 
 
@@ -98,6 +101,23 @@ def _warn_of_unix_counts(first: float, dt: Array) -> None:
                 f"pandas.to_datetime(time, unit={unit!r}). For one in {unit}, subtract the first.",
                 UserWarning,
             )
+
+
+def _warn_of_serial_dates(first: float, dt: Array) -> None:
+    """Warn of a spreadsheet's dates, which are days whose steps are whole seconds."""
+    steps = 86400 * dt.flat[1 : 1 + _STEPS_TO_JUDGE[1]]
+    if not _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] or len(steps) < _STEPS_TO_JUDGE[0]:
+        return
+    whole = np.rint(np.minimum(steps, 2.0**53))
+    # A tick that divides ten minutes is a clock's. A rate such as 100 Hz gives 864.
+    tick = np.gcd.reduce(whole.astype(np.int64))
+    if np.abs(steps - whole).max() < 0.1 and tick and 600 % tick == 0:
+        warn(
+            f"time: numbers such as {first:.6f} look like a spreadsheet's count of days, and are "
+            "taken to be in the model's unit of time. For a model in seconds, pass "
+            "pandas.to_datetime(time, unit='D', origin='1899-12-30'). Or subtract the first.",
+            UserWarning,
+        )
 
 
 def _refuse_missing(name: str, values: Any) -> None:

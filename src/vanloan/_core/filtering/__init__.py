@@ -5,6 +5,7 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
     rows.py           discretizes a chunk, and makes its noises independent
     start.py          the state before the first reading
     numpy_engine.py   the filter and the smoother. ``_kernel/filtering`` is the same method.
+    cancellation.py   sums in which an exact zero matters
     data.py           what they pass to one another
 """
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ..types import Array
 
-UNKNOWN = -1.0  # the weight of a column whose variance is infinite
 CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many steps leave of zero
 ROUNDED_VARIANCE = 1e-28  # of another variance: the square of some dozens of roundings
 LEAST_VARIANCE = 1e-290  # a smaller one counts as zero, since dividing by it could overflow
@@ -40,13 +39,15 @@ class Rows(NamedTuple):
     z: Array  # (count, 1, p), with NaN for no reading
     r: Array  # (count, 1, p)
     C: Array  # (count, p, n): the outputs to report
+    depth: Array  # (count, 2, p): the lowest weight that each row of H, and of C, can see
     slack: Array | None  # (count, 1, p): how far exact readings may disagree, if there are any
 
 
 class Belief(NamedTuple):
     """The random vector mean + Σ column[j] e[j], with independent e[j] of variances ``weights``.
 
-    A state has n columns, and n more for as long as any weight is `UNKNOWN`.
+    A negative weight stands for an infinite variance. The lower it is, the fewer outputs can ever
+    see its column. A state has n columns, and n more for as long as any weight is negative.
     """
 
     vectors: Array  # (1 + columns, entries): the mean, and then the columns

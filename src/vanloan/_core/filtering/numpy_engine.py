@@ -14,13 +14,12 @@ import numpy as np
 from ..factors import root
 from ..matrices import symmetrize
 from ..types import Array
+from .cancellation import careful_difference, careful_product
 from .data import (
-    CANCELLED,
     CONTRADICTION,
     LEAST_VARIANCE,
     OVERFLOW,
     ROUNDED_VARIANCE,
-    UNKNOWN,
     Belief,
     Rows,
     Totals,
@@ -37,9 +36,9 @@ def filter_rows(
     four, smoothed, and ``later`` is moved back to before the first row.
     """
     count, n = len(rows.z), state.vectors.shape[1]
-    Ad, noise, drive, H, r, C = (
+    Ad, noise, drive, H, r, C, depth = (
         np.broadcast_to(part, (count, *part.shape[1:]))
-        for part in (rows.Ad, root(rows.Qd), rows.drive, rows.H, rows.r, rows.C)
+        for part in (rows.Ad, root(rows.Qd), rows.drive, rows.H, rows.r, rows.C, rows.depth)
     )
     exact = rows.slack is not None
     slack = np.broadcast_to(0.0 if rows.slack is None else rows.slack, rows.z.shape)
@@ -47,11 +46,11 @@ def filter_rows(
     for k in range(count):
         belief, rest = _predict(state, Ad[k], noise[k], drive[k, 0], later is not None, exact)
         if estimates and later is None:
-            estimates[4][k], estimates[5][k] = _outputs(belief, C[k])
+            estimates[4][k], estimates[5][k] = _outputs(belief, C[k], depth[k, 1])
         nis = 0.0
         for i in np.flatnonzero(~np.isnan(rows.z[k, 0])):
             innovation = rows.z[k, 0, i] - H[k, i] @ belief.vectors[0, :n]
-            if pivot := _resolve_unknown(belief, H[k, i], innovation, r[k, 0, i]):
+            if pivot := _resolve_unknown(belief, H[k, i], innovation, r[k, 0, i], depth[k, 0, i]):
                 log_determinant, readings = log_determinant + 2 * np.log(pivot), readings + 1
             elif variance := _update(belief, H[k, i], innovation, r[k, 0, i]):
                 log_determinant, readings = log_determinant + np.log(variance), readings + 1
@@ -65,11 +64,11 @@ def filter_rows(
         if later is not None:
             records.append((belief.vectors, rest))
         elif estimates:
-            _report(estimates, k, state, C[k])
+            _report(estimates, k, state, C[k], depth[k, 1])
             estimates[6][k] = nis
     if estimates and later is not None:
         for k, (vectors, rest) in reversed(list(enumerate(records))):
-            _report(estimates, k, _substitute(vectors[:, :n], later), C[k])
+            _report(estimates, k, _substitute(vectors[:, :n], later), C[k], depth[k, 1])
             _step_back(later, vectors[:, n:], rest)
     return Totals(log_determinant, squares, readings)
 
@@ -82,14 +81,14 @@ def _predict(
     unknown = np.flatnonzero(state.weights < 0)
     W = np.vstack([state.vectors[1:] @ Ad.T, noise.T])
     if unknown.size:
-        W[unknown] = _careful_product(state.vectors[1 + unknown], Ad.T)
+        W[unknown] = careful_product(state.vectors[1 + unknown], Ad.T)
     if carry:
         W = np.hstack([W, np.eye(m + n, m)])
     weights = np.concatenate([np.maximum(state.weights, 0), np.ones(n)])
 
     moved = Belief(np.zeros((1 + m, W.shape[1])), np.zeros(m))
     moved.vectors[0, :n] = Ad @ state.vectors[0] + drive
-    moved.vectors[1 + unknown], moved.weights[unknown] = W[unknown], UNKNOWN
+    moved.vectors[1 + unknown], moved.weights[unknown] = W[unknown], state.weights[unknown]
     moved.vectors[1 : 1 + n], moved.weights[:n] = _triangularize(W, weights, n, exact)
     return moved, (W[:, n:], weights)
 
@@ -110,7 +109,7 @@ def _triangularize(W: Array, weights: Array, size: int, exact: bool) -> tuple[Ar
     return columns, variances
 
 
-def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float) -> float:
+def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, depth: float) -> float:
     """Solve a reading for an unknown e[j], whose column then stands for the reading's noise.
 
     Return the size of the pivot, or 0 if the reading sees nothing unknown.
@@ -118,14 +117,15 @@ def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float) -> f
     columns = belief.vectors[1:]
     if len(columns) == len(h):
         return 0.0
-    f = _careful_product(columns[:, : len(h)], h)
+    f = careful_product(columns[:, : len(h)], h) * (belief.weights >= depth)
     seen = np.abs(f) * (belief.weights < 0)
     pivot = np.argmax(seen)
     if seen[pivot] <= LEAST_VARIANCE:
         return 0.0
     gain = columns[pivot] / f[pivot]
     belief.vectors[0] += gain * innovation
-    columns[:] = _careful_difference(columns, f[:, None] * gain)
+    columns[:] = careful_difference(columns, f[:, None] * gain)
+    belief.weights[f != 0] = np.maximum(belief.weights[f != 0], belief.weights[pivot])
     columns[pivot], belief.weights[pivot] = gain, r
     return float(seen[pivot])
 
@@ -134,7 +134,7 @@ def _update(belief: Belief, h: Array, innovation: float, r: float) -> float:
     """Take one reading by Bierman's method, and return its variance: 0 if it was known already."""
     columns, weights = belief.vectors[:0:-1], belief.weights[::-1]  # so they stay triangular
     exact = r < LEAST_VARIANCE
-    f = _careful_product(columns[:, : len(h)], h) if exact else columns[:, : len(h)] @ h
+    f = careful_product(columns[:, : len(h)], h) if exact else columns[:, : len(h)] @ h
     f[weights < 0] = 0
     totals = np.cumsum(np.append(r, weights * f * f))
     totals[totals < LEAST_VARIANCE] = 0
@@ -143,7 +143,7 @@ def _update(belief: Belief, h: Array, innovation: float, r: float) -> float:
     gains = np.cumsum((weights * f)[:, None] * columns, axis=0)
     before, after = totals[:-1], totals[1:]
     change = np.where(before > 0, f / before, 0)[1:, None] * gains[:-1]
-    columns[1:] = _careful_difference(columns[1:], change) if exact else columns[1:] - change
+    columns[1:] = careful_difference(columns[1:], change) if exact else columns[1:] - change
     weights *= np.where(after > 0, before / after, 1)
     belief.vectors[0] += gains[-1] * (innovation / totals[-1])
     return float(totals[-1])
@@ -154,7 +154,7 @@ def _substitute(vectors: Array, later: Belief) -> Belief:
     found = later.vectors @ vectors[1:]
     found[0] += vectors[0]
     if (unknown := 1 + np.flatnonzero(later.weights < 0)).size:
-        found[unknown] = _careful_product(later.vectors[unknown], vectors[1:])
+        found[unknown] = careful_product(later.vectors[unknown], vectors[1:])
     return Belief(found, later.weights)
 
 
@@ -166,32 +166,22 @@ def _step_back(later: Belief, carried: Array, rest: tuple[Array, Array]) -> None
     later.vectors[1 : 1 + m], later.weights[:m] = _triangularize(W, weights, m, exact=False)
 
 
-def _outputs(belief: Belief, C: Array) -> tuple[Array, Array]:
+def _outputs(belief: Belief, C: Array, depth: Array) -> tuple[Array, Array]:
     """Return the mean and the variances of C x."""
     states = belief.vectors[:, : C.shape[1]]
     found = states @ C.T
     variances = np.maximum(belief.weights, 0) @ found[1:] ** 2
     if (unknown := belief.weights < 0).any():
-        variances[_careful_product(states[1:][unknown], C.T).any(axis=0)] = np.inf
+        seen = careful_product(states[1:][unknown], C.T) * (belief.weights[unknown, None] >= depth)
+        variances[seen.any(axis=0)] = np.inf
     return found[0], variances
 
 
-def _report(estimates: tuple[Array, ...], k: int, belief: Belief, C: Array) -> None:
+def _report(estimates: tuple[Array, ...], k: int, belief: Belief, C: Array, depth: Array) -> None:
     columns = belief.vectors[1:]
     P = symmetrize(columns.T * np.maximum(belief.weights, 0) @ columns)
     for signs in np.sign(columns[belief.weights < 0]):
         reached = np.outer(signs, signs)
         P = np.where(reached, reached * np.inf, P)
     estimates[0][k], estimates[1][k] = belief.vectors[0], P
-    estimates[2][k], estimates[3][k] = _outputs(belief, C)
-
-
-def _careful_product(left: Array, right: Array) -> Array:
-    """Return left @ right, with zero for what is only the rounding of a cancellation."""
-    product = left @ right
-    return np.where(np.abs(product) < CANCELLED * (np.abs(left) @ np.abs(right)), 0, product)
-
-
-def _careful_difference(left: Array, right: Array) -> Array:
-    difference = left - right
-    return np.where(np.abs(difference) < CANCELLED * np.abs(left), 0, difference)
+    estimates[2][k], estimates[3][k] = _outputs(belief, C, depth)

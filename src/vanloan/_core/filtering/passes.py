@@ -22,6 +22,7 @@ CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel'
 SMOOTHER_SHARE = 4  # its chunks are this much shorter, since it also keeps a record of each row
 NUMPY_ROWS = 1024  # in a chunk at most, so that a progress bar moves
 FIRST_ROWS = 32  # in the first chunk of an unknown start, which is slower; the next ones grow
+SHORT_LOG = 512  # rows for which a second chunk costs more than it saves
 
 
 def result_shapes(kind: str, n: int, p: int) -> dict[str, Shape]:
@@ -50,16 +51,20 @@ def estimate(
         return Filtered(0.0, Totals(), 0.0, 0)
     n = model["A"].shape[-1]
     spans = sensor_steps(log.dt) if "R" in model or {"H", "Q"} <= model.keys() else None
-    state, error = first_belief(model, engine)
+    state, depth, error = first_belief(log, engine)
     longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
     totals = Totals(failure=OVERFLOW if error == np.inf else 0)
     starts: list[tuple[slice, Belief]] = []
     start = 0
     while start < count and not totals.failure:
         unknown = len(state.weights) > n
-        length = min(max(FIRST_ROWS, 3 * start), longest // 4 + 1) if unknown else longest
+        length = longest
+        if unknown:  # twice the columns take four times the memory
+            length = min(
+                count if count <= SHORT_LOG else max(FIRST_ROWS, 3 * start), longest // 4 + 1
+            )
         part = slice(start, min(start + length, count))
-        chunk = chunk_of(log, spans, part, engine)
+        chunk = chunk_of(log, spans, depth, part, engine)
         if (worst := float(chunk.errors.max())) > error:
             error, error_row = worst, start + int(chunk.errors.argmax())
         if error == np.inf:
@@ -78,7 +83,7 @@ def estimate(
         later = _nothing_later(state.weights, n)
         for part, state in reversed(starts):
             if part.stop < count:  # the last chunk is still at hand
-                chunk = chunk_of(log, spans, part, engine)
+                chunk = chunk_of(log, spans, depth, part, engine)
             later = _widened(later, len(state.weights), n)
             _run(log, chunk, part, state, later, out, engine)
             advance(part.stop - part.start)

@@ -36,7 +36,7 @@ def sensor_steps(dt: Array) -> Array:
     return np.append(positive, positive[-1])[np.cumsum(dt > 0)]
 
 
-def chunk_of(log: Log, spans: Array | None, part: slice, engine: Engine) -> Chunk:
+def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: Engine) -> Chunk:
     """Discretize the steps up to some samples. ``spans`` are the `sensor_steps`, if needed."""
     # The step up to a sample has the model and the input of the sample before it.
     before = (
@@ -64,16 +64,18 @@ def chunk_of(log: Log, spans: Array | None, part: slice, engine: Engine) -> Chun
 
     C, y, Rd, feedthrough = _sensors(log, spans, part)
     variances = np.diagonal(Rd, axis1=1, axis2=2)
-    H, z, r = C, y, variances
+    H, z, r, depths = C, y, variances, np.array([[depth, depth]])
     if np.count_nonzero(Rd) > np.count_nonzero(variances):
         H, z, r, _ = _independent(C, y, Rd)
+        # Each row of H is now mixed with those before it that have readings.
+        depths[0, 0] = np.minimum.accumulate(np.where(np.isnan(y).all(axis=0), -1, depth))
     slack = None
     if (r < LEAST_VARIANCE).any():
         largest = np.fmax.reduce(np.abs(log.y[part]), axis=0, initial=0)
         slack = AGREEMENT * largest[None, None]
     parts = (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C)
     Ad, Qd, drive, H, z, r, C = (np.require(array, requirements="CAE") for array in parts)
-    return Chunk(Rows(Ad, Qd, drive, H, z, r, C, slack), feedthrough, variances, errors)
+    return Chunk(Rows(Ad, Qd, drive, H, z, r, C, depths, slack), feedthrough, variances, errors)
 
 
 def _model_at(log: Log, rows: slice | Array) -> dict[str, Array]:

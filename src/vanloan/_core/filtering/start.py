@@ -1,6 +1,6 @@
 """The state at the first time, before its reading."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,19 +9,20 @@ from ..factors import root
 from ..matrices import no_noise
 from ..tolerances import EPSILON
 from ..types import Array
-from .data import UNKNOWN, Belief
+from .cancellation import careful_difference, careful_product
+from .data import Belief, Log
 
 MARGINAL = 256 * EPSILON  # of the size of A: a pole this near the imaginary axis may be on it
 TIME_CONSTANTS = 40  # and as many again for each state, since repeated poles decay more slowly
 
 
-def first_belief(model: Mapping[str, Array], engine: Engine) -> tuple[Belief, float]:
-    """Return the belief that x0 and P0 describe, and the relative error of a P0 that was computed.
+def first_belief(log: Log, engine: Engine) -> tuple[Belief, Array, float]:
+    """Return the belief that x0 and P0 describe, each output's depth, and the error of P0.
 
     Without P0, a stable model has P0 = ∫ exp(A s) L Q L' exp(A' s) ds over all s > 0, with the
     matrices of its first row. Any other model's state is unknown.
     """
-    first = {name: matrix[0] if matrix.ndim == 3 else matrix for name, matrix in model.items()}
+    first = {name: matrix[0] if matrix.ndim == 3 else matrix for name, matrix in log.model.items()}
     A, error = first["A"], 0.0
     n = len(A)
     if "P0" in first:
@@ -37,10 +38,48 @@ def first_belief(model: Mapping[str, Array], engine: Engine) -> tuple[Belief, fl
     unknown = np.isinf(P0.diagonal())
     columns = root(np.where(unknown | unknown[:, None] | (error == np.inf), 0, P0)).T
     vectors, weights = np.vstack([first.get("x0", np.zeros(n)), columns]), np.ones(n)
+    depth = np.full(log.y.shape[1], -1.0)
     if unknown.any():
-        vectors = np.vstack([vectors, np.diag(unknown)])
-        weights = np.concatenate([weights, np.where(unknown, UNKNOWN, 0)])
-    return Belief(np.ascontiguousarray(vectors), weights), error
+        directions, levels = np.diag(unknown).astype(float), -1.0 * unknown
+        if log.model["A"].ndim == log.model["C"].ndim == 2:
+            depth = _hide_unobservable(A, first["C"], log.y, directions, levels)
+        vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
+    return Belief(np.ascontiguousarray(vectors), weights), depth, error
+
+
+def _hide_unobservable(A: Array, C: Array, y: Array, directions: Array, weights: Array) -> Array:
+    """Combine the unknown directions so that each output can never see those below its depth.
+
+    Otherwise rounding would in time show an output what it cannot observe, and one reading would
+    seem to fix that. The outputs go by their first readings, each one deeper than the last. The
+    directions and their weights are changed in place, and the depths are returned.
+    """
+    read = ~np.isnan(y)
+    first_rows = np.where(read.any(axis=0), read.argmax(axis=0), len(y))
+    depth, hidden = np.empty(len(C)), weights < 0
+    for output in np.argsort(first_rows, kind="stable"):
+        depth[output] = level = weights.min()
+        for row in _observable_rows(A, C[output]) if hidden.any() else ():
+            f = careful_product(directions, row) * hidden
+            if f.any():
+                pivot = np.abs(f).argmax()
+                shares = f / f[pivot]
+                hidden[pivot], shares[pivot] = False, 0
+                directions[:] = careful_difference(directions, shares[:, None] * directions[pivot])
+        weights[hidden] = level - 1
+    return depth
+
+
+def _observable_rows(A: Array, c: Array) -> Iterator[Array]:
+    """Yield a basis of c, c A, c A², ..., each row cleared of those before it by elimination."""
+    basis: list[tuple[int, Array]] = []
+    while c.any() and len(basis) < len(A):
+        pivot = int(np.abs(c).argmax())
+        basis.append((pivot, c / c[pivot]))
+        yield basis[-1][1]
+        c = careful_product(basis[-1][1], A)
+        for place, row in basis:
+            c = careful_difference(c, c[place] * row)
 
 
 def _slowest_decay(A: Array) -> float:

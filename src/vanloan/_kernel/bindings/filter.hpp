@@ -41,7 +41,7 @@ inline bool rows_of(PyObject* tuple, Rows& rows) {
     constexpr Size LONGEST = Size{1} << 24, MOST_FILTERED_STATES = 1024;
     const auto item = [tuple](Size i) { return PyTuple_GetItem(tuple, i); };
     View Ad, z;
-    if (!is_tuple(tuple, 8) || !view_of(item(0), Kind::matrices, Ad) ||
+    if (!is_tuple(tuple, 9) || !view_of(item(0), Kind::matrices, Ad) ||
         !view_of(item(4), Kind::matrices, z))
         return false;
     const Size count = rows.count = z.count, n = rows.n = Ad.rows, p = rows.p = z.columns;
@@ -49,8 +49,8 @@ inline bool rows_of(PyObject* tuple, Rows& rows) {
            series_of(item(0), count, n, n, rows.Ad) && series_of(item(1), count, n, n, rows.Qd) &&
            series_of(item(2), count, 1, n, rows.drive) && series_of(item(3), count, p, n, rows.H) &&
            series_of(item(4), count, 1, p, rows.z) && series_of(item(5), count, 1, p, rows.r) &&
-           series_of(item(6), count, p, n, rows.C) &&
-           (item(7) == Py_None || series_of(item(7), count, 1, p, rows.slack));
+           series_of(item(6), count, p, n, rows.C) && series_of(item(7), count, 2, p, rows.depth) &&
+           (item(8) == Py_None || series_of(item(8), count, 1, p, rows.slack));
 }
 
 inline bool belief_of(PyObject* tuple, Size columns, Size entries, Belief& belief) {

@@ -15,8 +15,7 @@
 
 namespace vanloan::INSTRUCTION_SET::filtering {
 
-// The first four are explained in _core/filtering/data.py.
-constexpr double UNKNOWN = -1;
+// The first three are explained in _core/filtering/data.py.
 constexpr double CANCELLED = 1e-11;
 constexpr double ROUNDED_VARIANCE = 1e-28;
 constexpr double LEAST_VARIANCE = 1e-290;

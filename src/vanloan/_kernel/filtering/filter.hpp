@@ -67,7 +67,7 @@ struct Filter : Operations<Vector, (N > 0)> {
             for (Size i = 0; unknown && i < n(); ++i)
                 W[j][i] = careful_dot(Ad + i * n(), old[j], 1, n());
             for (Size i = 0; i < width(); ++i) F[j][i] = unknown ? W[j][i] : 0;
-            F.weights[j] = unknown ? UNKNOWN : 0;
+            F.weights[j] = unknown ? W.weights[j] : 0;
             if (unknown) W.weights[j] = 0;
         }
         Op::triangularize(F, W, n(), width(), m(), n(), rows.slack.data);
@@ -118,7 +118,8 @@ struct Filter : Operations<Vector, (N > 0)> {
             const double z = rows.z[row][i];
             if (z != z) continue;
             Op::gather(h, rows.H[row] + i * n(), 1, n());
-            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i]};
+            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i],
+                                  rows.depth[row][i]};
             if (m() > n()) {
                 if (const double pivot = resolve_unknown(F, m(), n(), width(), reading, factors)) {
                     ++totals.readings, totals.log_determinant += 2 * __builtin_log(pivot);
@@ -146,7 +147,9 @@ struct Filter : Operations<Vector, (N > 0)> {
             EACH(j, 0, (FIXED ? N : count), {
                 const double f = Op::dot(h, F[j], n());
                 if (FIXED || F.weights[j] >= 0) variance += F.weights[j] * f * f;
-                else if (careful_dot(h, F[j], 1, n()) != 0) variance = UNBOUNDED;
+                else if (F.weights[j] >= rows.depth[row][rows.p + i] &&
+                         careful_dot(h, F[j], 1, n()) != 0)
+                    variance = UNBOUNDED;
             })
             y[row * rows.p + i] = Op::dot(h, F[-1], n()), variances[row * rows.p + i] = variance;
         }

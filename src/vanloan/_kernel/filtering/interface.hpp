@@ -21,6 +21,7 @@ struct Rows {
     Series H;       // (p, n)
     Series z, r;    // (p), with NaN in z for no reading
     Series C;       // (p, n): the outputs to report
+    Series depth;   // (2, p): the lowest weight of an unknown column that a row of H, or of C, sees
     Series slack;   // (p): how far exact readings may disagree. It is null if none is exact.
 };
 

@@ -10,7 +10,7 @@ namespace vanloan::INSTRUCTION_SET::filtering {
 
 struct Reading {
     const double* h;
-    double innovation, variance;
+    double innovation, variance, depth;
 };
 
 // If the reading sees an unknown column, solve for that one, which then stands for the reading's
@@ -19,14 +19,16 @@ __attribute__((noinline)) inline double resolve_unknown(Columns F, Size m, Size 
                                                         Reading reading, double* f) {
     Size pivot = -1;
     for (Size j = 0; j < m; ++j) {
-        f[j] = careful_dot(reading.h, F[j], 1, n);
+        f[j] = F.weights[j] < reading.depth ? 0 : careful_dot(reading.h, F[j], 1, n);
         if (F.weights[j] < 0 && abs(f[j]) > (pivot < 0 ? LEAST_VARIANCE : abs(f[pivot]))) pivot = j;
     }
     if (pivot < 0) return 0;
     double* const gain = F[pivot];
     for (Size i = 0; i < width; ++i) gain[i] /= f[pivot], F[-1][i] += reading.innovation * gain[i];
     for (Size j = 0; j < m; ++j) {
-        if (j != pivot) careful_subtract(F[j], f[j], gain, width);
+        if (j == pivot || f[j] == 0) continue;
+        careful_subtract(F[j], f[j], gain, width);
+        F.weights[j] = max(F.weights[j], F.weights[pivot]);
     }
     F.weights[pivot] = reading.variance;
     return abs(f[pivot]);
