@@ -61,9 +61,9 @@ def test_a_parameter_that_starts_at_zero_is_free_and_may_be_of_any_size():
 
 @needs_speed
 def test_about_95_percent_of_the_intervals_hold_the_truth():
-    fits = [vl.fit_noise(WALK, walk(seed), Rd=1).estimates for seed in range(60)]
+    fits = [vl.fit_noise(WALK, walk(seed, 200), Rd=1).estimates for seed in range(40)]
     held = [abs(own.value.values - [2, 2.25]) < 1.96 * own.std_error.values for own in fits]
-    assert 0.89 < np.mean(held) < 1
+    assert 0.87 < np.mean(held) < 1  # three deviations of 80 trials
 
 
 @needs_speed

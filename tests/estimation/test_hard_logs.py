@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from gaussian import assert_estimates, chain_in_many_digits
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -84,6 +85,16 @@ def test_rounding_never_fixes_what_no_output_can_observe():
     )
     assert np.isinf(two.y_std[:290, 1]).all()
     assert np.isfinite(two.P[291:]).all()
+
+
+def test_an_unknown_trend_and_season_that_the_first_readings_barely_tell_apart(short_chunks):
+    """Hourly readings of a trend and two yearly harmonics."""
+    turn, y = np.array([[0, 1], [-1, 0]]), np.random.default_rng(0).normal(size=400)
+    plant = (scipy.linalg.block_diag(np.eye(2, k=1), turn, 2 * turn), None, [1, 0] * 3, None)
+    options = {"Q": 1e-3 * np.eye(6), "Rd": 1, "time": np.r_[7e-4 * np.arange(300), 1:11:100j]}
+    wide, unknown = (vl.kalman_smoother(plant, y, **options, P0=P0) for P0 in (1e10, None))
+    assert_estimates(unknown, wide.x.values, wide.P.values, 1e-3)
+    assert_allclose(unknown.log_likelihood, wide.log_likelihood + 3 * np.log(1e10), atol=1e-5)
 
 
 def test_an_infinite_variance_in_p0_makes_one_state_unknown():

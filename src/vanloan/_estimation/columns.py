@@ -86,7 +86,7 @@ def _refuse_another_state(name: Hashable, model: Problem) -> None:
 
 
 def _inputs(u: Any, wanted: Wanted, timeline: Timeline) -> Argument:
-    m, count = len(wanted.labels), timeline.count
+    m, count = len(wanted.labels), timeline.length
     if isinstance(u, dict) or is_foreign_frame(u):
         u = (
             pd.DataFrame(u, [0])

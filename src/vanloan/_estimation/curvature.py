@@ -33,7 +33,7 @@ def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mas
 
     ``top`` is the function's value there. A ``free`` coordinate is no logarithm, and has no scale.
     """
-    size, places = len(at), np.flatnonzero(chosen)
+    size, places = len(at), np.flatnonzero(chosen).tolist()
     steps, gradient, information = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
     for i in places:
         steps[i, i], up, down = probing_step(

@@ -179,7 +179,8 @@ def log_likelihood(
     """
     noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
     problem, signals, _ = read_all(sys, y, noise, disturbance_indices, u, time, x0, P0)
-    return build.dataset(problem, run("likelihood", problem, signals.timeline), {}).log_likelihood
+    found = run("likelihood", problem, signals.timeline)
+    return build.dataset(problem, found, {})["log_likelihood"]
 
 
 def read_all(

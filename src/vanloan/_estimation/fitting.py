@@ -34,7 +34,7 @@ class Variance(NamedTuple):
     """A diagonal entry of Q, R or Rd that is fitted."""
 
     matrix: str
-    index: int
+    place: int
     name: str
     start: float  # 1 for one that differs between rows, whose factor is then the parameter
 
@@ -265,7 +265,7 @@ def _scaled(
     """Multiply the variances by the factors, and their covariances by the roots of those."""
     roots = {name: np.ones(model[name].shape[-1]) for name in ("Q", "R", "Rd") if name in model}
     for variance, factor in zip(variances, factors, strict=True):
-        roots[variance.matrix][variance.index] = math.sqrt(factor)
+        roots[variance.matrix][variance.place] = math.sqrt(factor)
     found = {name: model[name] * np.outer(own, own) for name, own in roots.items()}
     if "N" in model:
         found["N"] = model["N"] * np.outer(roots["Q"], roots["R"])

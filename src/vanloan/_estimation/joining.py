@@ -52,7 +52,7 @@ def read_system(
 
 def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
     """Add y and u, each a row for every sample, and the start."""
-    dim, count = signals.timeline.dim, signals.timeline.count
+    dim, count = signals.timeline.dim, signals.timeline.length
     problem = with_matrix(model, "y", signals.y, Spec("row of y", "output", "row"))
     if signals.u is not None:
         problem = with_matrix(problem, "u", signals.u, Spec("row of u", "input", "row"))
@@ -105,9 +105,9 @@ def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
 
 def rows_like_the_log(name: str, count: int, index: Any, timeline: Timeline) -> Index | None:
     """Return the order that gives another argument the log's rows, or None if it has them."""
-    if count != timeline.count:
+    if count != timeline.length:
         raise ValueError(
-            f"{name}: expected a row for each of the log's {timeline.count} samples, but found "
+            f"{name}: expected a row for each of the log's {timeline.length} samples, but found "
             f"{count}. Join it to the log, and fill it forward with ffill."
         )
     if index is None:
@@ -136,7 +136,7 @@ def _for_each_row(name: str, value: Any, timeline: Timeline) -> Any:
     """Give the log's dim to a noise that has a row for each sample, and no dims of its own."""
     if name not in ("Q", "R", "Rd"):
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 3 and len(value) == timeline.count:
+    if isinstance(value, np.ndarray) and value.ndim == 3 and len(value) == timeline.length:
         axis = "disturbance" if name == "Q" else "sensor"
         return xr.DataArray(value, dims=(timeline.dim, axis, f"{axis}2"))
     if not isinstance(value, pd.Series | pd.DataFrame):
@@ -144,7 +144,7 @@ def _for_each_row(name: str, value: Any, timeline: Timeline) -> Any:
     index = value.index
     if isinstance(value, pd.DataFrame) and index.equals(value.columns):
         return value
-    of_the_log = timeline.index is not None and len(index) == timeline.count
+    of_the_log = timeline.index is not None and len(index) == timeline.length
     of_the_log = of_the_log and bool(index.isin(timeline.index).all())
     if not (of_the_log or index.dtype.kind in "Mm"):
         return value
@@ -161,7 +161,7 @@ def _plain_variances(noise: Mapping[str, Any], timeline: Timeline) -> dict[str, 
     for name in ("R", "Rd"):
         if isinstance(noise.get(name), np.ndarray | list):
             values = as_array(name, noise[name])
-            if values.ndim in (1, 2) and len(values) == timeline.count:
+            if values.ndim in (1, 2) and len(values) == timeline.length:
                 found[name] = xr.DataArray(values, dims=(timeline.dim, "sensor")[: values.ndim])
     return found
 
@@ -185,5 +185,5 @@ def _along_the_log(model: Problem, timeline: Timeline) -> Problem:
             )
     sizes = {dim: size for dim, size in sizes.items() if dim not in dims}
     coords = None if coords is None else coords.drop_dims(dims, errors="ignore")
-    batch = BatchDims(sizes | {timeline.dim: timeline.count}, coords)
+    batch = BatchDims(sizes | {timeline.dim: timeline.length}, coords)
     return replace(model, matrices=matrices, batch=batch)

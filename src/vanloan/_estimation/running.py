@@ -122,9 +122,9 @@ def run(kind: str, problem: Problem, timeline: Timeline) -> dict[str, tuple[Dims
     """Return each result's batch dims and values, which are lazy if any argument is."""
     job, arrays = prepare(problem, timeline)
     each = result_shapes(kind, problem.size("state"), problem.size("output"))
-    shapes = {name: (timeline.count, *shape) for name, shape in each.items()}
+    shapes = {name: (timeline.length, *shape) for name, shape in each.items()}
     shapes["log_likelihood"] = ()
-    if any(map(is_lazy, arrays.values())) and timeline.count and math.prod(job.shape):
+    if any(map(is_lazy, arrays.values())) and timeline.length and math.prod(job.shape):
         found = _lazily(kind, job, arrays, shapes)
     else:
         arrays = {name: np.asarray(values) for name, values in arrays.items()}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,14 +50,20 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
             found = likelihood(values) if np.isfinite(values).all() else -math.inf
             return found if math.isfinite(found) else -math.inf
 
-        starts = [[own.start for own in ranges], *([guess] if np.isfinite(guess).all() else [])]
+        starts: list[Any] = [
+            [own.start for own in ranges],
+            *([guess] if np.isfinite(guess).all() else []),
+        ]
         at = max(
             (np.array(list(map(Range.coordinate, ranges, own))) for own in starts), key=function
         )
         free = np.array([own.free for own in ranges])
+        reached = -math.inf
         for _ in range(MOST_DESCENTS):
             at, top = _descend(function, at)
-            for i in np.flatnonzero(free):  # a start says little of such a parameter's scale
+            for i in np.flatnonzero(
+                free
+            ).tolist():  # a start says little of such a parameter's scale
                 length = STEPS_IN_A_UNIT * probing_step(function, at, top, i, math.inf)[0]
                 ranges[i] = ranges[i]._replace(unit=ranges[i].unit * length)
                 at[i] /= length
@@ -68,9 +74,9 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
             if better is None and (newton := function(at + shape.newton)) > top:
                 at, top = at + shape.newton, newton
             unsettled = _unsettled(shape) if better is None else better != at
-            if not unsettled.any():
+            if not unsettled.any() or (better is None and top < reached + NEGLIGIBLE):
                 break
-            at = at if better is None else better
+            at, reached = at if better is None else better, top
         covariance = _covariance(function, ranges, at, limits, shape)
         top = function(at)
     _warn(ranges, limits, shape.confused, unsettled)

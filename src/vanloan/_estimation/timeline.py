@@ -32,7 +32,7 @@ class Timeline(NamedTuple):
     index: Any  # the pandas index of the log's rows, if it has one
 
     @property
-    def count(self) -> int:
+    def length(self) -> int:
         return int(self.dt.shape[-1])
 
 
@@ -163,7 +163,9 @@ def _in_xarray(log: Any, time: Any) -> tuple[Any, Hashable, Hashable, Hashable |
 
 def _time_coordinate(log: Any, dims: list[Hashable]) -> Hashable:
     along = {name: own for name, own in log.coords.items() if set(own.dims) & set(dims)}
-    timed = [k for k, own in along.items() if own.dtype.kind == "m" or holds_timestamps(own)]
+    timed: list[Hashable] = [
+        k for k, own in along.items() if own.dtype.kind == "m" or holds_timestamps(own)
+    ]
     if "time" in along:
         return "time"
     if len(timed) == 1:

@@ -6,10 +6,10 @@ from ..types import Array
 from .data import CANCELLED
 
 
-def careful_product(left: Array, right: Array) -> Array:
+def careful_product(left: Array, right: Array, tolerance: float = CANCELLED) -> Array:
     """Return left @ right, with zero for what is only the rounding of a cancellation."""
     product = left @ right
-    return np.where(np.abs(product) < CANCELLED * (np.abs(left) @ np.abs(right)), 0, product)
+    return np.where(np.abs(product) < tolerance * (np.abs(left) @ np.abs(right)), 0, product)
 
 
 def careful_difference(left: Array, right: Array) -> Array:

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from ..types import Array
 
 CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many steps leave of zero
+# A reading that sees less than this of an unknown direction leaves it to a later one. Solving for
+# it would magnify rounding by the inverse, so the two errors balance at the root of epsilon.
+FAINT = 1e-8
 ROUNDED_VARIANCE = 1e-28  # of another variance: the square of some dozens of roundings
 LEAST_VARIANCE = 1e-290  # a smaller one counts as zero, since dividing by it could overflow
 

@@ -17,6 +17,7 @@ from ..types import Array
 from .cancellation import careful_difference, careful_product
 from .data import (
     CONTRADICTION,
+    FAINT,
     LEAST_VARIANCE,
     OVERFLOW,
     ROUNDED_VARIANCE,
@@ -44,7 +45,7 @@ def filter_rows(
     slack = np.broadcast_to(0.0 if rows.slack is None else rows.slack, rows.z.shape)
     log_determinant, squares, readings, records = 0.0, 0.0, 0, []
     for k in range(count):
-        belief, rest = _predict(state, Ad[k], noise[k], drive[k, 0], later is not None, exact)
+        belief, rest = _predict(state, Ad[k], noise[k], drive[k, 0], exact)
         if estimates and later is None:
             estimates[4][k], estimates[5][k] = _outputs(belief, C[k], depth[k, 1])
         nis = 0.0
@@ -74,7 +75,7 @@ def filter_rows(
 
 
 def _predict(
-    state: Belief, Ad: Array, noise: Array, drive: Array, carry: bool, exact: bool
+    state: Belief, Ad: Array, noise: Array, drive: Array, exact: bool
 ) -> tuple[Belief, tuple[Array, Array]]:
     """Return Ad x + drive + noise w, and the carried columns and weights that it leaves open."""
     m, n = len(state.weights), len(Ad)
@@ -82,8 +83,7 @@ def _predict(
     W = np.vstack([state.vectors[1:] @ Ad.T, noise.T])
     if unknown.size:
         W[unknown] = careful_product(state.vectors[1 + unknown], Ad.T)
-    if carry:
-        W = np.hstack([W, np.eye(m + n, m)])
+    W = np.hstack([W, np.eye(m + n, m)])  # in a filter too, since BLAS rounds by the shapes
     weights = np.concatenate([np.maximum(state.weights, 0), np.ones(n)])
 
     moved = Belief(np.zeros((1 + m, W.shape[1])), np.zeros(m))
@@ -117,14 +117,19 @@ def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, dept
     columns = belief.vectors[1:]
     if len(columns) == len(h):
         return 0.0
-    f = careful_product(columns[:, : len(h)], h) * (belief.weights >= depth)
+    # A column of finite weight may be huge, and what little a reading sees of it then matters.
+    careful, states = (belief.weights < 0) | (r < LEAST_VARIANCE), columns[:, : len(h)]
+    f = np.where(careful, careful_product(states, h), states @ h) * (belief.weights >= depth)
     seen = np.abs(f) * (belief.weights < 0)
+    if r >= LEAST_VARIANCE:
+        seen *= careful_product(states, h, FAINT) != 0
     pivot = np.argmax(seen)
     if seen[pivot] <= LEAST_VARIANCE:
         return 0.0
     gain = columns[pivot] / f[pivot]
     belief.vectors[0] += gain * innovation
-    columns[:] = careful_difference(columns, f[:, None] * gain)
+    change = f[:, None] * gain
+    columns[:] = np.where(careful[:, None], careful_difference(columns, change), columns - change)
     belief.weights[f != 0] = np.maximum(belief.weights[f != 0], belief.weights[pivot])
     columns[pivot], belief.weights[pivot] = gain, r
     return float(seen[pivot])
@@ -172,7 +177,9 @@ def _outputs(belief: Belief, C: Array, depth: Array) -> tuple[Array, Array]:
     found = states @ C.T
     variances = np.maximum(belief.weights, 0) @ found[1:] ** 2
     if (unknown := belief.weights < 0).any():
-        seen = careful_product(states[1:][unknown], C.T) * (belief.weights[unknown, None] >= depth)
+        seen = careful_product(states[1:][unknown], C.T, FAINT) * (
+            belief.weights[unknown, None] >= depth
+        )
         variances[seen.any(axis=0)] = np.inf
     return found[0], variances
 

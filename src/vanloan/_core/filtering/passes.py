@@ -1,7 +1,8 @@
 """The passes along a log: discretize a chunk, filter it, and move on.
 
 So a likelihood needs no memory for each step, and Ctrl-C gets through between the chunks. The
-smoother keeps the state at the start of each chunk, and takes the chunks again from the last.
+smoother keeps the state at the start of each chunk, and takes the chunks again from the last. An
+engine must round alike both times: what is passed back refers to the very columns that were kept.
 """
 
 import math

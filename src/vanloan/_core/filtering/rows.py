@@ -7,7 +7,7 @@ import numpy as np
 from ..exponential import Engine, discretize
 from ..matrices import congruence, no_noise, symmetrize, transpose
 from ..tolerances import EPSILON
-from ..types import Array
+from ..types import Array, Index
 from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
 
 EXPLAINED = 64 * EPSILON  # a variance that falls to this share of itself has only rounding left
@@ -74,11 +74,11 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
         largest = np.fmax.reduce(np.abs(log.y[part]), axis=0, initial=0)
         slack = AGREEMENT * largest[None, None]
     parts = (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C)
-    Ad, Qd, drive, H, z, r, C = (np.require(array, requirements="CAE") for array in parts)
+    Ad, Qd, drive, H, z, r, C = (np.require(array, requirements=("C", "A")) for array in parts)
     return Chunk(Rows(Ad, Qd, drive, H, z, r, C, depths, slack), feedthrough, variances, errors)
 
 
-def _model_at(log: Log, rows: slice | Array) -> dict[str, Array]:
+def _model_at(log: Log, rows: slice | Index) -> dict[str, Array]:
     return {name: M[rows] if M.ndim == 3 else M for name, M in log.model.items()}
 
 
@@ -96,7 +96,7 @@ def _shared_density(model: dict[str, Array]) -> Array:
 
 
 def _sensors(
-    log: Log, spans: Array | None, rows: slice | Array
+    log: Log, spans: Array | None, rows: slice | Index
 ) -> tuple[Array, Array, Array, Array | float]:
     """Return C, y - D u, the covariance of the noise H w + M v on y, and D u."""
     model, y = _model_at(log, rows), log.y[rows]

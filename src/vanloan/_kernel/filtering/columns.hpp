@@ -15,8 +15,9 @@
 
 namespace vanloan::INSTRUCTION_SET::filtering {
 
-// The first three are explained in _core/filtering/data.py.
+// The first four are explained in _core/filtering/data.py.
 constexpr double CANCELLED = 1e-11;
+constexpr double FAINT = 1e-8;
 constexpr double ROUNDED_VARIANCE = 1e-28;
 constexpr double LEAST_VARIANCE = 1e-290;
 constexpr double FIRST_JITTER = 1e-15;  // a few roundings of a variance
@@ -45,18 +46,19 @@ __attribute__((noinline)) inline void copy_out(const Belief& to, Columns from, S
 
 // Return the sum of a[i] b[i * step], or zero if that is only what rounding left of its terms.
 __attribute__((noinline)) inline double careful_dot(const double* a, const double* b, Size step,
-                                                    Size count) {
+                                                    Size count, double tolerance = CANCELLED) {
     double sum = 0, size = 0;
     for (Size i = 0; i < count; ++i) sum += a[i] * b[i * step], size += abs(a[i] * b[i * step]);
-    return abs(sum) < CANCELLED * size ? 0 : sum;
+    return abs(sum) < tolerance * size ? 0 : sum;
 }
 
 // to -= factor from, with the same care.
 __attribute__((noinline)) inline void careful_subtract(double* to, double factor,
-                                                       const double* from, Size count) {
+                                                       const double* from, Size count,
+                                                       double tolerance = CANCELLED) {
     for (Size i = 0; i < count; ++i) {
         const double left = to[i] - factor * from[i];
-        to[i] = abs(left) < CANCELLED * abs(to[i]) ? 0 : left;
+        to[i] = abs(left) < tolerance * abs(to[i]) ? 0 : left;
     }
 }
 

@@ -148,7 +148,7 @@ struct Filter : Operations<Vector, (N > 0)> {
                 const double f = Op::dot(h, F[j], n());
                 if (FIXED || F.weights[j] >= 0) variance += F.weights[j] * f * f;
                 else if (F.weights[j] >= rows.depth[row][rows.p + i] &&
-                         careful_dot(h, F[j], 1, n()) != 0)
+                         careful_dot(h, F[j], 1, n(), FAINT) != 0)
                     variance = UNBOUNDED;
             })
             y[row * rows.p + i] = Op::dot(h, F[-1], n()), variances[row * rows.p + i] = variance;

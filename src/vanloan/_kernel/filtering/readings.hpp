@@ -17,17 +17,22 @@ struct Reading {
 // noise. Return the size of the pivot, or zero if it sees none.
 __attribute__((noinline)) inline double resolve_unknown(Columns F, Size m, Size n, Size width,
                                                         Reading reading, double* f) {
+    // A column of finite weight may be huge, and what little a reading sees of it then matters.
+    const bool exact = reading.variance < LEAST_VARIANCE;
+    const auto tolerance = [&](Size j) { return F.weights[j] < 0 || exact ? CANCELLED : 0; };
     Size pivot = -1;
     for (Size j = 0; j < m; ++j) {
-        f[j] = F.weights[j] < reading.depth ? 0 : careful_dot(reading.h, F[j], 1, n);
-        if (F.weights[j] < 0 && abs(f[j]) > (pivot < 0 ? LEAST_VARIANCE : abs(f[pivot]))) pivot = j;
+        f[j] = F.weights[j] < reading.depth ? 0 : careful_dot(reading.h, F[j], 1, n, tolerance(j));
+        if (F.weights[j] < 0 && abs(f[j]) > (pivot < 0 ? LEAST_VARIANCE : abs(f[pivot])) &&
+            (exact || careful_dot(reading.h, F[j], 1, n, FAINT) != 0))
+            pivot = j;
     }
     if (pivot < 0) return 0;
     double* const gain = F[pivot];
     for (Size i = 0; i < width; ++i) gain[i] /= f[pivot], F[-1][i] += reading.innovation * gain[i];
     for (Size j = 0; j < m; ++j) {
         if (j == pivot || f[j] == 0) continue;
-        careful_subtract(F[j], f[j], gain, width);
+        careful_subtract(F[j], f[j], gain, width, tolerance(j));
         F.weights[j] = max(F.weights[j], F.weights[pivot]);
     }
     F.weights[pivot] = reading.variance;
