@@ -41,7 +41,7 @@ def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mas
         )
         gradient[i], information[i, i] = (up - down) / 2, 2 * top - up - down
     good = chosen & np.isfinite(gradient) & (information.diagonal() > 0)
-    for i, j in itertools.combinations(np.flatnonzero(good), 2):
+    for i, j in itertools.combinations(np.flatnonzero(good).tolist(), 2):
         both = steps[i] + steps[j]
         drop = 2 * top - function(at + both) - function(at - both)
         information[i, j] = information[j, i] = (drop - information[i, i] - information[j, j]) / 2

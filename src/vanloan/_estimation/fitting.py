@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._core.filtering import Filtered, estimate
+from .._core.filtering import Filtered, estimate, first_belief
 from .._core.types import Array
 from .._inputs.failures import Failures
 from .._inputs.problem import Problem
@@ -93,7 +93,7 @@ def fit_noise(
     problem = _computed(problem)
     _require_one_model(problem, signals)
     job, arrays = prepare(problem, signals.timeline)
-    logs, variances = list(items(job, arrays)), _variances(problem)
+    logs, variances = [_with_start(job, item) for item in items(job, arrays)], _variances(problem)
     as_a_model(problem, signals, name)  # what it refuses is refused before the work
     starts = np.array([variance.start for variance in variances])
 
@@ -202,11 +202,19 @@ def _run(job: Job, logs: Iterable[Item], final: bool) -> list[Filtered]:
     """Filter each log. Only a ``final`` run raises or warns: the others are trials."""
     failures, results = Failures({}), []
     for item in logs:
-        results.append(estimate(item.log, "likelihood", {}, job.engine, lambda rows: None))
+        results.append(
+            estimate(item.log, "likelihood", {}, job.engine, lambda rows: None, item.start)
+        )
         if final:
             judge(job, item, results[-1], failures)
     failures.announce()
     return results
+
+
+def _with_start(job: Job, item: Item) -> Item:
+    """Find a log's start once and for all, unless it depends on the noise."""
+    start = first_belief(item.log, job.engine) if len(item.log.dt) else None
+    return item if start is None or start.stationary else item._replace(start=start)
 
 
 def _trial(run: Callable[[Array], list[Filtered]], values: Array) -> float:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.exponential import Engine
-from .._core.filtering import CONTRADICTION, Filtered, Log, estimate, result_shapes
+from .._core.filtering import CONTRADICTION, Filtered, Log, Start, estimate, result_shapes
 from .._core.matrices import allocate
 from .._core.types import Array, Index, Shape
 from .._inputs import options
@@ -51,6 +51,7 @@ class Item(NamedTuple):
     log: Log
     order: Index | None  # where its rows were
     number: int  # its place in the flattened batch
+    start: Start | None = None  # if it is known already
 
 
 def prepare(problem: Problem, timeline: Timeline) -> tuple[Job, dict[str, Any]]:

@@ -14,7 +14,10 @@ from .curvature import Curvature, Function, curvature, probing_step
 from .ranges import Range
 
 NEGLIGIBLE = 1e-3  # of a log-likelihood: a twentieth of a standard error from the top
-DIFFERENCE = 1e-4  # of a coordinate: long beside the rounding of a log far from the origin
+# Steps of a coordinate. They are long beside the rounding of a log far from the origin.
+FORWARD_DIFFERENCE, CENTRAL_DIFFERENCE = 1e-5, 1e-4
+NEAR_THE_TOP = 0.01  # of a log-likelihood, gained in two iterations
+WORST_DEFICIT = 1e8  # times the start's log-likelihood: it stands in for an impossible model
 FLAT_GRADIENT = 1e-2  # at which SciPy hands over to Newton's method
 MOST_ITERATIONS = 200  # of one descent
 MOST_DESCENTS = 8
@@ -60,7 +63,7 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
         free = np.array([own.free for own in ranges])
         reached = -math.inf
         for _ in range(MOST_DESCENTS):
-            at, top = _descend(function, at)
+            at, top = _descend(function, at, careful=reached > -math.inf)
             for i in np.flatnonzero(
                 free
             ).tolist():  # a start says little of such a parameter's scale
@@ -87,29 +90,38 @@ def _values(ranges: list[Range], at: Array) -> Array:
     return np.array(list(map(Range.value, ranges, at)))
 
 
-def _descend(function: Function, start: Array) -> tuple[Array, float]:
-    """Run SciPy on a loss that grows only logarithmically far below the start's likelihood.
+def _descend(function: Function, start: Array, careful: bool) -> tuple[Array, float]:
+    """Climb with SciPy. Unless it is ``careful``, it takes one-sided differences, and stops early.
 
-    A line search that tries a far too small variance then gets a number that it can work with.
+    Far below the start's likelihood the loss grows only logarithmically, so that a line search
+    that tries a far too small variance gets a number that it can work with.
     """
     from scipy.optimize import minimize
 
-    steps, floor = DIFFERENCE * np.eye(len(start)), function(start)
-    depth = max(abs(floor), 1)
+    length = CENTRAL_DIFFERENCE if careful else FORWARD_DIFFERENCE
+    steps, floor = length * np.eye(len(start)), function(start)
+    depth, heights = max(abs(floor), 1), [floor]
 
     def loss(at: Array) -> tuple[float, Array]:
         centre = function(at)
-        if centre < floor:
-            deficit = min((floor - centre) / depth, 1 / DIFFERENCE**2)
-            if deficit > 1:  # the slope there is of no use, and would cost many likelihoods
-                return -floor + depth * (1 + math.log(deficit)), np.zeros(len(at))
-        ends = np.array([[function(at + step), function(at - step)] for step in steps])
+        if (deficit := min((floor - centre) / depth, WORST_DEFICIT)) > 1:
+            return -floor + depth * (1 + math.log(deficit)), np.zeros(len(at))
+        ends = np.array(
+            [[function(at + step), function(at - step) if careful else np.nan] for step in steps]
+        )
         usable = np.isfinite(ends)
         up, down = np.where(usable, ends, centre).T
-        return -centre, (down - up) / (DIFFERENCE * np.maximum(usable.sum(axis=1), 1))
+        return -centre, (down - up) / (length * np.maximum(usable.sum(axis=1), 1))
+
+    def stop_near_the_top(intermediate_result: Any) -> None:
+        heights.append(-intermediate_result.fun)
+        if not careful and len(heights) > 2 and heights[-1] - heights[-3] < NEAR_THE_TOP:
+            raise StopIteration
 
     options = {"maxiter": MOST_ITERATIONS, "gtol": FLAT_GRADIENT, "ftol": 1e-12, "maxcor": 20}
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+    found = minimize(
+        loss, start, jac=True, method="L-BFGS-B", callback=stop_near_the_top, options=options
+    )
     top = function(found.x)
     return (found.x, top) if top >= floor else (start, floor)
 

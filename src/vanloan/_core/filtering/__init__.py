@@ -9,7 +9,17 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
     data.py           what they pass to one another
 """
 
-from .data import CONTRADICTION, OVERFLOW, Filtered, Log
+from .data import CONTRADICTION, OVERFLOW, Filtered, Log, Start
 from .passes import estimate, result_shapes
+from .start import first_belief
 
-__all__ = ["CONTRADICTION", "OVERFLOW", "Filtered", "Log", "estimate", "result_shapes"]
+__all__ = [
+    "CONTRADICTION",
+    "OVERFLOW",
+    "Filtered",
+    "Log",
+    "Start",
+    "estimate",
+    "first_belief",
+    "result_shapes",
+]

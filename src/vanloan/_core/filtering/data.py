@@ -60,6 +60,15 @@ class Belief(NamedTuple):
         return Belief(self.vectors.copy(), self.weights.copy())
 
 
+class Start(NamedTuple):
+    """The state at the first time, before its reading."""
+
+    belief: Belief
+    depth: Array  # (p,): the lowest weight that each output can see
+    stationary: bool  # and so it depends on the noise
+    error: float  # of a stationary covariance, relative
+
+
 class Totals(NamedTuple):
     """Sums over some rows' readings, of log(variance) and of innovation² / variance."""
 

@@ -15,7 +15,7 @@ from ..exponential import Engine
 from ..float_errors import ignore_float_errors
 from ..types import Array, Shape
 from . import numpy_engine
-from .data import OVERFLOW, Belief, Filtered, Log, Totals
+from .data import OVERFLOW, Belief, Filtered, Log, Start, Totals
 from .rows import Chunk, chunk_of, sensor_steps
 from .start import first_belief
 
@@ -38,21 +38,28 @@ def result_shapes(kind: str, n: int, p: int) -> dict[str, Shape]:
 
 @ignore_float_errors
 def estimate(
-    log: Log, kind: str, out: Mapping[str, Array], engine: Engine, advance: Callable[[int], None]
+    log: Log,
+    kind: str,
+    out: Mapping[str, Array],
+    engine: Engine,
+    advance: Callable[[int], None],
+    first: Start | None = None,
 ) -> Filtered:
     """Return log p(y) = -½ Σ (log 2π + log s + v² / s), over innovations v with variances s.
 
     A reading that fixes an unknown direction has, as in Durbin and Koopman, no v² / s, and for s
     what a unit variance of the unknown states would give it. ``out`` has a contiguous array for
     each of `result_shapes`, with a leading axis of K, which is filled. ``advance`` is called with
-    the rows that are done, and a smoother does each row twice.
+    the rows that are done, and a smoother does each row twice. ``first`` is the log's
+    `first_belief`, if that is known already.
     """
     count, model = len(log.dt), log.model
     if not count:
         return Filtered(0.0, Totals(), 0.0, 0)
     n = model["A"].shape[-1]
     spans = sensor_steps(log.dt) if "R" in model or {"H", "Q"} <= model.keys() else None
-    state, depth, error = first_belief(log, engine)
+    belief, depth, _, error = first or first_belief(log, engine)
+    state = belief.copy()
     longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
     totals = Totals(failure=OVERFLOW if error == np.inf else 0)
     starts: list[tuple[slice, Belief]] = []

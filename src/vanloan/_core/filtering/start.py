@@ -10,20 +10,20 @@ from ..matrices import no_noise
 from ..tolerances import EPSILON
 from ..types import Array
 from .cancellation import careful_difference, careful_product
-from .data import Belief, Log
+from .data import Belief, Log, Start
 
 MARGINAL = 256 * EPSILON  # of the size of A: a pole this near the imaginary axis may be on it
 TIME_CONSTANTS = 40  # and as many again for each state, since repeated poles decay more slowly
 
 
-def first_belief(log: Log, engine: Engine) -> tuple[Belief, Array, float]:
-    """Return the belief that x0 and P0 describe, each output's depth, and the error of P0.
+def first_belief(log: Log, engine: Engine) -> Start:
+    """Return the start that x0 and P0 describe, for a log that has rows.
 
     Without P0, a stable model has P0 = ∫ exp(A s) L Q L' exp(A' s) ds over all s > 0, with the
     matrices of its first row. Any other model's state is unknown.
     """
     first = {name: matrix[0] if matrix.ndim == 3 else matrix for name, matrix in log.model.items()}
-    A, error = first["A"], 0.0
+    A, decay, error = first["A"], 0.0, 0.0
     n = len(A)
     if "P0" in first:
         P0 = first["P0"]
@@ -44,7 +44,7 @@ def first_belief(log: Log, engine: Engine) -> tuple[Belief, Array, float]:
         if log.model["A"].ndim == log.model["C"].ndim == 2:
             depth = _hide_unobservable(A, first["C"], log.y, directions, levels)
         vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
-    return Belief(np.ascontiguousarray(vectors), weights), depth, error
+    return Start(Belief(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
 
 
 def _hide_unobservable(A: Array, C: Array, y: Array, directions: Array, weights: Array) -> Array:
@@ -54,8 +54,7 @@ def _hide_unobservable(A: Array, C: Array, y: Array, directions: Array, weights:
     seem to fix that. The outputs go by their first readings, each one deeper than the last. The
     directions and their weights are changed in place, and the depths are returned.
     """
-    read = ~np.isnan(y)
-    first_rows = np.where(read.any(axis=0), read.argmax(axis=0), len(y))
+    first_rows = [read.argmax() if read.any() else len(y) for read in ~np.isnan(y.T)]
     depth, hidden = np.empty(len(C)), weights < 0
     for output in np.argsort(first_rows, kind="stable"):
         depth[output] = level = weights.min()
