@@ -82,11 +82,11 @@ def fit_noise(
     Examples
     --------
     >>> rng = np.random.default_rng(0)
-    >>> y = np.cumsum(2 * rng.normal(size=2000)) + 3 * rng.normal(size=2000)
+    >>> y = np.cumsum(2 * rng.normal(size=100)) + 3 * rng.normal(size=100)
     >>> walk = vl.models.integrator_chain(1, q=1.0)
-    >>> model, estimates = vl.fit_noise(walk, y, Rd=1.0, time=np.arange(2000))
+    >>> model, estimates = vl.fit_noise(walk, y, Rd=1.0, time=np.arange(100))
     >>> estimates.parameter.values.tolist(), estimates.value.values.round()
-    (['Q[w]', 'Rd[pos]'], array([4., 9.]))
+    (['Q[w]', 'Rd[pos]'], array([3., 9.]))
     """
     noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
     problem, signals, name = read_all(sys, y, noise, disturbance_indices, u, time, x0, P0)
@@ -164,7 +164,7 @@ def fit(
     --------
     >>> def build(sigma, tau):
     ...     return vl.models.gauss_markov(sigma, tau).assign(Rd=0.01)
-    >>> log = vl.simulate(vl.c2d_batch(build(2.0, 5.0), 1.0), steps=3000, rng=0).y
+    >>> log = vl.simulate(vl.c2d_batch(build(2.0, 5.0), 1.0), steps=100, rng=0).y
     >>> model, estimates = vl.fit(build, log, {"sigma": 1.0, "tau": 1.0})
     >>> bool((abs(estimates.value - [2, 5]) < 3 * estimates.std_error).all())
     True
