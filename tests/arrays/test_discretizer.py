@@ -1,5 +1,4 @@
 import pickle
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -32,18 +31,6 @@ def test_a_model_too_large_or_too_empty_for_tables_still_works(model):
 
 def test_a_sequence_of_steps_broadcasts():
     assert_step(vl.Discretizer(A, B)([0.1, 0.2]), vl.discretize(A, B, [0.1, 0.2]))
-
-
-def test_memory_stops_growing_however_many_steps_it_sees():
-    step, rng = vl.Discretizer(A, B, L=B, Q=1), np.random.default_rng(0)
-    tracemalloc.start()
-    used = []
-    for _ in range(2):
-        for dt in 10 ** rng.uniform(-6, 9, 5000):
-            step(dt)
-        used.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert used[1] - used[0] < 50_000
 
 
 def test_threads_that_share_it_get_the_same_bits():

@@ -8,6 +8,8 @@ from scipy.stats import chi2
 
 import vanloan as vl
 
+pytestmark = pytest.mark.slow
+
 A, L, C = np.array([[0, 1], [-4, -0.4]]), np.array([[0], [1.0]]), np.array([[1.0, 0]])
 Q, R, DT = 0.5, 0.01, 0.5
 

@@ -35,8 +35,10 @@ for name in ("baseline", "avx2", "avx512"):
         f"Instruction set {name}:", "testing" if used == name else "not on this machine", flush=True
     )
     if used == name:
+        # Forks and signals do not depend on the instruction set, so once is enough.
+        left_out = "not numpy" if name == "baseline" else "not numpy and not test_process"
         # pytest's usual capturing would swallow a sanitizer's report.
-        options = ["-q", "--capture=sys", "-p", "no:cacheprovider", "-k", "not numpy"]
+        options = ["-q", "--capture=sys", "-p", "no:cacheprovider", "-k", left_out]
         subprocess.run(
             [sys.executable, "-m", "pytest", *options, *chosen], env=environment, check=True
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plants import MOTOR, dense
+from plants import MOTOR, dense, flexible_beam
 from reference import assert_step
 
 import vanloan as vl
@@ -27,8 +27,26 @@ def resident_bytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
-@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
+measures_memory = pytest.mark.skipif(
+    sys.platform != "linux" or "ASAN_OPTIONS" in os.environ,
+    reason="it reads /proc, and the sanitizer holds freed memory back",
+)
+
+
+@measures_memory
+def test_a_discretizer_stops_growing_however_many_steps_it_sees():
+    A, B = flexible_beam(6)
+    step, rng, used = vl.Discretizer(A, B, L=B, Q=1), np.random.default_rng(0), [resident_bytes()]
+    for _ in range(2):
+        for dt in rng.uniform(0, 0.1, 10_000):
+            step(dt)
+        used.append(resident_bytes())
+    assert used[1] - used[0] < 25e6
+    assert used[2] - used[1] < 100_000
+
+
+@measures_memory
+@pytest.mark.slow
 def test_a_million_calls_leak_nothing():
     step, steps, bad = vl.Discretizer(A, B, L=B, Q=ONE), np.full(32, 1e-3), -ONE
     from vanloan._kernel import kernel

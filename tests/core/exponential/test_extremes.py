@@ -23,6 +23,7 @@ def each_path(A, B, dt, L, Q, engine):
     yield [part[0] for part in vl.discretize(A, B, dt, L=L, Q=np.stack([Q] * 99), engine=engine)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_entries_from_1e_minus_150_to_1e150_are_right_or_refused(seed, engine):
     rng = np.random.default_rng(seed)
@@ -50,6 +51,7 @@ def test_a_stable_model_over_an_absurd_step_is_at_its_steady_state(dt, engine):
         assert_step(step, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::vanloan.AccuracyWarning")
 @pytest.mark.parametrize("dt", [1e16, 1e19, 1e25, 3e40, 1e300])
 @pytest.mark.parametrize("Q", [None, np.eye(2)])
