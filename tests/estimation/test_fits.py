@@ -89,8 +89,9 @@ def test_zeros_and_correlations_stay(plant):
 
 
 @needs_speed
-def test_a_fitted_model_keeps_a_disturbance_that_reaches_the_output():
-    plant, noise = (-1, 1, 1, 0.5), {"Q": 2, "R": 0, "disturbance_indices": 1}
+@pytest.mark.parametrize("sensor", ["R", "Rd"])
+def test_a_fitted_model_keeps_a_disturbance_that_reaches_the_output(sensor):
+    plant, noise = (-1, 1, 1, 0.5), {"Q": 2, sensor: 0, "disturbance_indices": 1}
     log = vl.simulate(vl.c2d(plant, 0.5, **noise).bundle, steps=200, rng=0).y[0]
     model, estimates = vl.fit_noise(plant, log, **noise)
     assert_allclose(vl.log_likelihood(model, log), estimates.log_likelihood)

@@ -94,7 +94,6 @@ def fit_noise(
     _require_one_model(problem, signals)
     job, arrays = prepare(problem, signals.timeline)
     logs, variances = [_with_start(job, item) for item in items(job, arrays)], _variances(problem)
-    as_a_model(problem, signals, name)  # what it refuses is refused before the work
     starts = np.array([variance.start for variance in variances])
 
     def run(values: Array, *, final: bool = False) -> list[Filtered]:
