@@ -1,5 +1,6 @@
 """Filters, smoothers and likelihoods, against dense Gaussian algebra and other libraries."""
 
+import control as ct
 import numpy as np
 import pytest
 import xarray as xr
@@ -181,3 +182,32 @@ def test_celerite2_agrees():
     mean, variance = peer.predict(y, t=time, return_var=True)
     assert_allclose(ours.log_likelihood, peer.log_likelihood(y), rtol=1e-11)
     assert_allclose([ours.y[:, 0], ours.y_std[:, 0] ** 2], [mean, variance], rtol=1e-9)
+
+
+def test_a_linearized_trajectory_is_a_time_varying_model_for_the_filter():
+    swing = ct.nlsys(
+        lambda t, x, u, p: [x[1], u[0] - np.sin(x[0])],
+        lambda t, x, u, p: x[:1],
+        states=2,
+        inputs=1,
+        outputs=1,
+    )
+    time = np.linspace(0, 2, 9)
+    response = ct.input_output_response(swing, time, 0, [2, 0])
+    model = vl.models.from_system(vl.models.linearize(swing, response), L=[0, 1], Q=1, Rd=1)
+    nothing = xr.DataArray(np.full(9, np.nan), {"time": time})
+    P = vl.kalman_filter(model, nothing, u=np.zeros(9), x0=0, P0=0).P[-1]
+    steps = vl.c2d_batch(model.isel(time=slice(-1)), model.time.diff("time", label="lower"))
+    np.testing.assert_allclose(P, vl.compose(steps, "time").Qd, 1e-12)
+
+
+def test_a_sum_of_models_gives_a_likelihood_surface():
+    def build(q, sigma):
+        parts = vl.models.integrator_chain(1, q), vl.models.gauss_markov(sigma, 2.0)
+        return vl.models.from_system(vl.models.parallel(*parts), Rd=0.1)
+
+    log = vl.simulate(vl.c2d_batch(build(0.1, 2.0), 1.0), steps=30, rng=0).y[0]
+    surface = vl.log_likelihood(vl.models.sweep(build, q=[0.1, 1.0], sigma=[1.0, 2.0]), log)
+    np.testing.assert_allclose(
+        surface.sel(q=1.0, sigma=2.0), vl.log_likelihood(build(1.0, 2.0), log)
+    )
