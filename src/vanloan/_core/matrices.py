@@ -93,14 +93,17 @@ def congruence(outer: Array, inner: Array) -> Array:
     return symmetrize(outer @ inner @ transpose(outer))
 
 
+def plainly_finite(values: Array) -> bool:
+    """Return True only if every entry is finite. Huge entries may give False too."""
+    if values.flags.c_contiguous:  # BLAS is quickest, and raises no floating-point warning
+        return bool(np.vdot(values, values) < math.inf)
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(values.sum()))
+
+
 def nonfinite(matrices: Array) -> Mask:
     """Return which matrices hold NaN or infinity."""
-    if matrices.flags.c_contiguous:  # BLAS is quickest, and raises no floating-point warning
-        finite = np.vdot(matrices, matrices) < math.inf
-    else:
-        with np.errstate(all="ignore"):
-            finite = np.isfinite(matrices.sum())
-    if finite:
+    if plainly_finite(matrices):
         return np.zeros(matrices.shape[:-2], dtype=bool)
     return np.asarray(~np.isfinite(matrices).all(axis=(-2, -1)))
 

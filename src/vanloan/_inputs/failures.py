@@ -64,7 +64,7 @@ class Failures:
         """Deal with the errors that the core measured for a result, and those computed with it."""
         if not isinstance(errors, np.ndarray) or not errors.size:
             return
-        worst = errors.max() if errors.ndim else errors[()]
+        worst = float(errors.max() if errors.ndim else errors)
         if worst == np.inf:
             self.report(
                 dims,

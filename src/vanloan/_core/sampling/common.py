@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine
-from ..matrices import nonfinite
+from ..matrices import nonfinite, plainly_finite
 from ..types import Array
 
 Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N and the delays
@@ -44,6 +44,8 @@ def worst(*errors: Array | float) -> Array | float:
 
 def with_errors(values: Array, errors: Array | float = 0.0) -> tuple[Array, Array | float]:
     """Return a variable and its errors, which are infinite where it has overflowed."""
+    if plainly_finite(values):
+        return values, errors
     overflowed = nonfinite(values)
     return values, np.where(overflowed, np.inf, errors) if overflowed.any() else errors
 
