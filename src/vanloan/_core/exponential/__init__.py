@@ -23,6 +23,7 @@ from .blocks import run_blocks
 from .dispatch import discretize
 from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, thread_count
 from .error_estimate import covariance_distance, distances
+from .extended import extended_step
 from .many_models import at_times
 from .numpy_engine import workspace_size
 from .scaling import log2_norm, log2_norm_dt, safe_doublings
@@ -40,6 +41,7 @@ __all__ = [
     "covariance_factor",
     "discretize",
     "distances",
+    "extended_step",
     "log2_norm",
     "log2_norm_dt",
     "one_exponential",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..double_double import DoubleDouble, widen
 from ..matrices import nonfinite
-from ..types import Array, Triple
+from ..types import Array, Index, Triple
 from .batch import Stack
 from .scaling import log2_norm_dt, safe_doublings
 
@@ -18,25 +18,38 @@ TERMS = 20  # Qd's fall as (2 ‖A‖ h)^k / k!, which is then below 1e-36
 def solve_extended(stack: Stack, change: Array | None = None) -> Triple:
     """Return Ad, Bd and Qd of a stack, rounded to float64. A is ``stack.A + change``."""
     A = DoubleDouble(stack.A, np.zeros(stack.A.shape) if change is None else change)
-    n = stack.A.shape[1]
-    doublings = safe_doublings(log2_norm_dt(stack.A, stack.dt), n).astype(int) + EXTRA_DOUBLINGS
+    doublings = _doublings(stack.A, stack.dt)
     results = stack.results_in((None, None, None))
     for s in np.unique(doublings):
         alike = doublings == s
         _, B, G, dt = stack.take(alike)
-        E, Bd, Qd = _short_step(A[alike], B, G, np.ldexp(dt, -s)[:, None, None])
+        h = np.ldexp(dt, -s)[:, None, None]
+        E, Bd, Qd = _short_step(A[alike], B, (widen(G) * h) @ G.swapaxes(1, 2), h)
         for result, found in zip(results, _double(E, Bd, Qd, s), strict=True):
             result[alike] = found.high
     return results
 
 
-def _short_step(A: DoubleDouble, B: Array, G: Array, h: Array) -> tuple[DoubleDouble, ...]:
+def extended_step(A: Array, W: Array, dt: float) -> tuple[DoubleDouble, DoubleDouble]:
+    """Return exp(A dt) and ∫ exp(A s) W exp(A' s) ds with all their digits. All are (n, n)."""
+    s = _doublings(A[None], np.array([dt]))[0]
+    h = np.ldexp([[[dt]]], -s)
+    E, Bd, Qd = _short_step(widen(A[None]), np.empty((1, len(A), 0)), widen(W) * h, h)
+    Ad, _, Qd = _double(E, Bd, Qd, s)
+    return Ad[0], Qd[0]
+
+
+def _doublings(A: Array, dt: Array) -> Index:
+    found: Index = safe_doublings(log2_norm_dt(A, dt), A.shape[1]).astype(int) + EXTRA_DOUBLINGS
+    return found
+
+
+def _short_step(A: DoubleDouble, B: Array, W: DoubleDouble, h: Array) -> tuple[DoubleDouble, ...]:
     """Return Ad - I = X F, Bd = F B h and Qd = Σ W[k] / (k + 1), by Horner's rule.
 
-    X = A h, F = Σ X^k / (k + 1)!, W[0] = G G' h, and W[k] = (X W[k-1] + W[k-1] X') / k.
+    X = A h and F = Σ X^k / (k + 1)!. W[0] = G G' h is given, and W[k] = (X W[k-1] + W[k-1] X') / k.
     """
     X, identity = A * h, np.eye(A.shape[1])
-    W = (widen(G) * h) @ G.swapaxes(1, 2)
     F, Qd = widen(identity), W
     for k in range(TERMS, 1, -1):
         F = X @ F / k + identity
