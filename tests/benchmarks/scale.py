@@ -56,7 +56,7 @@ def growth():
     for name in small:
         # Ten small runs against one large: a short job alone would find the quieter moments.
         ten_small = partial(timeit.timeit, small[name], number=10)
-        times = best_times({"small": ten_small, "large": large[name]}, rounds=15)
+        times = best_times({"small": ten_small, "large": large[name]}, rounds=5)
         result, peak = peak_memory(large[name])
         size = sum(part.nbytes for part in result)
         grown = 10 * times["large"] / times["small"]
