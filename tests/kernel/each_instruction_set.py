@@ -28,17 +28,24 @@ if "--sanitized" in sys.argv:
 else:
     chosen = [TESTS / "kernel", TESTS / "core" / "exponential", TESTS / "arrays"]
 
-for name in ("baseline", "avx2", "avx512"):
-    environment["VANLOAN_INSTRUCTION_SET"] = name
-    used = subprocess.check_output([sys.executable, "-c", ASK], env=environment, text=True).strip()
-    print(
-        f"Instruction set {name}:", "testing" if used == name else "not on this machine", flush=True
+
+def on(name):
+    return environment | {"VANLOAN_INSTRUCTION_SET": name}
+
+
+def is_here(name):
+    return (
+        subprocess.check_output([sys.executable, "-c", ASK], env=on(name), text=True) == f"{name}\n"
     )
-    if used == name:
-        # Forks and signals do not depend on the instruction set, so once is enough.
-        left_out = "not numpy" if name == "baseline" else "not numpy and not test_process"
-        # pytest's usual capturing would swallow a sanitizer's report.
-        options = ["-q", "--capture=sys", "-p", "no:cacheprovider", "-k", left_out]
-        subprocess.run(
-            [sys.executable, "-m", "pytest", *options, *chosen], env=environment, check=True
-        )
+
+
+names = list(filter(is_here, ["baseline", "avx2", "avx512"]))
+if "--sanitized" in sys.argv:
+    del names[1:-1]  # it is slow, and the narrowest and widest vectors take all the branches
+for name in names:
+    print("Instruction set", name, flush=True)
+    # Forks and signals do not depend on the instruction set, so once is enough.
+    left_out = "not numpy" if name == names[-1] else "not numpy and not test_process"
+    # pytest's usual capturing would swallow a sanitizer's report.
+    options = ["-q", "--capture=sys", "-p", "no:cacheprovider", "-k", left_out]
+    subprocess.run([sys.executable, "-m", "pytest", *options, *chosen], env=on(name), check=True)
