@@ -17,7 +17,7 @@ from .discretize import Step, discretize
 
 
 class Discretizer:
-    """One model, prepared so that each call with a new step takes about a microsecond.
+    """One model, prepared so that each call with a new step takes a few microseconds.
 
     ``Discretizer(A, B, L=L, Q=Q)(dt)`` equals ``discretize(A, B, dt, L=L, Q=Q)`` to rounding. It
     keeps tables of the model, of a bounded size, and no earlier answers. It can be shared between
