@@ -25,7 +25,29 @@ if TYPE_CHECKING:
 
 
 class Discretized(NamedTuple):
-    """A discrete system, of the library that the continuous one came from, and its bundle."""
+    """A discrete system with its noise, as `c2d` and `d2d` return it.
+
+    Attributes
+    ----------
+    system : control.StateSpace or scipy.signal.StateSpace
+        The discrete system. It is python-control's if the given system was, and otherwise SciPy's.
+    bundle : xarray.Dataset
+        The discrete matrices and noise covariances, with labels. `c2d` lists them.
+
+    See Also
+    --------
+    c2d : Discretize a continuous system.
+    d2d : Resample a discrete system.
+
+    Examples
+    --------
+    Read the fields by name, or unpack them.
+
+    >>> result = vl.c2d(ct.ss(0, 1, 1, 0), 0.5, L=[1], Q=4.0)
+    >>> result.system.dt, round(result.bundle.Qd.item(), 12)
+    (0.5, 2.0)
+    >>> sysd, bundle = result
+    """
 
     system: Any
     bundle: xr.Dataset
@@ -62,20 +84,27 @@ def c2d(
 
     .. math::
 
-        x_{k+1} = A_d x_k + B_d u_k + w_k, \qquad y_k = C_d x_k + D_d u_k + M_d v_k
+        x_{k+1} = A_d x_k + B_d u_k + w_k, \qquad y_k = C_d x_k + D_d u_k + n_k
+
+    The white noises w and v have the spectral densities Q and R. The process noise :math:`w_k` has
+    the covariance ``Qd``, and :math:`n_k`, all the noise on a sample of y, has the covariance
+    ``Rd_output``. Those two are what a discrete Kalman filter needs. They come in the *bundle*, an
+    xarray dataset of labelled matrices that the other functions of vanloan take.
 
     Parameters
     ----------
     sys : control.StateSpace, scipy.signal.StateSpace, transfer function, tuple or model dataset
         The continuous system. A tuple is ``(A, B, C, D)``, ``(num, den)`` or ``(z, p, k)``. A
-        transfer function takes its process noise through ``disturbance_indices``.
+        model dataset holds a system with its noise: see `vanloan.models`. A transfer function has
+        no states for ``L`` to refer to, so give its process noise with ``disturbance_indices``.
     dt : float, timedelta or quantity
         The step, in seconds unless it has a unit. It must be positive.
     L : array_like, optional
-        Where the process noise enters. A vector is one column. Without it, ``Q`` is state-sized.
+        Where the process noise enters. A vector is one column. Without it, ``Q`` has a row and a
+        column for each state.
     Q : array_like, optional
-        The spectral density of w, which is not a variance per step: see `psd`. A scalar is that
-        times I, and a vector is a diagonal. Without it there is no ``Qd``.
+        The spectral density of w, which is not a variance per step: see `psd`. A scalar is
+        multiplied by the identity, and a vector is the diagonal, here and for ``R`` and ``Rd``.
     M : array_like, optional
         Where the sensor noise enters. The default is I.
     R : array_like, optional
@@ -83,15 +112,18 @@ def c2d(
     Rd : array_like, optional
         The covariance of one sample's sensor noise, kept as it is. Give this or ``R``.
     N : array_like, optional
-        The cross density of w and v. It needs ``Q`` and ``R``, and gives the bundle ``Nd``.
+        The cross spectral density of w and v, if they are correlated. It needs ``Q`` and ``R``.
     disturbance_indices : int, slice, or list of int or str, optional
-        The inputs that are the noise w, in place of ``L``: a list of names or positions, or the
-        count of last inputs. They are not inputs of the result. Their columns of D are noise on y.
+        Which inputs of ``sys`` are the noise w, in place of ``L``. Give a list of names or
+        positions, or a number k for the last k inputs. They are not inputs of the result. If their
+        columns of D are not zero, w also reaches y directly.
     method : str
-        "zoh" holds u between samples, and "foh" makes it linear. With "foh" the discrete state is
-        ``x - hold_offset @ u``, as in `control.c2d`. "tustin" or "bilinear", "euler" or
-        "forward_diff", "backward_diff", "gbt", "impulse" and "matched" are python-control's and
-        SciPy's, and take no noise and no delay: see :doc:`/methods`.
+        "zoh", the default, holds u constant between samples. "foh" makes it linear between them,
+        and the discrete state is then ``x - hold_offset @ u``, as in `control.c2d`.
+
+        The other methods are those of python-control and SciPy, and take no noise and no delay:
+        "tustin" (or "bilinear"), "euler" (or "forward_diff"), "backward_diff", "gbt", "impulse"
+        and "matched". See :doc:`/methods`.
     sampling : {"point", "average"}
         Whether a sample is y at the start of its step, or the mean of y over the step.
     sqrt : bool
@@ -101,9 +133,10 @@ def c2d(
     name : str, optional
         The name of the discrete system. The default is the one that `control.c2d` gives.
     input_delay, output_delay : float, timedelta, quantity, sequence or dict, optional
-        How late u reaches the plant, and y the reading: one time for all channels, one for each,
-        or a dict by label. It need not be whole steps. States that hold past values follow the
-        plant's, and the result stays exact, ``Qd`` included: see :doc:`/delays`.
+        The time that u takes to reach the plant, and that y takes to be read. Give one time for all
+        channels, one for each, or a dict by label. A delay need not be a whole number of steps. It
+        adds states after the plant's own, which hold past values. The result stays exact, ``Qd``
+        included: see :doc:`/delays`.
     alpha : float, optional
         The weight of "gbt", from 0 ("euler") through 0.5 ("tustin") to 1 ("backward_diff").
     prewarp_frequency : float, optional
@@ -112,16 +145,71 @@ def c2d(
     Returns
     -------
     system : control.StateSpace or scipy.signal.StateSpace
-        python-control's for a python-control system, with its labels; otherwise SciPy's.
+        The discrete system. It is python-control's, with the same labels, if ``sys`` was, and
+        otherwise SciPy's.
     bundle : xarray.Dataset
-        The discrete matrices and covariances, labelled.
+        The discrete matrices and covariances, with the step in seconds as the coordinate ``dt``.
+        The Notes list its variables.
+
+    See Also
+    --------
+    c2d_batch : Many steps, noise levels or systems at once.
+    discretize : Plain arrays in and out, for a filter loop.
+    kalman_gains : The steady-state Kalman filter of a bundle.
+    psd : Q and R from a datasheet's figures.
+    d2c : Back to the continuous system.
+
+    Notes
+    -----
+    The bundle has these variables. A matrix with no rows or no columns is left out, such as ``Bd``
+    for a system without inputs. :doc:`/conventions` gives their dims.
+
+    ================= ========================================== ==================================
+    Name              Meaning                                    Present
+    ================= ========================================== ==================================
+    ``Ad``, ``Bd``    The matrices of the state equation         Always
+    ``Cd``, ``Dd``    The matrices of the output equation        Always
+    ``Qd``            Covariance of the process noise of a step  With ``Q``
+    ``Md``            How the sensor noise enters y, which is M  With ``M``, ``R`` or ``Rd``
+    ``Rd``            Covariance of a sample of the sensor noise With ``R`` or ``Rd``
+    ``Rd_output``     Covariance of all the noise on y           With ``R`` or ``Rd``, or if w
+                                                                 reaches y
+    ``Nd``            Cross covariance :math:`E[w_k n_k^T]`      With a nonzero ``N``, or if w
+                                                                 reaches y
+    ``Qd_sqrt``       Lower-triangular factor of ``Qd``          With ``sqrt=True``
+    ``hold_offset``   x less the discrete state, per unit of u   With ``method="foh"``
+    ``input_delays``  The delay of each input, in seconds        With a nonzero ``input_delay``
+    ``output_delays`` The delay of each output, in seconds       With a nonzero ``output_delay``
+    ================= ========================================== ==================================
+
+    A filter needs ``Rd_output``, not ``Rd``. ``Rd`` describes v alone, and has a row for each
+    sensor noise, which is a column of M. ``Rd_output`` has a row for each output. It is
+    ``Md @ Rd @ Md.T``, plus the share of w if w reaches y. That happens when a disturbance has a
+    column in D, and with ``sampling="average"``. Otherwise, and without ``M``, the two are equal.
 
     Examples
     --------
+    A mass is pushed by white noise of density q = 2. Over a step T = 3, ``Qd`` is q times
+    ``[[T**3 / 3, T**2 / 2], [T**2 / 2, T]]``, and ``Rd_output`` is R / T.
+
     >>> plant = ct.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0, states=["pos", "vel"])
     >>> sysd, bundle = vl.c2d(plant, 3.0, L=[0, 1], Q=2.0, R=0.3)
+    >>> bundle.Qd.values.round(12)
+    array([[18.,  9.],
+           [ 9.,  6.]])
     >>> float(bundle.Qd.sel(state="pos", state2="vel").round(12))
     9.0
+    >>> bundle.Rd_output.values.round(12)
+    array([[0.1]])
+
+    Here two sensor noises add up on the one output, so ``Rd`` and ``Rd_output`` differ.
+
+    >>> bundle = vl.c2d(plant, 3.0, M=[[1, 1]], R=[0.3, 0.6]).bundle
+    >>> bundle.Rd.values.round(12)
+    array([[0.1, 0. ],
+           [0. , 0.2]])
+    >>> bundle.Rd_output.values.round(12)
+    array([[0.3]])
     """
     check_name(name)
     options = read_options(method, sampling, sqrt, alpha=alpha, prewarp_frequency=prewarp_frequency)
@@ -167,43 +255,62 @@ def c2d_batch(
     alpha: float | None = None,
     prewarp_frequency: float | None = None,
 ) -> xr.Dataset:
-    """Discretize many steps, noise levels or systems at once, crossed by the names of their dims.
+    """Discretize many steps, noise levels or systems at once.
 
-    Any matrix may be a DataArray with batch dims. A DataArray without matrix dims, given as
-    ``Q``, ``R`` or ``Rd``, is a batch of scalars. Dask-backed input gives a lazy bundle.
+    This is `c2d` for a batch, and it returns only the bundle. Any matrix may be a DataArray with
+    *batch dims*, which are dims other than its rows and columns. Dims with different names give
+    every combination, and dims with the same name go together. One combination is an *item*.
+
+    ``Q``, ``R`` or ``Rd`` may also be a DataArray with batch dims only, which is a scalar for each
+    item. If an argument is backed by dask, the bundle is lazy. See :doc:`/batches`.
 
     Parameters
     ----------
-    sys : system, model dataset, or list or dict of like systems
-        A system as for `c2d`. A list or dict becomes the dim ``system``. Arguments given here
-        override a model dataset's variables.
+    sys : system, model dataset, or list or dict of systems
+        A system as for `c2d`. A list or dict of systems with the same states, inputs and outputs
+        becomes the dim ``system``. Arguments given here override a model dataset's variables.
     dt : float, timedelta, quantity, sequence or xarray.DataArray
-        The steps. A sequence becomes the dim ``dt``. Timestamps, such as ``ds.time``, mean the
-        steps between them, each labelled by its start. A matrix with an entry for each timestamp
-        then loses its last.
-        Zero is allowed, unless white noise on y would be divided by it.
+        The steps. A sequence becomes the dim ``dt``. A step may be zero, unless there is white
+        noise on y, whose variance ``R / dt`` would be infinite.
+
+        Timestamps, such as ``ds.time``, stand for the steps between them, and each step is labelled
+        by its start. If a matrix has an entry for each timestamp, its last entry is dropped.
     L, Q, M, R, Rd, N, disturbance_indices, method, sampling, sqrt
         As for `c2d`.
     engine : {"auto", "compiled", "numpy"}
         As for `discretize`.
     on_error : {"raise", "nan"}
         With "nan", an item with bad entries or an overflow becomes NaN, and one
-        `RuntimeWarning` tells of them all. A fault that the whole batch shares still raises.
+        `RuntimeWarning` counts such items. A fault that the whole batch shares still raises.
     input_delay, output_delay
-        As for `c2d`. A DataArray, alone or in a dict, is a sweep. It may have the dim ``input`` or
-        ``output`` too. Every item has the states that the longest delay needs.
+        As for `c2d`. To sweep a delay, pass a DataArray, alone or as a value of the dict. It may
+        also have the dim ``input`` or ``output``. Every item gets the states that the longest delay
+        needs.
     alpha, prewarp_frequency : float, optional
         As for `c2d`, one for the whole batch. "matched" takes no batch dims.
 
     Returns
     -------
     xarray.Dataset
-        The bundle. Each variable has only the batch dims that it depends on.
+        The bundle, with the variables that `c2d` lists. Each has only the batch dims that it
+        depends on.
+
+    See Also
+    --------
+    c2d : One system and one step.
+    to_control, to_scipy : The discrete system of one item.
+    kalman_gains : The steady-state filter of every item.
+    vanloan.models.sweep : A batch of models, from a function of parameters.
 
     Examples
     --------
-    >>> q = xr.DataArray([0.1, 1.0], dims="q")
-    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(2, q), [0.01, 0.1, 1.0])
+    Two noise levels and three steps of a random walk, whose ``Qd`` is q times the step:
+
+    >>> q = xr.DataArray([1.0, 5.0], dims="q")
+    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(1, q), [0.01, 0.1, 1.0])
+    >>> sweep.Qd.sel(state="pos", state2="pos").values.round(12)
+    array([[0.01, 0.1 , 1.  ],
+           [0.05, 0.5 , 5.  ]])
     >>> sweep.Qd.dims, sweep.Ad.dims
     (('q', 'dt', 'state', 'state2'), ('dt', 'state', 'state2'))
     """
@@ -229,13 +336,27 @@ def to_control(
     Parameters
     ----------
     bundle : xarray.Dataset
-        One item, such as ``sweep.isel(dt=0)``.
+        The bundle of one system at one step. From a batch, select one, as in ``sweep.isel(dt=0)``.
     noise_inputs, name
         As for `c2d`.
 
     Returns
     -------
     control.StateSpace
+        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step.
+
+    See Also
+    --------
+    to_scipy : The same for SciPy.
+    c2d_batch : Make a batch of bundles.
+
+    Examples
+    --------
+    >>> tank = ct.ss(0, 2, 1, 0, states="level")
+    >>> sweep = vl.c2d_batch(tank, [0.1, 0.25])
+    >>> sysd = vl.to_control(sweep.sel(dt=0.25))
+    >>> sysd.dt, sysd.state_labels, sysd.B.round(12)
+    (0.25, ['level'], array([[0.5]]))
     """
     check_name(name)
     check_bundle(bundle)
@@ -249,13 +370,29 @@ def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal
     Parameters
     ----------
     bundle : xarray.Dataset
-        One item, such as ``sweep.isel(dt=0)``.
+        The bundle of one system at one step. From a batch, select one, as in ``sweep.isel(dt=0)``.
     noise_inputs : bool
         As for `c2d`.
 
     Returns
     -------
     scipy.signal.StateSpace
+        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step.
+
+    See Also
+    --------
+    to_control : The same for python-control, which keeps the labels.
+    c2d_batch : Make a batch of bundles.
+
+    Examples
+    --------
+    The step response of an integrator is a ramp.
+
+    >>> from scipy import signal
+    >>> sweep = vl.c2d_batch((0, 1, 1, 0), [0.1, 0.25])
+    >>> time, y, x = signal.dlsim(vl.to_scipy(sweep.sel(dt=0.25)), np.ones(4))
+    >>> y.ravel().round(12)
+    array([0.  , 0.25, 0.5 , 0.75])
     """
     return _from_bundle("scipy", check_bundle(bundle), noise_inputs, None)
 

@@ -36,7 +36,26 @@ STEP_ROUNDING = 4 * EPSILON  # what the rounding of two steps, and of a product,
 
 
 class Continuous(NamedTuple):
-    """A continuous system, in the discrete one's library, and its model dataset."""
+    """A continuous system with its noise, as `d2c` returns it.
+
+    Attributes
+    ----------
+    system : control.StateSpace or scipy.signal.StateSpace
+        The continuous system, from the same library as the discrete one.
+    model : xarray.Dataset
+        Its matrices with labels, and the noise densities ``Q`` and ``R`` if noise was given.
+        `c2d` and `c2d_batch` take it in place of a system.
+
+    See Also
+    --------
+    d2c : Recover the continuous system from a discrete one.
+
+    Examples
+    --------
+    >>> result = vl.d2c(ct.ss(np.exp(-1), 1, 1, 0, 0.5), Rd=4.0)
+    >>> result.system.A.round(12), result.model.R.item()
+    (array([[-2.]]), 2.0)
+    """
 
     system: Any
     model: xr.Dataset
@@ -45,7 +64,8 @@ class Continuous(NamedTuple):
 def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     """Return the continuous system and noise whose zero-order hold gives this discrete one.
 
-    Of the many that do, it is the one with no mode above the Nyquist frequency.
+    This undoes `c2d`. Because of aliasing, many continuous systems have the same samples. The one
+    returned has no mode above the Nyquist frequency.
 
     Parameters
     ----------
@@ -59,16 +79,17 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     Returns
     -------
     system : control.StateSpace or scipy.signal.StateSpace
-        In the library of ``sysd``, with its labels.
+        The continuous system, from the same library as ``sysd`` and with its labels.
     model : xarray.Dataset
-        A model for `c2d_batch`. Only the product L Q L' can be recovered, so ``L`` is I and ``Q``
-        is that product. ``R`` is ``Rd * dt``.
+        The system with its noise, which `c2d` and `c2d_batch` take. Only the product
+        ``L @ Q @ L.T`` can be recovered, so ``L`` is I and ``Q`` is that product. ``R`` is
+        ``Rd * dt``.
 
     Raises
     ------
     ValueError
         If a pole is zero or on the negative real axis, if no white noise gives this ``Qd``, or if
-        rounding leaves no right digit in the result.
+        rounding leaves no correct digit in the result.
 
     Warns
     -----
@@ -77,12 +98,16 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
 
     See Also
     --------
-    d2d : Another step, which for a whole multiple takes any pole and any noise.
+    c2d : The conversion that this undoes.
+    d2d : Change the step. For a whole multiple of it, any pole and any noise will do.
 
     Examples
     --------
+    Every 0.5 s, this state gains half the input, and noise of variance 2. That is an integrator
+    with noise of density 4.
+
     >>> system, model = vl.d2c(ct.ss(1, 0.5, 1, 0, 0.5), Qd=2.0)
-    >>> system.B.item(), round(model.Q.item(), 12)
+    >>> round(system.B.item(), 12), round(model.Q.item(), 12)
     (1.0, 4.0)
     """
     given = _read(sysd, Qd, Rd)
@@ -97,24 +122,29 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
 def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     """Resample a discrete system and its noise.
 
-    A whole multiple of the step joins that many steps, with the input held over them. That takes
-    any pole and any ``Qd``, and at the system's own step it gives a discrete plant its bundle.
-    Any other step goes through the continuous system, as `d2c` and then `c2d` would.
+    If the new step is a whole multiple of the old, that many steps are joined into one, with the
+    input held over them. This works for any pole and any ``Qd``. Any other step goes through the
+    continuous system, as `d2c` and then `c2d` would.
+
+    To get the bundle of a plant that is already discrete, as for `kalman_gains`, pass its own step.
 
     Parameters
     ----------
     sysd, Qd
-        As for `d2c`.
+        The discrete system, and the covariance of its process noise over one step, as for `d2c`.
     dt : float or timedelta
         The new step.
     Rd : array_like, optional
-        As for `d2c`. It is read as sampled white noise, so it scales with the old step over the
-        new. For a sensor whose noise per sample is fixed, multiply it by the new step over the old.
+        The covariance of the noise on the outputs at the old step. It is taken to be sampled white
+        noise, so k times the step gives ``Rd / k``. If your sensor has the same error at any rate,
+        pass ``k * Rd``.
 
     Returns
     -------
-    Discretized
-        The system and the bundle at the new step.
+    system : control.StateSpace or scipy.signal.StateSpace
+        The system at the new step, from the same library as ``sysd``.
+    bundle : xarray.Dataset
+        Its matrices and covariances, as `c2d` lists them.
 
     Raises
     ------
@@ -128,10 +158,18 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     AccuracyWarning
         If the result may be wrong by more than 1e-6 of its size.
 
+    See Also
+    --------
+    d2c : The continuous system.
+    compose : Join steps that differ from each other.
+
     Examples
     --------
-    >>> vl.d2d(ct.ss(-0.5, 1, 1, 0, 0.1), 0.3, Qd=16.0).bundle.Qd.item()
-    21.0
+    Over three steps with the pole -0.5, the noise adds up to 16 (1 + 1/4 + 1/16).
+
+    >>> sysd, bundle = vl.d2d(ct.ss(-0.5, 1, 1, 0, 0.1), 0.3, Qd=16.0)
+    >>> round(sysd.A.item(), 12), round(bundle.Qd.item(), 12)
+    (-0.125, 21.0)
     """
     step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)
     new_dt = checked_values(step, NEEDS_A_STEP)[0]["dt"].item()

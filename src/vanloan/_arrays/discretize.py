@@ -20,7 +20,31 @@ _new_tuple = tuple.__new__  # twice as quick as a named tuple's own constructor
 
 
 class Step(NamedTuple):
-    """One step of a discrete model: ``x[k+1] = Ad x[k] + Bd u[k] + wd[k]``, ``wd ~ N(0, Qd)``."""
+    """One step of a discrete model, as plain arrays.
+
+    The model is ``x[k+1] = Ad x[k] + Bd u[k] + wd[k]``, where the noise ``wd`` has zero mean.
+
+    Attributes
+    ----------
+    Ad : numpy.ndarray, shape (..., n, n)
+        The state transition matrix.
+    Bd : numpy.ndarray, shape (..., n, m)
+        The input matrix. It has no columns if there are no inputs.
+    Qd : numpy.ndarray, shape (..., n, n)
+        The covariance of ``wd``. It is zero if there is no noise.
+
+    See Also
+    --------
+    discretize, Discretizer, single_exponential : These return a Step.
+    SqrtStep : The same with a factor of Qd.
+
+    Examples
+    --------
+    >>> step = vl.discretize([[0]], [1], 0.5, L=[1], Q=4.0)
+    >>> step.Qd.round(12)
+    array([[2.]])
+    >>> Ad, Bd, Qd = step
+    """
 
     Ad: Array
     Bd: Array
@@ -28,7 +52,29 @@ class Step(NamedTuple):
 
 
 class SqrtStep(NamedTuple):
-    """A `Step` with a lower-triangular factor in place of Qd: ``Qd = Qd_sqrt @ Qd_sqrt.T``."""
+    """One step of a discrete model, with a triangular factor in place of the covariance Qd.
+
+    Attributes
+    ----------
+    Ad : numpy.ndarray, shape (..., n, n)
+        The state transition matrix.
+    Bd : numpy.ndarray, shape (..., n, m)
+        The input matrix. It has no columns if there are no inputs.
+    Qd_sqrt : numpy.ndarray, shape (..., n, n)
+        The lower-triangular matrix for which ``Qd = Qd_sqrt @ Qd_sqrt.T``.
+
+    See Also
+    --------
+    discretize_sqrt : This returns a SqrtStep.
+    Step : The same with Qd itself.
+
+    Examples
+    --------
+    For one state, the factor is the standard deviation: here the root of 3 times 3.
+
+    >>> vl.discretize_sqrt([[0]], None, 3.0, L=[1], Q=3.0).Qd_sqrt.round(12)
+    array([[3.]])
+    """
 
     Ad: Array
     Bd: Array
@@ -46,7 +92,8 @@ def discretize(
         B_d = \int_0^{\Delta t} e^{A s} B \, ds, \quad
         Q_d = \int_0^{\Delta t} e^{A s} L Q L^T e^{A^T s} \, ds
 
-    The leading axes of the matrices, and the axes of ``dt``, broadcast as in NumPy.
+    This takes and returns plain arrays, so it suits the loop of a filter. For a batch, give the
+    matrices leading axes. Those and the axes of ``dt`` broadcast as in NumPy.
 
     Parameters
     ----------
@@ -59,11 +106,12 @@ def discretize(
     L : array_like, shape (..., n, r), optional
         Where the noise enters. A vector is one column. Without it, ``Q`` is n by n.
     Q : array_like, shape (..., r, r), optional
-        The noise's spectral density, which is not a variance per step. A scalar is that times I,
-        and a vector is a diagonal. None gives a zero ``Qd``.
+        The noise's spectral density, which is not a variance per step. A scalar is multiplied by
+        the identity, and a vector is the diagonal. None gives a zero ``Qd``.
     engine : {"auto", "compiled", "numpy"}
-        "auto" is the compiled kernel if it was built, and NumPy otherwise: see `show_config`.
-        "numba" is an old name for "auto".
+        What does the arithmetic: the C++ kernel that is compiled on installation, or NumPy. "auto"
+        is the kernel if it was built, and NumPy otherwise: see `show_config`. "numba" is accepted
+        too, and means "auto".
 
     Returns
     -------
@@ -82,12 +130,26 @@ def discretize(
     AccuracyWarning
         If rounding leaves a result uncertain by more than 1e-6 of its size.
 
+    See Also
+    --------
+    Discretizer : Faster, if only the step changes between calls.
+    discretize_sqrt : A factor of Qd, for a square-root filter.
+    c2d : For a system with outputs, sensor noise and labels.
+
     Examples
     --------
-    >>> Ad, Bd, Qd = vl.discretize([[0, 1], [0, 0]], [0, 1], 3.0, L=[0, 1], Q=2.0)
-    >>> Qd
+    For a double integrator, Qd is q times ``[[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]``.
+
+    >>> A = [[0, 1], [0, 0]]
+    >>> Ad, Bd, Qd = vl.discretize(A, [0, 1], 3.0, L=[0, 1], Q=2.0)
+    >>> Qd.round(12)
     array([[18.,  9.],
            [ 9.,  6.]])
+
+    Several steps give a leading axis.
+
+    >>> vl.discretize(A, [0, 1], [0.1, 0.2, 0.3]).Ad.shape
+    (3, 2, 2)
     """
     # A filter loop passes plain arrays. The kernel takes those that are beyond doubt, and leaves
     # everything else, with every refusal, to `checked_batch`.
@@ -105,20 +167,37 @@ def discretize(
 
 
 def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtStep:
-    """Discretize as `discretize` does, with a Cholesky-like factor in place of Qd.
+    """Discretize as `discretize` does, but return a triangular factor of Qd.
 
-    The factor is computed directly, so it exists where Qd is singular, and is accurate where
-    `numpy.linalg.cholesky` of Qd fails, as it does on long chains of integrators.
+    A square-root filter needs such a factor, and so does drawing samples of the noise. It is
+    computed from the model, and not by factoring Qd. So it exists even if Qd is singular, and is
+    accurate where `numpy.linalg.cholesky` of Qd fails, as on long chains of integrators.
 
     Parameters
     ----------
     A, B, dt, L, Q
-        As for `discretize`.
+        As for `discretize`, except that ``Q`` is required.
 
     Returns
     -------
     SqrtStep
-        ``Qd_sqrt`` is lower triangular, with a non-negative diagonal.
+        ``Ad``, ``Bd`` and ``Qd_sqrt``, where ``Qd = Qd_sqrt @ Qd_sqrt.T``. The factor is lower
+        triangular, with a non-negative diagonal.
+
+    See Also
+    --------
+    discretize : Qd itself.
+    c2d : With ``sqrt=True``, its bundle has the factor too.
+
+    Examples
+    --------
+    >>> Ad, Bd, Qd_sqrt = vl.discretize_sqrt([[0, 1], [0, 0]], None, 3.0, L=[0, 1], Q=2.0)
+    >>> Qd_sqrt.round(3)
+    array([[4.243, 0.   ],
+           [2.121, 1.225]])
+    >>> (Qd_sqrt @ Qd_sqrt.T).round(12)
+    array([[18.,  9.],
+           [ 9.,  6.]])
     """
     if BUILT and (found := kernel.one_model(A, B, dt, L, Q, True)):
         return _new_tuple(SqrtStep, found)
@@ -140,8 +219,9 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
 
         A_d = \Upsilon_{11}, \quad B_d = \Upsilon_{34}, \quad Q_d = \Upsilon_{12} \Upsilon_{11}^T
 
-    Qd is then made exactly symmetric. On a stiff model it is the small difference of huge
-    numbers, and can be wrong in every digit, or NaN. Use `discretize` for real work.
+    Qd is then made exactly symmetric. This is the usual form of Van Loan's method, and is here for
+    comparison. On a stiff model, one with modes much faster than the step, its Qd is the small
+    difference of huge numbers. It can then be wrong in every digit, or NaN.
 
     Parameters
     ----------
@@ -157,6 +237,27 @@ def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None)
     -----
     AccuracyWarning
         If that differs from `discretize` by more than 1e-10, in norm or in any variance.
+
+    See Also
+    --------
+    discretize : The function for real work, which takes the same arguments.
+
+    Examples
+    --------
+    On a mild model the formula is right.
+
+    >>> vl.single_exponential([[0, 1], [0, 0]], None, 3.0, L=[0, 1], Q=2.0).Qd.round(9)
+    array([[18.,  9.],
+           [ 9.,  6.]])
+
+    With a time constant of 1 ms and a step of 1 s it fails. The true Qd is 1 / 2000.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=vl.AccuracyWarning):
+    ...     vl.single_exponential([[-1000]], None, 1.0, L=[1], Q=1.0).Qd
+    array([[nan]])
+    >>> vl.discretize([[-1000]], None, 1.0, L=[1], Q=1.0).Qd.round(12)
+    array([[0.0005]])
     """
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=12)
     trusted = _solve(batch, failures, AUTO)

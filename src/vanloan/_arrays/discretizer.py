@@ -17,31 +17,45 @@ from .discretize import Step, discretize
 
 
 class Discretizer:
-    """One model, prepared so that each call with a new step takes a few microseconds.
+    """One model, prepared once so that it can be discretized quickly at any step.
 
-    ``Discretizer(A, B, L=L, Q=Q)(dt)`` equals ``discretize(A, B, dt, L=L, Q=Q)`` to rounding. It
-    keeps tables of the model, of a bounded size, and no earlier answers. It can be shared between
-    threads and pickled. Without the compiled kernel, a call costs as much as `discretize`.
+    Use it in a filter loop whose step varies. ``Discretizer(A, B, L=L, Q=Q)(dt)`` equals
+    ``discretize(A, B, dt, L=L, Q=Q)`` to rounding, and for a small model takes a few microseconds.
+    A Discretizer can be shared between threads, and pickled.
+
+    It keeps a table of polynomials in the step, not earlier answers, so a step need not repeat to
+    be quick. The table's size is bounded. A step beyond it costs as much as `discretize`, and so
+    does every step if the model has over 64 states or the compiled kernel is missing.
 
     Parameters
     ----------
     A, B, L, Q
-        One model, as for `discretize`. They are copied. ``A`` may also be a whole system, a model
-        dataset or a tuple ``(A, B, C, D)``, without ``B``. ``L`` and ``Q`` then override its own.
+        The matrices of one model, as for `discretize`. They are copied.
+
+        In place of ``A`` and ``B`` you may pass a system, a model dataset or a tuple
+        ``(A, B, C, D)``. ``L`` and ``Q``, if given, then override its own.
     disturbance_indices : int, slice, or list of int or str, optional
         With a system, the inputs that are the noise, as for `c2d`.
 
     See Also
     --------
     discretize : For a model that changes from step to step.
+    kalman_filter : The whole filter loop, for a recorded log.
 
     Examples
     --------
     >>> step = vl.Discretizer([[0, 1], [0, 0]], L=[0, 1], Q=2.0)
-    >>> step(3.0).Qd
+    >>> P = np.zeros((2, 2))
+    >>> for dt in [1.0, 0.5, 1.5]:
+    ...     Ad, Bd, Qd = step(dt)
+    ...     P = Ad @ P @ Ad.T + Qd
+    >>> P.round(12)
     array([[18.,  9.],
            [ 9.,  6.]])
-    >>> vl.Discretizer(vl.models.integrator_chain(2, q=2.0))(3.0).Qd
+
+    That is the noise of one step of 3 s. Here the same model comes from `vanloan.models`.
+
+    >>> vl.Discretizer(vl.models.integrator_chain(2, q=2.0))(3.0).Qd.round(12)
     array([[18.,  9.],
            [ 9.,  6.]])
     """

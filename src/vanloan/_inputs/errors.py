@@ -20,15 +20,43 @@ class AccuracyWarning(UserWarning):
 
     The message says how large the error is. To make it an exception, use
     ``warnings.simplefilter("error", vanloan.AccuracyWarning)``.
+
+    See Also
+    --------
+    verify : Measure the true error of a bundle.
+
+    Examples
+    --------
+    An oscillator turns by 1e17 radians in this step, so the last bit of ``dt`` decides the result.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", vl.AccuracyWarning)
+    ...     vl.discretize([[0, 1], [-1, 0]], None, 1e17)
+    Traceback (most recent call last):
+    vanloan.AccuracyWarning: A: the result may be wrong by ...
     """
 
     __module__ = "vanloan"  # as tracebacks show it
 
 
 class ArgumentError(TypeError, ValueError):
-    """An argument is as much a wrong value as a wrong type, as ``dt=True`` is.
+    """An argument that is as much a wrong type as a wrong value, such as ``dt=True``.
 
-    Catch it as a `TypeError` or as a `ValueError`: it is both.
+    It is both a `TypeError` and a `ValueError`, so catch it as either. Other bad arguments raise a
+    plain `TypeError` or `ValueError`, which catching this class would miss.
+
+    See Also
+    --------
+    AccuracyWarning : For valid arguments whose result has lost digits.
+
+    Examples
+    --------
+    >>> try:
+    ...     vl.c2d(ct.ss(-1, 1, 1, 0), dt=True)
+    ... except ValueError as error:
+    ...     print(type(error).__name__, error)
+    ArgumentError dt: expected a step in seconds or a timedelta, but found True. ...
     """
 
     __module__ = "vanloan"
