@@ -25,16 +25,17 @@ WORKSPACE = 40  # n by n matrices for each result: the halves at each level of j
 
 @ignore_float_errors
 def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
-    """Fold the consecutive steps along a dim into one, with the input held over all of them.
+    """Join consecutive steps into one long step, with the input held over all of them.
 
-    This discretizes a time-varying system, or a fast sensor that feeds a slow filter.
+    Use it to discretize a time-varying system piece by piece, or when a fast sensor feeds a slow
+    filter.
 
     Parameters
     ----------
     bundle : xarray.Dataset
-        The steps, earliest first, from a zero-order hold without delays. Other batch dims are kept.
+        The steps, earliest first, as from `c2d_batch` with a zero-order hold and no delays.
     dim : str
-        The dim to fold.
+        The dim along which the steps lie. Other batch dims are kept.
 
     Returns
     -------
@@ -43,8 +44,15 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
         are point samples and the same at every step. The sensor noise and ``Qd_sqrt`` belong to
         the short steps, and are left out.
 
+    See Also
+    --------
+    d2d : Join equal steps of a discrete system.
+    vanloan.models.linearize : A time-varying model along a trajectory.
+
     Examples
     --------
+    Steps of 1, 0.5 and 1.5 s give the noise of one step of 3 s.
+
     >>> short = vl.c2d_batch(vl.models.integrator_chain(2, q=2.0), [1.0, 0.5, 1.5])
     >>> vl.compose(short, "dt").Qd.values.round(12)
     array([[18.,  9.],

@@ -25,19 +25,34 @@ _MARKERS = "os^vD+x"
 def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     """Show the process noise of a bundle, or how it changes over a sweep.
 
-    For one item, this draws the correlations of ``Qd``, with each state's standard deviation
-    beside its row. For a sweep, it draws each deviation against the swept coordinate.
+    For a single ``Qd``, this draws its correlation matrix, with each state's standard deviation
+    beside its row. For a sweep, it draws the standard deviations against the swept coordinate.
 
     Parameters
     ----------
     bundle : xarray.Dataset
-        Its ``Qd`` may have one batch dim at most.
+        A bundle from `c2d` or `c2d_batch`. Its ``Qd`` may have one batch dim at most.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    c2d_batch : Make a sweep.
+    plot_estimates : Show a filter's result.
+
+    Examples
+    --------
+    One curve for each state shows how its noise grows with the step.
+
+    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(2, q=1.0), np.geomspace(0.01, 10, 20))
+    >>> ax = vl.plot_noise(sweep)
+    >>> ax.get_xlabel(), [line.get_label() for line in ax.lines]
+    ('dt [s]', ['pos', 'vel'])
     """
     require_variables(check_bundle(bundle), ["Qd"])
     bundle, problem = squeezed(bundle), named_batch()

@@ -45,12 +45,14 @@ def simulate(
 ) -> xr.Dataset:
     """Draw sample paths that have exactly the continuous system's distribution at the samples.
 
-    K steps give K + 1 samples, and the first is ``x0``. Noise that the bundle lacks is zero.
+    K steps give K + 1 samples, and the state at the first is ``x0``. If the bundle has no process
+    noise or no sensor noise, none is added.
 
     Parameters
     ----------
     bundle : xarray.Dataset
-        One item, or one item for each step along the dim ``along``.
+        The discrete system and its noise, from `c2d` or `c2d_batch`. Its only batch dim, if it has
+        one, must be ``along``.
     u : array_like, optional
         The input, with a row for each sample and a column for each input. A scalar or a single
         row is constant, and the default is zero. Where ``steps`` or ``along`` sets the length, the
@@ -58,9 +60,10 @@ def simulate(
     steps : int, optional
         How many steps to take. The default is one less than the rows of ``u``.
     along : str, optional
-        The bundle's dim of consecutive steps, for irregular or time-varying ones. The last sample
-        is measured with the last step's sensor. Delays must not change along it, and with unequal
-        steps they must be no longer than the shortest.
+        For irregular steps or a time-varying system, the bundle's dim that holds one step after
+        another. The last sample starts no step, so it uses the output matrices and sensor noise of
+        the step before. Delays must be the same at every step. With unequal steps, they need a
+        zero-order hold, and must be no longer than the shortest step.
     x0 : array_like, optional
         The first state, or a row of it for each run. The default is zero.
     runs : int
@@ -75,11 +78,21 @@ def simulate(
         coordinate ``time`` is the seconds since the first sample. ``x`` is the physical state,
         also with ``method="foh"``.
 
+    See Also
+    --------
+    c2d_batch : Make a bundle, also for irregular steps.
+    kalman_filter : Estimate the state from the simulated ``y``.
+
     Examples
     --------
-    >>> bundle = vl.c2d_batch(vl.models.singer(sigma=1.0, tau=20.0), 0.5, Rd=4.0)
-    >>> vl.simulate(bundle, steps=100, runs=3, rng=0).x.shape
-    (3, 101, 3)
+    After 4 s, a random walk of density 1 has spread to a standard deviation of 2.
+
+    >>> bundle = vl.c2d_batch(vl.models.integrator_chain(1, q=1.0), 0.5)
+    >>> paths = vl.simulate(bundle, steps=8, runs=10_000, rng=0)
+    >>> paths.x.dims, paths.x.shape
+    (('run', 'step', 'state'), (10000, 9, 1))
+    >>> round(float(paths.x.isel(step=-1).std()), 1)
+    2.0
     """
     runs, generator = whole_number("runs", runs, 1), read_generator(rng)
     bundle = squeezed(check_bundle(bundle), keep=along)

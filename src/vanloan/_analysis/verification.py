@@ -30,17 +30,21 @@ MOST_WORK = 10**7  # items times the cube of (states + 4)
 
 
 def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dataset:
-    """Return the true errors of a bundle's Ad, Bd and Qd. This needs the extra ``verify``.
+    """Measure the true errors of a bundle's Ad, Bd and Qd.
 
-    The reference is computed in python-flint's ball arithmetic, by code that `c2d` does not use,
-    at a precision that is raised until the errors are certain. A long run shows its progress on a
-    terminal or in a notebook.
+    The matrices are computed again with many more digits, by code that `c2d` does not use. Each
+    number there carries a proven bound on its own error (this is called ball arithmetic), and
+    digits are added until those bounds are too small to affect the answer. A long run shows its
+    progress on a terminal or in a notebook.
+
+    This needs python-flint, which comes with the extra ``vanloan[verify]``.
 
     Parameters
     ----------
     bundle : xarray.Dataset
-        What to check, from any source, without delays. It may have 100 states at most, and
-        ``items * (states + 4) ** 3`` may be 1e7 at most: 19,531 items of 4 states.
+        What to check. Its matrices may come from any source, but it may not have delays. The work
+        is slow, so the limits are 100 states, and 1e7 for ``items * (states + 4) ** 3``. That
+        allows a batch of 19,531 items of 4 states.
     sys, L, Q
         The continuous model, as given to `c2d` or `c2d_batch`. For a bundle that was made with
         ``disturbance_indices``, pass those columns of B as ``L``.
@@ -48,9 +52,30 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
     Returns
     -------
     xarray.Dataset
-        ``Ad_error``, ``Bd_error`` and ``Qd_error``: for each item, the relative error in the
-        1-norm. For Qd it is the larger of that and of any entry's error over the deviations of its
-        two states. A matrix that holds NaN has an infinite error.
+        ``Ad_error``, ``Bd_error`` and ``Qd_error``, for those matrices that the bundle has. Each is
+        the relative error in the 1-norm, for every item of the batch. A matrix that holds NaN has
+        an infinite error.
+
+        So that small variances count too, each entry's error in Qd is also divided by the standard
+        deviations of its two states. ``Qd_error`` is the largest of all these figures.
+
+    See Also
+    --------
+    single_exponential : The usual formula, for comparison.
+    AccuracyWarning : Given when a result's estimated error is large.
+
+    Examples
+    --------
+    >>> model = vl.models.gauss_markov(sigma=1.0, tau=1.0)
+    >>> bundle = vl.c2d_batch(model, 0.1)
+    >>> float(vl.verify(bundle, model).Qd_error) < 1e-14
+    True
+
+    The common shortcut ``Qd = Q * dt`` is 10% off at this step.
+
+    >>> shortcut = bundle.assign(Qd=bundle.Qd.copy(data=model.Q.values * 0.1))
+    >>> round(float(vl.verify(shortcut, model).Qd_error), 2)
+    0.1
     """
     flint = require("flint", "verify", "verify")
     require_variables(check_bundle(bundle), ["Ad"])

@@ -20,7 +20,26 @@ from .filter_gains import filter_gains
 
 
 class Estimator(NamedTuple):
-    """A discrete Kalman filter as a system, and its gains as `kalman_gains` gives them."""
+    """A steady-state discrete Kalman filter, as `kalmd` returns it.
+
+    Attributes
+    ----------
+    system : control.StateSpace or scipy.signal.StateSpace
+        The filter as a discrete system, from the plant's inputs and outputs to the state estimates.
+    gains : xarray.Dataset
+        ``predictor_gain``, ``filter_gain``, ``P_prior`` and ``P_posterior``: see `kalman_gains`.
+
+    See Also
+    --------
+    kalmd : Design the filter.
+    kalman_gains : The gains alone.
+
+    Examples
+    --------
+    >>> estimator = vl.kalmd(ct.ss(0, 1, 1, 0), 1.0, L=[1], Q=1.0, Rd=2.0)
+    >>> estimator.system.output_labels, round(estimator.gains.filter_gain.item(), 6)
+    (['x_hat[0]'], 0.5)
+    """
 
     system: Any
     gains: xr.Dataset
@@ -47,22 +66,27 @@ def kalmd(
 ) -> Estimator:
     """Design the discrete Kalman filter of a continuous plant, as MATLAB's ``kalmd`` does.
 
-    The filter's inputs are the plant's inputs and then its outputs, under the same names, so that
-    `control.interconnect` joins them. Its state is the prediction x[k|k-1]. Its outputs, named
-    like ``pos_hat`` or ``x_hat[0]``, are the best estimate of x[k] that is known at time k:
-    x[k|k] for point samples, and x[k|k-1] for an averaging sensor, whose y[k] comes a step later.
+    The result is the steady-state filter, as a discrete system. Below, x[k|j] is the estimate of
+    the state at sample k from the readings up to sample j.
+
+    * Its inputs are the plant's inputs and then its outputs. They keep their names, so that
+      `control.interconnect` joins the two systems.
+    * Its state is the prediction x[k|k-1].
+    * Its outputs, named like ``pos_hat`` or ``x_hat[0]``, are the best estimate that is known at
+      time k. That is x[k|k]. With ``sampling="average"`` it is x[k|k-1], because y[k] is then
+      known only a step later.
 
     Parameters
     ----------
     sys, dt, L, Q, M, R, Rd, N, disturbance_indices, method, sampling
         As for `c2d`, with "zoh" or "foh". With "foh", the outputs estimate the physical state.
     sqrt, noise_inputs : bool
-        Taken so that one set of keywords serves `c2d` and `kalmd`. They do not change the filter.
+        These have no effect on the filter. They let you pass the same keywords as to `c2d`.
     name : str, optional
         The name of the filter.
     input_delay, output_delay
-        As for `c2d`. The filter takes u as it is sent and y as it arrives. It estimates the
-        plant's present state, and after it the states that hold past values.
+        As for `c2d`. The filter takes u as it is sent and y as it arrives. Its outputs are the
+        plant's present state, followed by the states that the delays add.
 
     Returns
     -------
@@ -70,6 +94,24 @@ def kalmd(
         The filter, from [u, y] to the state estimates.
     gains : xarray.Dataset
         As from `kalman_gains`.
+
+    See Also
+    --------
+    kalman_gains : The gains alone, also for a sweep.
+    kalman_filter : A time-varying filter, run over a recorded log.
+    lqrd : The regulator to use with this filter.
+
+    Examples
+    --------
+    The level of a tank drifts with a variance of 1 per step, and its gauge has a variance of 2. The
+    filter then gives equal weight to its prediction and to the reading.
+
+    >>> tank = ct.ss(0, 1, 1, 0, states="level", inputs="flow", outputs="gauge")
+    >>> estimator, gains = vl.kalmd(tank, 1.0, L=[1], Q=1.0, Rd=2.0)
+    >>> estimator.input_labels, estimator.output_labels
+    (['flow', 'gauge'], ['level_hat'])
+    >>> round(gains.filter_gain.item(), 6)
+    0.5
     """
     check_name(name)
     plant = read_continuous("sys", sys)

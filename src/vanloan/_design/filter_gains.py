@@ -55,7 +55,8 @@ _TERMS = MessageTerms(
 def kalman_gains(bundle: xr.Dataset, *, on_error: str = "raise") -> xr.Dataset:
     """Return the steady-state Kalman gains and error covariances, for a bundle or a whole sweep.
 
-    With the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``:
+    Write x[k|j] for the estimate of the state at sample k from the readings up to sample j. With
+    the innovation ``e = y[k] - Cd x[k|k-1] - Dd u[k]``:
 
     * ``x[k|k] = x[k|k-1] + filter_gain e``
     * ``x[k+1|k] = Ad x[k|k-1] + Bd u[k] + predictor_gain e``
@@ -65,11 +66,11 @@ def kalman_gains(bundle: xr.Dataset, *, on_error: str = "raise") -> xr.Dataset:
     Parameters
     ----------
     bundle : xarray.Dataset
-        It needs ``Qd`` and ``Rd_output``. ``Nd`` is used if it is there. A chunked bundle gives a
-        lazy result.
+        A bundle from `c2d`, `c2d_batch` or `d2d`, with ``Qd`` and ``Rd_output``. ``Nd`` is used if
+        it is there. If the bundle is backed by dask, the result is lazy.
     on_error : {"raise", "nan"}
         With "nan", an item that has no filter, or is NaN already, becomes NaN, and one
-        `RuntimeWarning` tells of them all.
+        `RuntimeWarning` counts such items.
 
     Returns
     -------
@@ -81,18 +82,25 @@ def kalman_gains(bundle: xr.Dataset, *, on_error: str = "raise") -> xr.Dataset:
     ------
     ValueError
         If the plant is not detectable, no stable filter exists, or rounding would leave no
-        right digit. The message names the states concerned.
+        correct digit. The message names the states concerned.
 
     See Also
     --------
     kalmd : One filter, as a system.
+    kalman_filter : A time-varying filter, run over a recorded log.
     lqr_gains : The regulators of a sweep.
 
     Examples
     --------
-    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(1, q=1.0), [1.0, 4.0], Rd=[2.0])
-    >>> vl.kalman_gains(sweep).P_prior.values.ravel().round(3)
+    A random walk is read every second, or every 4 s. The slower filter has a worse prediction, so
+    it gives the reading more weight.
+
+    >>> sweep = vl.c2d_batch(vl.models.integrator_chain(1, q=1.0), [1.0, 4.0], Rd=2.0)
+    >>> gains = vl.kalman_gains(sweep)
+    >>> gains.P_prior.values.ravel().round(3)
     array([2.   , 5.464])
+    >>> gains.filter_gain.values.ravel().round(3)
+    array([0.5  , 0.732])
     """
     tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
     return filter_gains(check_bundle(bundle), "bundle", tolerate=tolerate)

@@ -83,28 +83,43 @@ def discretize_cost(
         \int_0^{\Delta t} (x^T Q x + u^T R u + 2 x^T N u) \, dt
         = x_0^T Q_{cost} x_0 + u^T R_{cost} u + 2 x_0^T N_{cost} u
 
-    The cross weight is not zero even when ``N`` is.
+    Here :math:`x_0` is the state at the start of the step, and u is constant over it. The input
+    moves the state during the step, so ``N_cost`` is in general not zero even when ``N`` is.
 
     Parameters
     ----------
     sys, dt
         As for `c2d_batch`. Only A and B are used.
     Q, R : array_like
-        The weights on the states and on the inputs, not noise densities. A scalar is that times
-        I, and a vector is a diagonal.
+        The weights on the states and on the inputs, not noise densities. A scalar is multiplied
+        by the identity, and a vector is the diagonal.
     N : array_like, optional
         The cross weight, with a row for each state. ``[Q N; N' R]`` must be semidefinite.
     input_delay : optional
-        As for `c2d_batch`. The cost weighs u as it reaches the plant. Q and N are on the plant's
-        states, and the result is on the states of `c2d` with the same delay.
+        As for `c2d_batch`. The cost counts u when it reaches the plant. Give Q and N for the
+        plant's own states. The result also covers the states that `c2d` adds for the same delay.
     disturbance_indices : optional
-        The inputs that are no actuators, as for `c2d`. R, N and the result leave them out.
+        The inputs that are noise and not controls, as for `c2d`. R, N and the result omit them.
 
     Returns
     -------
     xarray.Dataset
         ``Q_cost`` over (state, state2), ``R_cost`` over (input, input2), and ``N_cost`` over
         (state, input), with the batch dims of the arguments.
+
+    See Also
+    --------
+    lqrd : The regulator that minimizes this cost.
+    lqr_gains : The regulators of a sweep.
+
+    Examples
+    --------
+    An integrator moves as x0 + u t. Over 3 s, the integral of x² + u² is
+    3 x0² + 12 u² + 2 (4.5 x0 u).
+
+    >>> cost = vl.discretize_cost(ct.ss(0, 1, 1, 0), 3.0, Q=1, R=1)
+    >>> [round(cost[name].item(), 12) for name in ("Q_cost", "R_cost", "N_cost")]
+    [3.0, 12.0, 4.5]
     """
     problem, rules, lines = read_cost(
         named_batch(), sys, dt, (Q, R, N), input_delay, disturbance_indices
@@ -129,6 +144,9 @@ def lqrd(
 ) -> Regulator:
     """Design the discrete regulator that minimizes a continuous cost, as MATLAB's ``lqrd`` does.
 
+    The cost is the integral of ``x' Q x + u' R u + 2 x' N u`` over all time, with u held constant
+    over each step. So it counts what the state does between the samples too.
+
     Parameters
     ----------
     sys, dt
@@ -136,8 +154,9 @@ def lqrd(
     Q, R, N : array_like
         The weights, as for `discretize_cost`.
     input_delay, disturbance_indices : optional
-        As for `discretize_cost`. K then fits `c2d` and `kalmd` with the same keywords: it has a
-        row for each actuator, and acts on the plant's states and then the past inputs.
+        As for `discretize_cost`. Give `c2d` and `kalmd` the same values, and their states match K.
+        K has a row for each control input, and columns for the plant's states and then the past
+        inputs.
 
     Returns
     -------
@@ -152,11 +171,22 @@ def lqrd(
     ------
     ValueError
         If the plant is not stabilizable, no stabilizing regulator is optimal, or rounding would
-        leave no right digit. The message names the states concerned.
+        leave no correct digit. The message names the states concerned.
 
     See Also
     --------
     lqr_gains : The same for a sweep.
+    discretize_cost : The discrete weights that this uses.
+    kalmd : The filter that supplies the state.
+
+    Examples
+    --------
+    For an integrator with unit weights, the continuous regulator has K = 1 and S = 1. Holding the
+    input for a second calls for a lower gain, and costs 4% more.
+
+    >>> K, S, E = vl.lqrd(ct.ss(0, 1, 1, 0), 1.0, Q=1, R=1)
+    >>> K.round(3), S.round(3)
+    (array([[0.649]]), array([[1.041]]))
     """
     empty = one_item("For a sweep, use lqr_gains.")
     given = read_cost(
@@ -185,11 +215,11 @@ def lqr_gains(
     Parameters
     ----------
     sys, dt, Q, R, N, input_delay, disturbance_indices
-        As for `discretize_cost`. Any of them may have batch dims, which are crossed by name.
-        Chunked input gives a lazy result.
+        As for `discretize_cost`. They may have batch dims, which combine as in `c2d_batch`. If an
+        argument is backed by dask, the result is lazy.
     on_error : {"raise", "nan"}
         With "nan", an item that has bad entries or no regulator becomes NaN, and one
-        `RuntimeWarning` tells of them all.
+        `RuntimeWarning` counts such items.
 
     Returns
     -------
@@ -204,8 +234,11 @@ def lqr_gains(
 
     Examples
     --------
-    >>> vl.lqr_gains((0, 1, 1, 0), [0.01, 1.0], Q=1, R=1).K.values.ravel().round(3)
-    array([0.995, 0.649])
+    As the step shrinks, an integrator's gain tends to that of the continuous regulator, which is 1.
+
+    >>> gains = vl.lqr_gains(ct.ss(0, 1, 1, 0), [1.0, 0.1, 0.01], Q=1, R=1)
+    >>> gains.K.values.ravel().round(3)
+    array([0.649, 0.952, 0.995])
     """
     tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
     given = read_cost(

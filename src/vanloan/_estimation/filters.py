@@ -35,55 +35,72 @@ def kalman_filter(
 ) -> xr.Dataset:
     """Estimate the state at each time of a log, from the readings up to that time.
 
-    Each step between two times is discretized exactly, so the times may be irregular, repeated
-    or unsorted. Rows of one time are taken one after another.
+    A log is a table of readings, with a row for each time and a column for each output. The model
+    is continuous, and each step between two times is discretized exactly. So the times may be
+    irregular, repeated or unsorted. Rows with the same time are used one after another. See
+    :doc:`/logs`.
 
     Parameters
     ----------
     sys : system or model dataset
-        The continuous model, as for `c2d_batch`. A matrix with the log's own dim, or with the dim
-        ``time``, varies in time: row k holds at sample k and over the step after it.
+        The continuous model, as for `c2d_batch`. For a model that varies in time, give a matrix the
+        log's own dim, or the dim ``time``. Its entry k holds at sample k and over the next step.
     y : pandas.Series, pandas.DataFrame, xarray.DataArray, xarray.Dataset or array_like
-        The log. Columns are matched to the outputs by name, and spare ones are ignored. Outputs
-        without names of their own go by position. NaN is a missing reading, so a row of NaN asks
-        for an estimate at that time. Other dims are a batch of logs, which dask may chunk.
+        The log. Columns are matched to the outputs by name, and spare ones are ignored. If the
+        outputs have no names, columns are matched by position. NaN is a missing reading, so add a
+        row of NaN to get an estimate at that time. Any further dims make a batch of logs, which may
+        be backed by dask.
     L, Q, M, R, Rd, N, disturbance_indices
-        As for `c2d`. ``R`` becomes R/dt of the step to the next later time, so for a sensor whose
-        error does not depend on the rate, pass ``Rd``. A Series, a DataFrame or an array with
-        the log's rows gives each row its own variances.
+        The noise, as for `c2d`. Most sensors have the same error at any rate: give its variance as
+        ``Rd``. A density ``R`` is divided by the step to the next later time. To give each row its
+        own variances, pass a Series, a DataFrame or an array with the log's rows.
     u : array_like, pandas or xarray object, str or list of str, optional
-        The known inputs, each held over the step after its row: a row for each sample, one row
-        for all, or the names of columns of ``y``. The default is zero.
+        The known inputs: a row for each sample, one row for all, or the names of columns of ``y``.
+        Each is held over the step after its row. The default is zero.
     time : array_like or str, optional
-        The times, or the name of their column. The default is the log's index or coordinate. They
-        are datetimes, timedeltas or ISO text, for a model in seconds, or else numbers in the
-        model's unit of time.
+        The times, or the name of their column. The default is the log's index or coordinate.
+        Numbers are in the model's unit of time. With datetimes, timedeltas or ISO text, that unit
+        must be the second.
     x0, P0 : array_like, optional
         The mean and the covariance of the state at the first time, before its reading. The mean
-        is zero by default. Without ``P0``, a stable model starts from its stationary covariance,
-        and any other starts unknown. An infinite variance in ``P0`` makes that state unknown.
+        is zero by default. An infinite variance in ``P0`` says that nothing is known of that state.
+        Without ``P0``, a stable model starts from its stationary covariance, and any other model
+        starts with every state unknown.
 
     Returns
     -------
     xarray.Dataset
-        It has the log's times, in the log's order, and in UTC if they had a zone. ``x`` and ``P``
-        are the state and its covariance, which is infinite until the data fix it. ``y`` is
-        ``C x + D u``, and ``y_std`` its deviation, without the sensor's noise. ``y_measured`` has
-        the readings. ``innovation`` is each reading less its prediction, and ``innovation_std``
-        the deviation expected of that. ``nis`` is the normalized innovation squared, whose mean
-        should be the number of readings in a row. It and ``innovation`` are NaN where there is no
-        reading. ``log_likelihood`` is as the function of that name gives it.
+        The estimates at the log's times, in the log's order. Times that had a zone are in UTC.
+
+        * ``x``, ``P``: the state and its error covariance. The variance of an unknown state is
+          infinite until the readings determine it, and its ``x`` means nothing until then.
+        * ``y``, ``y_std``: the estimated output ``C x + D u``, and its standard deviation, which
+          does not include the sensor's noise.
+        * ``y_measured``: the readings.
+        * ``innovation``, ``innovation_std``: each reading less its prediction, and the standard
+          deviation that the model expects of that difference.
+        * ``nis``: the normalized innovation squared. If the model is right, its mean is the number
+          of readings in a row. It and ``innovation`` are NaN where there is no reading.
+        * ``log_likelihood``: what `log_likelihood` returns.
 
     See Also
     --------
-    kalman_smoother, fit_noise, plot_estimates, kalman_gains
+    kalman_smoother : Use the later readings too.
+    fit_noise : Find Q and R from the log.
+    plot_estimates : Draw the result.
+    kalman_gains : The steady-state filter for a fixed step.
 
     Examples
     --------
+    A random walk starts unknown, so the first estimate is the first reading. After 2 s the variance
+    is 1 + 2, against the sensor's 1, so the gain is 3/4. The last row is a prediction.
+
     >>> walk = vl.models.integrator_chain(1, q=1.0)
     >>> result = vl.kalman_filter(walk, [3.0, 7.0, np.nan], Rd=1.0, time=[0, 2, 5])
-    >>> result.x.values.ravel(), result.P.values.ravel()
-    (array([3., 6., 6.]), array([1.  , 0.75, 3.75]))
+    >>> result.x.values.ravel().round(9)
+    array([3., 6., 6.])
+    >>> result.P.values.ravel().round(9)
+    array([1.  , 0.75, 3.75])
     """
     noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
     return _estimates("filter", *read_all(sys, y, noise, disturbance_indices, u, time, x0, P0))
@@ -120,14 +137,17 @@ def kalman_smoother(
 
     See Also
     --------
-    kalman_filter, fit_noise, plot_estimates
+    kalman_filter : Use only the readings up to each time.
+    fit_noise : Find Q and R from the log.
+    plot_estimates : Draw the result.
 
     Examples
     --------
-    A row of NaN interpolates.
+    A row of NaN asks for an estimate between two readings.
 
     >>> walk = vl.models.integrator_chain(1, q=1.0)
-    >>> vl.kalman_smoother(walk, [3.0, np.nan, 7.0], Rd=1.0, time=[0, 1, 2]).x.values.ravel()
+    >>> result = vl.kalman_smoother(walk, [3.0, np.nan, 7.0], Rd=1.0, time=[0, 1, 2])
+    >>> result.x.values.ravel().round(9)
     array([4., 5., 6.])
     """
     noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
@@ -152,9 +172,12 @@ def log_likelihood(
 ) -> xr.DataArray:
     """Return the logarithm of the probability density of a log's readings, under a model.
 
-    It keeps nothing for each sample, so a log may be very long. With an unknown start, it is the
-    diffuse likelihood of Durbin and Koopman, as in statsmodels. That holds a constant which depends
-    on the units of the states, so compare it only between models with the same unknown states.
+    Use it to compare models: the larger it is, the better the model explains the log. It runs the
+    Kalman filter without storing the estimates, so the log may be very long.
+
+    If some states start unknown (see ``P0`` in `kalman_filter`), the result is the diffuse
+    likelihood of Durbin and Koopman, as in statsmodels. It then includes a constant that depends on
+    the units of those states, so compare only models that have the same unknown states.
 
     Parameters
     ----------
@@ -168,10 +191,14 @@ def log_likelihood(
 
     See Also
     --------
-    fit_noise, fit, kalman_filter
+    fit_noise : Maximize it over the noise variances.
+    fit : Maximize it over any parameters.
+    kalman_filter : The estimates as well.
 
     Examples
     --------
+    Of three noise densities, the middle one explains these two readings best.
+
     >>> q = xr.DataArray([0.1, 1.0, 10.0], dims="q")
     >>> walk = vl.models.integrator_chain(1, q)
     >>> vl.log_likelihood(walk, [3.0, 5.0], Rd=1.0, time=[0, 2]).values.round(2)

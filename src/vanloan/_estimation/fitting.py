@@ -24,7 +24,32 @@ from .timeline import as_log, read_timeline
 
 
 class Fit(NamedTuple):
-    """The model dataset of greatest likelihood, and a dataset of its parameters' estimates."""
+    """A model fitted to a log, as `fit` and `fit_noise` return it.
+
+    Attributes
+    ----------
+    model : xarray.Dataset
+        The model with the fitted values, ready for `kalman_filter` or `c2d`.
+    estimates : xarray.Dataset
+        The ``value`` and ``std_error`` of each parameter, along the dim ``parameter``. It also has
+        their ``covariance``, and the ``log_likelihood`` of the fitted model.
+
+    See Also
+    --------
+    fit_noise : Fit the noise variances.
+    fit : Fit any parameters.
+
+    Examples
+    --------
+    For a random walk that is read exactly each second, the best Q is the mean square of its moves.
+
+    >>> walk = vl.models.integrator_chain(1, q=1.0)
+    >>> result = vl.fit_noise(walk, [0.0, 2.0, 0.0, 2.0, 4.0], Rd=0.0, time=range(5))
+    >>> round(result.model.Q.item(), 2)
+    4.0
+    >>> round(result.estimates.std_error.sel(parameter="Q[w]").item(), 1)
+    2.8
+    """
 
     model: xr.Dataset
     estimates: xr.Dataset
@@ -57,9 +82,9 @@ def fit_noise(
 ) -> Fit:
     """Find the Q, and the R or Rd, under which a log is most likely.
 
-    It starts from the noise that is given, and scales each variance. Zeros and correlations stay,
-    and so does ``P0``. Many logs share one fit. A `RuntimeWarning` names the variances that did
-    not converge, that went to zero, or that the data cannot tell apart.
+    The noise that you give is the first guess, and each variance on its diagonal is fitted. A
+    variance of zero stays zero, and correlation coefficients and ``P0`` do not change. A batch of
+    logs gives one fit for them all.
 
     Parameters
     ----------
@@ -72,15 +97,26 @@ def fit_noise(
         The model with the fitted noise, ready for `kalman_filter`.
     estimates : xarray.Dataset
         ``value`` and ``std_error`` over the dim ``parameter``, their ``covariance``, and the
-        ``log_likelihood``. A parameter is named as ``Q[w]`` or ``Rd[pos]``. For a variance that
-        differs between rows or logs, it is the factor on them all, as in ``Rd[pos] factor``.
+        ``log_likelihood``. Parameters have names such as ``Q[w]`` and ``Rd[pos]``. If the given
+        variance differs between rows or logs, one factor on all its values is fitted, and has a
+        name such as ``Rd[pos] factor``.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some variances did not converge, went to zero, or cannot be told apart by the data. The
+        message names them.
 
     See Also
     --------
-    fit, log_likelihood, kalman_smoother
+    fit : Fit other parameters too, such as a time constant.
+    log_likelihood : What is maximized.
+    kalman_smoother : Estimate the state with the fitted model.
 
     Examples
     --------
+    A random walk of density 4 is read with a variance of 9. A hundred samples find both roughly.
+
     >>> rng = np.random.default_rng(0)
     >>> y = np.cumsum(2 * rng.normal(size=100)) + 3 * rng.normal(size=100)
     >>> walk = vl.models.integrator_chain(1, q=1.0)
@@ -132,18 +168,18 @@ def fit(
 ) -> Fit:
     """Find the parameters of a model under which a log is most likely.
 
-    The search is local, so start a frequency near its true value. Many logs share one fit. A
-    `RuntimeWarning` names the parameters that did not converge, that went to zero or to a bound,
-    or that the data cannot tell apart.
+    The search climbs from ``start`` to a local maximum of the likelihood. A frequency usually has
+    many of those, so start it near its true value. A batch of logs gives one fit for them all.
 
     Parameters
     ----------
     build : callable
-        ``build(**start)`` returns a model dataset, with its ``R`` or ``Rd``.
+        A function that takes the parameters by name, as in ``build(**start)``, and returns a model
+        dataset that includes its ``R`` or ``Rd``.
     y, u, time, x0, P0
         As for `kalman_filter`.
     start : dict
-        The first value of each parameter.
+        The first guess of each parameter, by name.
     bounds : dict, optional
         ``(low, high)`` for some of the parameters, with None for no limit. Any other parameter
         keeps the sign of its start, and one that starts at zero is free.
@@ -155,12 +191,21 @@ def fit(
     estimates : xarray.Dataset
         As for `fit_noise`, with the names in ``start``.
 
+    Warns
+    -----
+    RuntimeWarning
+        If some parameters did not converge, went to zero or to a bound, or cannot be told apart by
+        the data. The message names them.
+
     See Also
     --------
-    fit_noise, log_likelihood
+    fit_noise : Fit only the noise variances, with no function to write.
+    log_likelihood : What is maximized. Give it a sweep to look for other maxima.
 
     Examples
     --------
+    Recover the size and the time constant of a simulated bias, to within three standard errors.
+
     >>> def build(sigma, tau):
     ...     return vl.models.gauss_markov(sigma, tau).assign(Rd=0.01)
     >>> log = vl.simulate(vl.c2d_batch(build(2.0, 5.0), 1.0), steps=100, rng=0).y

@@ -22,9 +22,10 @@ MANY_POINTS = 2000  # beyond these, the dots are smaller, and are stored as an i
 def plot_estimates(result: xr.Dataset, *, axes: Any = None) -> Any:
     """Show a log's readings, the estimate of each output, and its 95% band.
 
-    For a filter, each output also gets its innovations, divided by their deviations. If the noise
-    fits, they look white, their RMS is 1, and 95% lie between the dashed lines. If they are
-    larger, Q or the sensor noise is too small. If they wander, Q is too small beside the other.
+    For a filter, each output gets a second plot: its innovations, divided by their standard
+    deviations. If Q and the sensor noise are right, these look like white noise with an RMS of 1,
+    and 95% lie between the dashed lines. If they are larger, Q or the sensor noise is too small. If
+    they drift slowly, Q is too small compared with the sensor noise.
 
     Parameters
     ----------
@@ -42,7 +43,8 @@ def plot_estimates(result: xr.Dataset, *, axes: Any = None) -> Any:
 
     See Also
     --------
-    kalman_filter, kalman_smoother
+    kalman_filter, kalman_smoother : These give the result to draw.
+    fit_noise : Find a better Q and R.
 
     Examples
     --------
