@@ -1,8 +1,15 @@
 """Ready-made noise models, and ways to build and combine models.
 
-Each function returns a continuous model dataset, for `vanloan.c2d_batch`. A parameter of a
-ready-made model is a number, or a DataArray whose dims become a sweep. Its outputs are its first
-state on each axis, so sensor noise can be added with ``R`` or ``Rd``.
+Each function returns a *model dataset*: an xarray dataset that holds a continuous system and its
+noise, as labelled matrices such as ``A``, ``C``, ``L`` and ``Q``. Pass it in place of a system to
+`vanloan.c2d`, `vanloan.c2d_batch` or `vanloan.kalman_filter`.
+
+The ready-made models are `integrator_chain`, `gauss_markov`, `singer` and `matern`. To sweep a
+noise level or a time scale, pass it as a DataArray. Their output is the first state on each axis.
+They have no sensor noise, so add that with ``R`` or ``Rd``:
+
+>>> list(vl.c2d_batch(vl.models.integrator_chain(2, q=0.1), 0.5, Rd=4.0))
+['Ad', 'Cd', 'Qd', 'Md', 'Rd', 'Rd_output']
 """
 
 # Read _processes.py first: a new model goes there, and into __all__ and docs/api.rst.

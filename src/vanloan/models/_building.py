@@ -49,23 +49,25 @@ def from_system(
 
     Parameters
     ----------
-    sys : system, model dataset, or list or dict of like systems
+    sys : system, model dataset, or list or dict of systems
         A continuous system, as for `~vanloan.c2d_batch`. The noise that is given here overrides a
         model dataset's own.
     L, Q, M, R, Rd, N, disturbance_indices
-        As for `~vanloan.c2d_batch`. The disturbances' columns of B become ``L``, and their columns
-        of D become ``H`` unless they are zero.
+        As for `~vanloan.c2d_batch`. With ``disturbance_indices``, those columns of B become ``L``.
+        Those of D, unless they are zero, become ``H``, through which w reaches y directly.
 
     Returns
     -------
     xarray.Dataset
-        The model, with the system's labels and name. That of a transfer function has the attribute
-        ``arbitrary_states``, and like the transfer function takes no ``L`` later.
+        The model, with the system's labels and name. The states of a transfer function are an
+        arbitrary choice, so its model has the attribute ``arbitrary_states``, and cannot be given
+        an ``L`` later.
 
     See Also
     --------
     sweep : A model for each value of some parameters.
     parallel : The sum of several models.
+    vanloan.c2d_batch : Discretize the model.
 
     Examples
     --------
@@ -88,13 +90,13 @@ def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
     Parameters
     ----------
     build : callable
-        Takes one value of each parameter, by name, and returns a continuous system or a model
-        dataset. These must be alike, and are matched by their labels. An error that it raises
-        keeps its type, and gains the parameters' values.
+        A function that takes one value of each parameter, by name, and returns a continuous system
+        or a model dataset. Its results must have the same states, inputs and outputs, which are
+        matched by label. If it raises an error, the parameters' values are added to that error.
     **values : sequence, dict, xarray.DataArray or scalar
-        A sequence becomes a dim with the keyword's name, and so does a dict, whose keys label its
-        values. A DataArray keeps its own dims, so that draws along one dim go together. A scalar
-        is passed to every call.
+        The values of each parameter. A sequence becomes a dim with the keyword's name, and so does
+        a dict, whose keys label its values. A DataArray keeps its own dims, so parameters that
+        share a dim vary together, as random draws should. A scalar is passed to every call.
 
     Returns
     -------
@@ -104,15 +106,21 @@ def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
 
     See Also
     --------
-    from_system : Adds noise to a system, or to a whole sweep.
+    from_system : Add noise to a system, or to a whole sweep.
+    vanloan.c2d_batch : Discretize every model of the sweep.
 
     Examples
     --------
+    B does not depend on the stiffness, so it has no dim ``k``.
+
     >>> def spring(m, k):
     ...     return ct.ss([[0, 1], [-k / m, 0]], [[0], [1 / m]], [[1, 0]], 0)
     >>> model = vl.models.sweep(spring, m=[0.5, 1.0], k=[1.0, 4.0, 9.0])
     >>> model.A.dims, model.B.dims
     (('m', 'k', 'state', 'state2'), ('m', 'state', 'input'))
+    >>> model.A.sel(m=0.5, k=4.0).values
+    array([[ 0.,  1.],
+           [-8.,  0.]])
     """
     if not callable(build) or hasattr(build, "ninputs"):  # python-control's systems are callable
         raise ArgumentError(

@@ -23,11 +23,15 @@ def color(
 ) -> xr.Dataset:
     """Drive a model's disturbances with the outputs of another, for coloured noise.
 
+    A Kalman filter needs white process noise. If a disturbance is correlated in time, describe it
+    as the output of a second model that is driven by white noise. This joins the two into one.
+
     Parameters
     ----------
     model : system or model dataset
-        A model dataset has its disturbances in ``L``. Its own ``Q`` is replaced, not added to.
-        A system's disturbances add to its inputs, as in `control.lqe`, unless you say otherwise.
+        The model that is disturbed. In a model dataset, the disturbances enter through its ``L``,
+        and its own ``Q`` is discarded. In a system, they add to the inputs by default, as in
+        `control.lqe`.
     shaping : system or model dataset, or a list of them
         A noise model, such as `gauss_markov`, with an output for each disturbance, in order. A
         system is a shaping filter, with white noise of unit density on each input. A list is
@@ -38,18 +42,25 @@ def color(
     Returns
     -------
     xarray.Dataset
-        The model's states, then the shaping's. A label that is taken gets the name of the
-        disturbance that its model drives in front. Inputs, outputs and sensor noise are kept.
+        A model with the states of ``model``, and then those of ``shaping``. If a new state's label
+        is already in use, the disturbance's name is put in front, as in ``w_bias``. Inputs, outputs
+        and sensor noise are those of ``model``.
 
     See Also
     --------
     parallel : For noise that is added to the outputs.
+    gauss_markov, matern : Ready-made models for ``shaping``.
 
     Examples
     --------
+    A constant-velocity model whose acceleration is a Gauss-Markov process is Singer's model.
+
     >>> drift = vl.models.gauss_markov(sigma=1.0, tau=20.0)
-    >>> list(vl.models.color(vl.models.integrator_chain(2, q=0.0), drift).state.values)
+    >>> model = vl.models.color(vl.models.integrator_chain(2, q=0.0), drift)
+    >>> model.state.values.tolist()
     ['pos', 'vel', 'bias']
+    >>> np.allclose(model.A.values, vl.models.singer(sigma=1.0, tau=20.0).A.values)
+    True
     """
     listed = isinstance(shaping, list | tuple) and is_collection(shaping, several=True)
     shapings = shaping if listed else [shaping]

@@ -16,12 +16,15 @@ from .._inputs.tables import rows_as_pandas
 def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     """Return the spectral density to pass as ``Q`` or ``R``, from one description of white noise.
 
+    Give either ``density``, as from a datasheet, or ``sample_std`` and ``dt``, as from a recording.
+    :doc:`/units` works through a gyro and an accelerometer.
+
     Parameters
     ----------
     density : float, array_like or xarray.DataArray, optional
-        A two-sided noise density, in units/√Hz, or a random walk coefficient, in units/√s. Convert
-        it to seconds first, unless it is a quantity, and divide a one-sided density by √2. The
-        result is its square.
+        A two-sided noise density, in units/√Hz, or a random walk coefficient, in units/√s. The
+        result is its square. Divide a one-sided density by √2 first. A plain number must be in
+        terms of seconds, so divide a figure per √h by 60. A pint or astropy quantity is converted.
     sample_std : float, array_like or xarray.DataArray, optional
         The standard deviation of samples of the noise itself, in place of ``density``. The result
         is ``sample_std**2 * dt``.
@@ -30,11 +33,19 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
 
     Returns
     -------
-    float, numpy.ndarray or xarray.DataArray
+    float, numpy.ndarray, pandas object or xarray.DataArray
         One density for each value given. A vector serves as a diagonal ``Q`` or ``R``.
+
+    See Also
+    --------
+    c2d : Takes the result as ``Q`` or ``R``.
+    vanloan.models.gauss_markov : For a bias that wanders, which is not white noise.
 
     Examples
     --------
+    A noise of 0.5 units/√Hz, sampled at 64 Hz, has a standard deviation of 0.5 √64 = 4. So these
+    two describe the same noise.
+
     >>> vl.psd(density=0.5), vl.psd(sample_std=4.0, dt=1 / 64)
     (0.25, 0.25)
     """

@@ -40,16 +40,18 @@ def linearize(
         A = \partial f / \partial x, \quad B = \partial f / \partial u, \quad
         C = \partial g / \partial x, \quad D = \partial g / \partial u
 
-    The model describes deviations from the points. Each entry is good to about 1e-8, whatever the
-    units of the states. That takes some 50 calls of f and g for each state and input at each point.
+    The model describes deviations from the points. The derivatives are found numerically, each to
+    about 1e-8, whatever the units of the states. That takes some 50 calls of f and g for each state
+    and input at each point.
 
     Parameters
     ----------
     sys : control.NonlinearIOSystem
         A continuous system. A linear one gives its own matrices.
     x : array_like, control.TimeResponseData or control.OperatingPoint
-        One state, or a row for each point. Labelled states are matched by name. A response also
-        supplies ``u``, ``time`` and ``params``, and a DataArray or a frame its times.
+        One state, or a row for each point. Labelled states are matched by name. A simulated
+        response also supplies ``u``, ``time`` and ``params``. A DataArray or a DataFrame also
+        supplies its times.
     u : array_like, optional
         One input for all points, or a row for each. The default is zero.
     time : float or array_like, optional
@@ -61,8 +63,8 @@ def linearize(
     Returns
     -------
     xarray.Dataset
-        A model without noise: add that with `from_system`. Rows of points give the dim ``time``,
-        which the matrices that vary have, and ``A`` if none does.
+        A model without noise: add that with `from_system`. Along a trajectory, the matrices that
+        vary have the dim ``time``. If none varies, ``A`` has that dim all the same.
 
     Warns
     -----
@@ -71,10 +73,14 @@ def linearize(
 
     See Also
     --------
-    vanloan.compose : Joins the steps along a trajectory into one.
+    from_system : Add noise to the model.
+    vanloan.c2d_batch : Discretize it at each point.
+    vanloan.compose : Join the steps along a trajectory into one.
 
     Examples
     --------
+    At 60 degrees, a pendulum is half as stiff as at rest.
+
     >>> swing = ct.nlsys(lambda t, x, u, p: [x[1], u[0] - 9.81 * np.sin(x[0])], states=2, inputs=1)
     >>> vl.models.linearize(swing, [np.pi / 3, 0]).A.values.round(9)
     array([[ 0.   ,  1.   ],

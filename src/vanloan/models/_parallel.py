@@ -24,24 +24,30 @@ def parallel(*models: Any) -> xr.Dataset:
     Parameters
     ----------
     *models : system or model dataset
-        Continuous models. Their batch dims are crossed by name, as in `~vanloan.c2d_batch`.
+        Continuous models. Their batch dims combine as in `~vanloan.c2d_batch`.
 
     Returns
     -------
     xarray.Dataset
-        The states, disturbances and sensor noises of each model in turn. A label that several use
-        gets its model's name or position in front. Noise that a model lacks is zero.
+        One model, with the states, disturbances and sensor noises of each model in turn. If several
+        use the same label, the model's name or position is put in front. Noise that a model lacks
+        is zero.
 
-        The outputs are those of the first model that has the most, and names them. Another
-        model's are added to those of the same names, or by position if it shares no name.
-        Inputs of the same name are one input, and inputs without names go by position.
+        The model with the most outputs gives the sum its outputs. In a tie, that is the first whose
+        outputs have names. Each other model's outputs are added to those of the same names, or by
+        position if it shares no name.
+
+        Inputs of the same name become one input. Inputs without names are matched by position.
 
     See Also
     --------
     color : One model driven by the outputs of another.
+    from_system : Give a system its noise before adding it.
 
     Examples
     --------
+    A sensor reads the position plus its own bias.
+
     >>> trend, bias = vl.models.integrator_chain(2, q=0.1), vl.models.gauss_markov(1.0, 20.0)
     >>> vl.models.parallel(trend, bias).C.to_pandas()
     state   pos  vel  bias

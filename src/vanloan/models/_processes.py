@@ -26,18 +26,36 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
     Parameters
     ----------
     order : int
-        The states on each axis: 1 is a random walk, 2 constant velocity, 3 constant acceleration.
+        The number of states on each axis: 1 for a random walk, 2 for a constant-velocity model, 3
+        for a constant-acceleration model.
     q : float or xarray.DataArray
-        The noise's spectral density, in the last state's units squared per second. It is a
-        variance, not a deviation.
+        The noise's spectral density: the variance that the last state gains per second. It is in
+        squared units, unlike a standard deviation.
     axes : int
-        How many independent copies to make.
+        How many independent copies to make, such as 2 for motion in a plane.
 
     Returns
     -------
     xarray.Dataset
-        The states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ... With more axes
-        they run ``pos_x``, ``vel_x``, ..., ``pos_y``, ...
+        The model. Its states are ``pos``, ``vel``, ``acc``, ``jerk``, ``snap``, ``d5``, ..., and
+        its output is ``pos``. With two or three axes they run ``pos_x``, ``vel_x``, ..., ``pos_y``,
+        ..., and with more the axes are numbered from 0.
+
+    See Also
+    --------
+    singer : A target whose acceleration decays.
+    vanloan.psd : Get ``q`` from a datasheet.
+    vanloan.c2d_batch : Discretize the model.
+
+    Examples
+    --------
+    The constant-velocity model's Qd is q times ``[[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]``.
+
+    >>> vl.c2d_batch(vl.models.integrator_chain(2, q=2.0), 3.0).Qd.values.round(12)
+    array([[18.,  9.],
+           [ 9.,  6.]])
+    >>> vl.models.integrator_chain(2, q=2.0, axes=2).state.values.tolist()
+    ['pos_x', 'vel_x', 'pos_y', 'vel_y']
     """
     order, axes = _counts(order, axes)
     (q,) = _sweeps(q=parameter("q", q))
@@ -48,8 +66,8 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
 def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
     r"""Return the first-order Gauss-Markov process, the usual model of a wandering bias.
 
-    Its autocovariance is :math:`\sigma^2 e^{-|t| / \tau}`, so its density is
-    :math:`q = 2 \sigma^2 / \tau`.
+    Its autocovariance is :math:`\sigma^2 e^{-|t| / \tau}`, and the white noise that drives it has
+    the spectral density :math:`q = 2 \sigma^2 / \tau`.
 
     Parameters
     ----------
@@ -61,7 +79,23 @@ def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The one state is ``bias``.
+        The model. Its one state, which is also its output, is ``bias``.
+
+    See Also
+    --------
+    parallel : Add the bias to another model's output.
+    color : Drive another model with it.
+    matern : Smoother processes of the same family.
+
+    Examples
+    --------
+    Over one time constant the bias decays by 1/e. Over a long step its variance reaches sigma².
+
+    >>> bias = vl.models.gauss_markov(sigma=3.0, tau=20.0)
+    >>> round(vl.c2d_batch(bias, 20.0).Ad.item(), 4)
+    0.3679
+    >>> round(vl.c2d_batch(bias, 1000.0).Qd.item(), 9)
+    9.0
     """
     return _gauss_markov_chain("gauss_markov", ["bias"], sigma, tau, 1)
 
@@ -72,7 +106,8 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
     Parameters
     ----------
     sigma : float or xarray.DataArray
-        The standard deviation of the acceleration. The density is ``2 * sigma**2 / tau``.
+        The standard deviation of the acceleration. The white noise that drives it has the spectral
+        density ``2 * sigma**2 / tau``.
     tau : float, timedelta or xarray.DataArray
         How long a manoeuvre lasts, in seconds.
     axes : int
@@ -81,7 +116,23 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The states are ``pos``, ``vel`` and ``acc``, named for more axes as in `integrator_chain`.
+        The model. Its states are ``pos``, ``vel`` and ``acc``, and its output is ``pos``. With more
+        axes they are named as in `integrator_chain`.
+
+    See Also
+    --------
+    integrator_chain : Constant-velocity and constant-acceleration targets.
+    gauss_markov : The acceleration alone.
+
+    Examples
+    --------
+    >>> target = vl.models.singer(sigma=3.0, tau=20.0)
+    >>> target.A.values.round(12)
+    array([[ 0.  ,  1.  ,  0.  ],
+           [ 0.  ,  0.  ,  1.  ],
+           [ 0.  ,  0.  , -0.05]])
+    >>> round(target.Q.item(), 12)
+    0.9
     """
     _, axes = _counts(3, axes)
     return _gauss_markov_chain("singer", _MOTION[:3], sigma, tau, axes)
@@ -106,7 +157,24 @@ def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The states are the process ``f`` and its derivatives ``df``, ``d2f``, ...
+        The model. Its states are the process ``f``, which is the output, and its derivatives
+        ``df``, ``d2f``, ...
+
+    See Also
+    --------
+    gauss_markov : The same process as ``nu=0.5``.
+    vanloan.kalman_smoother : Gaussian process regression with this model.
+    vanloan.fit : Find ``sigma`` and ``length`` from data.
+
+    Examples
+    --------
+    One exact reading of 1 gives the autocorrelation as the estimate at other times. Here λ is 1, so
+    that is (1 + t) exp(-t).
+
+    >>> process = vl.models.matern(1.5, sigma=2.0, length=np.sqrt(3))
+    >>> result = vl.kalman_smoother(process, [1.0, np.nan, np.nan], Rd=0.0, time=[0, 1, 2])
+    >>> result.y.values.ravel().round(4)
+    array([1.    , 0.7358, 0.406 ])
     """
     nu = lone_number(nu)
     if not (isinstance(nu, numbers.Real) and 0 < float(nu) < 100 and float(nu) % 1 == 0.5):
