@@ -1,12 +1,12 @@
 """Sphinx settings. Nothing here may need the network, which rules out intersphinx."""
 
-from importlib.metadata import version as installed_version
-
 from docutils import nodes
 from latex2mathml.converter import convert
 
+import vanloan
+
 project = "vanloan"
-release = version = installed_version(project)
+release = version = vanloan.__version__
 
 extensions = [
     "sphinx.ext.autodoc",
@@ -31,7 +31,7 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
-html_title = "vanloan"
+html_title = f"vanloan {version}"
 html_show_copyright = False
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6}

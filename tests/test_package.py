@@ -34,6 +34,12 @@ def test_a_missing_extra_is_named():
     assert "vanloan[verify]" in output
 
 
+def test_the_version_is_the_installed_one(capsys):
+    assert vl.__version__ == metadata("vanloan")["Version"]
+    vl.show_config()
+    assert f"vanloan: {vl.__version__}\n" in capsys.readouterr().out
+
+
 def test_the_package_is_marked_as_typed():
     assert Path(vl.__file__).with_name("py.typed").exists()
 

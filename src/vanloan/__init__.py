@@ -17,6 +17,7 @@ from ._estimation.fitting import Fit, fit, fit_noise
 from ._estimation.plots import plot_estimates
 from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d
+from ._version import __version__ as __version__
 from .models._density import psd
 
 __all__ = [

@@ -5,6 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from ._core.exponential import DEFAULT_ENGINE, thread_count
 from ._kernel import BUILT, WHY_MISSING, kernel
+from ._version import __version__
 
 
 def show_config() -> None:
@@ -12,13 +13,17 @@ def show_config() -> None:
 
     Use it to see whether the compiled kernel was built, and paste it into a bug report.
 
+    See Also
+    --------
+    discretize : Its ``engine`` argument chooses between the compiled kernel and NumPy.
+
     Examples
     --------
     >>> vl.show_config()
     vanloan: ...
     """
-    lines = {"vanloan": _version("vanloan"), "python": platform.python_version()}
-    lines |= {name: _version(name) for name in ("numpy", "scipy", "xarray", "control")}
+    lines = {"vanloan": __version__, "python": platform.python_version()}
+    lines |= {name: _installed(name) for name in ("numpy", "scipy", "xarray", "control")}
     lines |= {
         "engine": "compiled" if BUILT else f"numpy, since the kernel is missing ({WHY_MISSING})",
         "instruction set": kernel.INSTRUCTION_SET if BUILT else "that of NumPy's BLAS",
@@ -28,8 +33,8 @@ def show_config() -> None:
         print(f"{name}: {value}")
 
 
-def _version(package: str) -> str:
+def _installed(package: str) -> str:
     try:
         return version(package)
-    except PackageNotFoundError:  # run from sources, or from a frozen application
+    except PackageNotFoundError:  # as in a frozen application
         return "unknown"
