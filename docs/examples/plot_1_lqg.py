@@ -1,15 +1,17 @@
 """
-An LQG loop on a continuous plant
-=================================
+An LQG loop with a delay
+========================
 
-Balance a pendulum on a cart with a controller that runs at 25 Hz. The noise and the cost are both
-stated in continuous time, where they have physical units, so changing the rate needs no retuning.
+We balance a pendulum on a cart, with a controller that runs every 40 ms. Each command takes 56 ms
+to reach the motor, which is 1.4 steps. We design a Kalman filter and a regulator that allow for
+that delay exactly, and then see what it would cost to ignore it.
 """
 
 # %%
 # The plant
 # ---------
-# A force drives the cart, gusts push the pendulum, and two encoders measure both.
+# A force drives the cart, and gusts push the pendulum. Two encoders measure the cart's position and
+# the pendulum's tilt.
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -25,57 +27,74 @@ plant = ct.ss(
     states=["pos", "vel", "angle", "rate"],
     inputs=["force", "gust"],
     outputs=["cart", "tilt"],
-    name="pendulum",
 )
 dt = 0.04
-noise = {"disturbance_indices": ["gust"], "Q": vl.psd(density=0.02), "Rd": [2e-3**2, 1e-3**2]}
+
+# %%
+# The gusts are white noise, so they have a density, ``Q``. Each encoder has the same error in every
+# reading, so it has a variance, ``Rd``. :doc:`../units` explains the difference.
+
+noise = {"Q": vl.psd(density=0.02), "Rd": [2e-3**2, 1e-3**2]}
+
+# %%
+# The sampled plant
+# -----------------
+# ``disturbance_indices`` says that the gust is noise, and no actuator. The sampled plant gains two
+# states, which hold the commands that are still on their way.
+
+wiring = {"disturbance_indices": ["gust"], "input_delay": 0.056}
+sampled, bundle = vl.c2d(plant, dt, **noise, **wiring)
+print(sampled.state_labels)
 
 # %%
 # The filter and the regulator
 # ----------------------------
-# `~vanloan.kalmd` returns the filter as a system from the force and the measurements to the
-# estimates. `~vanloan.lqrd` minimizes the continuous cost, including what happens between samples.
+# `~vanloan.kalmd` gives the filter, as a system from the force and the readings to the estimates.
+# `~vanloan.lqrd` gives the gain that minimizes a continuous cost. Its ``Q`` and ``R`` are weights
+# on the states and on the force. With the same keywords, both have the sampled plant's states.
 
-estimator, gains = vl.kalmd(plant, dt, **noise)
-K, S, poles = vl.lqrd(plant[:, 0], dt, Q=[10, 1, 100, 1], R=0.1)
-print(gains.filter_gain.to_pandas().round(3))
+
+def design(**wiring):
+    estimator = vl.kalmd(plant, dt, **noise, **wiring).system
+    K = vl.lqrd(plant, dt, Q=[10, 1, 100, 1], R=0.1, **wiring).K
+    regulator = ct.ss([], [], [], -K, dt, inputs=estimator.output_labels, outputs="force")
+    return estimator, regulator
+
+
+controllers = {
+    "delay allowed for": design(**wiring),
+    "delay ignored": design(disturbance_indices=["gust"]),
+}
 
 # %%
 # Closing the loop
 # ----------------
-# The signal names match, so `control.interconnect` needs no wiring. With ``noise_inputs=True`` the
-# process noise enters the sampled plant as the inputs ``wd[0]`` to ``wd[3]``.
+# The signals' names match, so `control.interconnect` joins the three systems by itself. Both
+# controllers run on the plant that has the delay. A loop is stable if its largest pole is below 1.
 
-sampled, bundle = vl.c2d(plant, dt, **noise, noise_inputs=True)
-sampled.set_outputs(["true_cart", "true_tilt"])
-encoders = ct.ss(
-    [], [], [], np.hstack([np.eye(2), np.eye(2)]), dt,
-    inputs=["true_cart", "true_tilt", "vd[0]", "vd[1]"], outputs=["cart", "tilt"],
-)  # fmt: skip
-regulator = ct.ss([], [], [], -K, dt, inputs=estimator.output_labels, outputs="force")
-loop = ct.interconnect(
-    [sampled, encoders, estimator, regulator],
-    inplist=["wd", "vd"],
-    outlist=["true_cart", "pos_hat", "true_tilt", "angle_hat", "force"],
-)
+loops = {
+    name: ct.interconnect([sampled, *parts], inplist=["force"], outlist=["cart", "tilt", "force"])
+    for name, parts in controllers.items()
+}
+for name, loop in loops.items():
+    print(f"{name}: the largest pole has the size {abs(loop.poles()).max():.3f}")
 
-rng = np.random.default_rng(0)
-time = dt * np.arange(150)
-wd = rng.multivariate_normal(np.zeros(4), bundle.Qd.values, len(time))
-vd = rng.multivariate_normal(np.zeros(2), bundle.Rd_output.values, len(time))
-start = [0.1, 0, 0, 0] * 2  # of the plant, and of the filter
-cart, cart_hat, tilt, tilt_hat, force = ct.forced_response(
-    loop, time, np.hstack([wd, vd]).T, start
-).outputs
+# %%
+# We let the pendulum go at a tilt of 0.02 rad, which the filter does not know.
 
+time = dt * np.arange(50)
 figure, axes = plt.subplots(3, sharex=True, layout="constrained")
-for ax, true, estimate, label in zip(
-    axes, (cart, tilt), (cart_hat, tilt_hat), ("cart [m]", "tilt [rad]"), strict=False
-):
-    ax.plot(time, true, label="true")
-    ax.plot(time, estimate, ".", markersize=3, label="estimated")
-    ax.set_ylabel(label)
-axes[0].legend()
-axes[2].step(time, force, where="post")
-axes[2].set(xlabel="time [s]", ylabel="force [N]")
+for name, loop in loops.items():
+    start = np.zeros(loop.nstates)
+    start[sampled.state_labels.index("angle")] = 0.02
+    for ax, signal in zip(axes, ct.initial_response(loop, time, start).outputs, strict=True):
+        ax.step(time, signal, where="post", label=name)
+axes[0].set(ylabel="cart [m]", ylim=(-0.2, 0.2))
+axes[1].set(ylabel="tilt [rad]", ylim=(-0.1, 0.1))
+axes[2].set(ylabel="force [N]", ylim=(-6, 6), xlabel="time [s]")
+axes[0].set_title("Recovering from a tilt")
+axes[0].legend(loc="upper left")
 plt.show()
+
+# %%
+# :doc:`../delays` has more: delays on the outputs, one for each channel, and sweeps of them.

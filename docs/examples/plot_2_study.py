@@ -1,54 +1,76 @@
 """
-Choosing a sample rate
-======================
+A study of physical parameters and sample rate
+==============================================
 
-A pointing stage must know its angle to 40 µrad. How slowly may each of three sensors be sampled?
+A pointing stage must know its angle to within 40 µrad. We have yet to choose the inertia of its
+payload and the stiffness of its flexure. For each choice, how slowly may the controller run, and
+what are its gains?
 """
 
 # %%
-# One sweep
-# ---------
-# The steps and the sensors have different dims, so they are crossed. Each sensor has a fixed error
-# in each sample, which makes it ``Rd``.
+# From parameters to models
+# -------------------------
+# We write a function that builds one plant. A motor turns the stage, and a random torque disturbs
+# it. The encoder has an error of 20 µrad in each reading.
 
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
-import xarray as xr
 
 import vanloan as vl
 
-stage = ct.ss([[0, 1], [-40, -0.5]], [[0], [1]], [[1, 0]], 0, states=["angle", "rate"])
-error = xr.DataArray([10e-6, 30e-6, 100e-6], coords={"grade": ["fine", "medium", "coarse"]})
 
-sweep = vl.c2d_batch(
-    stage, np.geomspace(1e-4, 0.2, 60), L=stage.B, Q=vl.psd(density=5e-3), Rd=error**2
-)
-print(sweep.data_vars)
+def stage(inertia, stiffness):
+    A = [[0, 1], [-stiffness / inertia, -0.01 / inertia]]
+    B = [[0], [1 / inertia]]
+    system = ct.ss(A, B, [[1, 0]], 0, states=["angle", "rate"], inputs="torque", outputs="encoder")
+    return vl.models.from_system(system, L=B, Q=vl.psd(density=1e-4), Rd=20e-6**2)
+
+
+# %%
+# `~vanloan.models.sweep` calls it for each pair of values. Each keyword becomes a dim of the
+# result.
+
+plants = vl.models.sweep(stage, inertia=[0.005, 0.01, 0.02, 0.04], stiffness=[1.0, 10.0])
+
+# %%
+# Every plant at every rate
+# -------------------------
+# `~vanloan.c2d_batch` adds the dim ``dt``. `~vanloan.kalman_gains` then designs a filter for each
+# of the 640 items, and `~vanloan.lqr_gains` a regulator.
+
+steps = np.geomspace(1e-3, 0.1, 80)
+filters = vl.kalman_gains(vl.c2d_batch(plants, steps))
+regulators = vl.lqr_gains(plants, steps, Q=[1e4, 1], R=1)
+print(dict(filters.P_prior.sizes))
 
 # %%
 # What a slower rate costs
 # ------------------------
-# The error is at its largest just before a sample, which is ``P_prior``.
+# The filter's error is at its largest just before a reading. Its covariance is then ``P_prior``.
 
-P = vl.kalman_gains(sweep).P_prior
-worst = 1e6 * np.sqrt(P.sel(state="angle", state2="angle", drop=True))
+error = 1e6 * np.sqrt(filters.P_prior.sel(state="angle", state2="angle", drop=True))
+error = error.assign_attrs(long_name="error before a reading", units="µrad")
 
-figure, ax = plt.subplots(layout="constrained")
-worst.plot.line(ax=ax, x="dt", xscale="log", yscale="log")
-ax.axhline(40, color="black", linestyle=":")
-ax.set_ylabel("angle error before a sample [µrad]")
+panels = error.plot.line(x="dt", hue="inertia", col="stiffness", xscale="log", yscale="log")
+for ax in panels.axs.flat:
+    ax.axhline(40, color="black", linestyle=":")
 plt.show()
 
 # %%
-# The answer is the longest step under the line. A DataArray's own ``.dt`` is xarray's accessor for
-# dates, so the coordinate is ``worst["dt"]``.
+# We want the longest step before a curve first crosses the dotted line. Write ``error["dt"]`` for
+# the steps, since ``error.dt`` is xarray's accessor for dates.
 
-slowest = 1 / worst["dt"].where(worst <= 40).max("dt")
-print(slowest.round().to_series().rename("rate [Hz]"))
+failed = (error > 40).cumsum("dt") > 0
+longest = error["dt"].where(~failed).max("dt")
+print("The slowest rate, in Hz:", (1 / longest).round().to_pandas(), sep="\n")
 
 # %%
-# The process noise behind it does not depend on the sensor, so it has only the dim ``dt``.
+# The gains of one design
+# -----------------------
+# The results are plain datasets. Select from them by label, or store them with ``to_netcdf``.
 
-vl.plot_noise(sweep)
-plt.show()
+choice = {"inertia": 0.02, "stiffness": 1.0}
+choice["dt"] = longest.sel(choice).item()
+print("Filter gain:", filters.filter_gain.sel(choice).to_pandas().round(2), sep="\n")
+print("\nRegulator gain:", regulators.K.sel(choice).to_pandas().round(2), sep="\n")
