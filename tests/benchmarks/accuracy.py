@@ -31,7 +31,7 @@ def errors(A, B):
 def main():
     figure = Figure(figsize=(9, 2.9), layout="constrained")
     axes = figure.subplots(1, len(MODELS), sharey=True)
-    rows = [("Model", "Ours, worst", "Single exponential, worst", "Its steps beyond 1e-6")]
+    rows = [("Model", "vanloan", "Single exponential", "Steps at which that exceeds 1e-6")]
     for ax, (name, model) in zip(axes, MODELS.items(), strict=True):
         ours, theirs = errors(*model)
         ax.loglog(STEPS, np.clip(theirs, 1e-17, TOP), color="C3", label="single exponential")
