@@ -17,6 +17,7 @@ extensions = [
 exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 default_role = "py:obj"
+smartquotes = False  # "zoh" is code that a reader may copy
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
@@ -34,16 +35,19 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"vanloan {version}"
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6}
+html_theme_options = {"header_links_before_dropdown": 5}
 html_sidebars = {"**": []}
 html_math_renderer = "mathml"
+MATRIX_STYLE = "border-inline: 1px solid; border-radius: 0.5em; padding: 0.2em"
 
 
 def write_math(translator, node):
     """Write MathML, which browsers draw themselves. MathJax would be fetched by every reader."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
     for formula in node.astext().split("\n\n"):
-        markup = convert(formula, display=display)
+        # Brackets stretch only with a mathematical font, so a matrix gets borders in their place.
+        markup = convert(formula.replace("bmatrix", "matrix"), display=display)
+        markup = markup.replace("<mtable", f'<mtable style="{MATRIX_STYLE}"')
         translator.body.append(markup if display == "inline" else f"<p>{markup}</p>")
     raise nodes.SkipNode
 
