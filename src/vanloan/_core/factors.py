@@ -64,3 +64,13 @@ def spectral_root(scale: Array, scaled: Array, floor: float = ROUNDED_EIGENVALUE
 def noise_factor(L: Array, Q: Array) -> Array:
     """Return G with G G' = L Q L'. L and G are (..., n, r), and Q is (..., r, r)."""
     return L @ root(Q)
+
+
+def triangularize(tall: Array) -> Array:
+    """Return the square upper-triangular R with R' R = tall' tall and a non-negative diagonal."""
+    *batch, rows, n = tall.shape
+    R = np.zeros((*batch, n, n))
+    if tall.size:
+        R[..., : min(rows, n), :] = np.linalg.qr(tall, mode="r")
+    signs: Array = np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)
+    return signs[..., None] * R + 0.0  # adding zero turns -0.0 into 0.0

@@ -50,9 +50,9 @@ def jacobian(function: Function, point: Array, centre: Array) -> Jacobian:
 
     zero = (abs(values) <= CONFIDENCE * errors) & np.isfinite(errors)
     values, errors = np.where(zero, 0.0, values), np.where(zero, 0.0, errors)
-    reach = np.maximum(abs(point), np.minimum(steps, 1.0))
-    terms = (abs(values) * reach).sum(axis=1, keepdims=True)
-    sizes = np.maximum(np.maximum(abs(values), bends), MINOR * terms / reach)
+    scale = np.maximum(abs(point), np.minimum(steps, 1.0))
+    terms = (abs(values) * scale).sum(axis=1, keepdims=True)
+    sizes = np.maximum(np.maximum(abs(values), bends), MINOR * terms / scale)
     change = (abs(values) + bends) * steps
     noisy = noise > NOISY * (abs(centre)[:, None] + terms + change)
     return Jacobian(values, errors, sizes, kinks, noisy)

@@ -164,9 +164,9 @@ def _draw_output(ax: Any, time: Any, readings: Array, estimate: Array, std: Arra
     ax.plot(time, estimate, color="C0", linewidth=1.2, label="estimate")
     ax.fill_between(time, low, high, color="C0", alpha=0.25, linewidth=0, label="95% band")
     data = np.concatenate([readings, estimate])
-    if np.isfinite(readings).sum() > 1 and (room := WIDEST_BAND * np.ptp(data[np.isfinite(data)])):
+    if np.isfinite(readings).sum() > 1 and (pad := WIDEST_BAND * np.ptp(data[np.isfinite(data)])):
         bottom, top = ax.get_ylim()
-        ax.set_ylim(max(bottom, np.nanmin(data) - room), min(top, np.nanmax(data) + room))
+        ax.set_ylim(max(bottom, np.nanmin(data) - pad), min(top, np.nanmax(data) + pad))
 
 
 def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
@@ -174,8 +174,8 @@ def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
     for level in (-BAND, BAND):
         ax.axhline(level, color="0.2", linestyle="--", linewidth=0.8)
     known = normalized[np.isfinite(normalized)]
-    reach = 1.1 * np.abs(known).max(initial=3)
-    ax.set_ylim(-reach, reach)
+    height = 1.1 * np.abs(known).max(initial=3)
+    ax.set_ylim(-height, height)
     if known.size:
         rms, inside = np.sqrt(np.mean(known**2)), np.mean(np.abs(known) <= BAND)
         text = f"RMS {rms:.3g} (should be 1), {inside:.0%} inside the lines (should be 95%)"

@@ -162,8 +162,7 @@ def _lazily(
     kind: str, job: Job, arrays: Mapping[str, Any], shapes: Mapping[str, Shape]
 ) -> tuple[Any, ...]:
     dask = require("dask.array", "dask", "A lazy result")
-    # dask runs chunks side by side, and has its own progress bars.
-    job = job._replace(engine=Engine(job.engine.compiled, threads=1))
+    job = job._replace(engine=job.engine.for_a_chunk())
     empty = {name: np.empty(values.shape) for name, values in arrays.items() if not values.size}
     operands = {}
     for name in sorted(arrays.keys() - empty.keys()):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.exponential import Batch, workspace_size
-from .._core.matrices import batch_shape, no_noise
+from .._core.matrices import batch_shape, process_noise
 from .entries import checked_values
 from .failures import Failures
 from .matrix import is_empty
@@ -42,6 +42,6 @@ def checked_batch(
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
     reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + workspace_size(n, m, r))
     values, failures = checked_values(problem)
-    L, Q = (values["L"], values["Q"]) if "Q" in values else no_noise(values["A"])
+    L, Q = process_noise(values)
     inputs = values.get("B", np.empty((n, 0)))
     return Batch(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape), failures

@@ -166,8 +166,8 @@ def with_step_and_delay_states(
     dims = {name: problem[name].dims for name in given}
     given = check_delays(given, dims, Failures.of(problem, tolerate=tolerate))
     dt = np.asarray(aligned["dt"])
-    coarse = _is_float32(step) or any(problem[name].low_precision for name in given)
-    rounding = FLOAT32_WHOLE_WITHIN if coarse else WHOLE_WITHIN
+    in_float32 = _is_float32(step) or any(problem[name].low_precision for name in given)
+    rounding = FLOAT32_WHOLE_WITHIN if in_float32 else WHOLE_WITHIN
     needed = [
         _longest(given[name], dt, rounding) if name in given else np.zeros(problem.size(axis))
         for name, axis in DELAYS.items()

@@ -12,6 +12,7 @@ from .errors import ArgumentError, choose, warn
 from .failures import IN_A_CHUNK, Failures
 from .methods import no_noise_model
 from .progress import progress
+from .units import is_in_hertz
 
 ENGINES = ("auto", "compiled", "numpy", "numba")  # "numba" is an old name for "auto"
 SYNONYMS = {"bilinear": "tustin", "forward_diff": "euler"}
@@ -77,10 +78,7 @@ def _alpha(method: str, given: Any) -> float:
 
 
 def _prewarp(method: str, alpha: float, given: Any) -> float:
-    unit = str(getattr(given, "units", getattr(given, "unit", "")))
-    # Libraries of units convert hertz to 1/s without the factor 2π.
-    in_hertz = unit.lower().endswith(("hz", "hertz"))
-    frequency = math.nan if in_hertz else _number("prewarp_frequency", given)
+    frequency = math.nan if is_in_hertz(given) else _number("prewarp_frequency", given)
     if not 0 <= frequency < math.inf:
         raise ValueError(
             f"prewarp_frequency: expected a finite frequency of zero or more in rad/s, but found "
@@ -112,9 +110,6 @@ def check_name(name: object) -> None:
 
 
 def auto_engine(description: str, failures: Failures) -> Engine:
-    """Return the default engine for a batch, with this text on its progress bar.
-
-    dask runs chunks side by side, so more threads inside one would only compete.
-    """
-    threads = 1 if failures.scope == IN_A_CHUNK else None
-    return AUTO._replace(threads=threads, progress=partial(progress, description))
+    """Return the default engine for a batch, with this text on its progress bar."""
+    engine = AUTO._replace(progress=partial(progress, description))
+    return engine.for_a_chunk() if failures.scope == IN_A_CHUNK else engine

@@ -72,6 +72,11 @@ def is_quantity(value: Any) -> bool:
     return not libraries_of(value) & _CONTAINERS and not isinstance(_unit_of(value), str | None)
 
 
+def is_in_hertz(value: Any) -> bool:
+    """Libraries of units convert hertz to 1/s without the factor 2π that rad/s would need."""
+    return str(_unit_of(value)).lower().endswith(("hz", "hertz"))
+
+
 def units_attribute(value: Any) -> str | None:
     """Return the text that a DataArray, a Series or a variable of a file has as its ``units``."""
     attrs = getattr(value, "attrs", None)

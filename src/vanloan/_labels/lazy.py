@@ -1,13 +1,12 @@
 """A bundle's variables from dask-backed input. Those with the same batch dims share their tasks."""
 
 import operator
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._core.exponential import Engine
 from .._core.types import Array
 from .._inputs.entries import check_entries
 from .._inputs.errors import require
@@ -24,10 +23,7 @@ def is_lazy(values: Any) -> bool:
 
 def evaluate_lazily(job: Job, problem: Problem) -> dict[str, tuple[Dims, Any]]:
     """Return the wanted variables, lazy wherever a lazy input can reach them."""
-    # dask runs chunks side by side, so more threads inside one would only compete. It also has its
-    # own progress bars.
-    engine = Engine(job.options.engine.compiled, threads=1)
-    job = job._replace(options=job.options._replace(engine=engine))
+    job = job._replace(options=job.options._replace(engine=job.options.engine.for_a_chunk()))
     failures = Failures.of(problem, tolerate=job.tolerate)
     # What is already in memory is refused now, and not in the middle of a long run.
     known = {k: v for k, v in problem.aligned().items() if not is_lazy(v)}
@@ -65,14 +61,21 @@ def _chunk(
 
     Matrices that vary along other dims cannot reach these variables, and have stand-ins.
     """
-    given = {
-        name: align(np.asarray(values), job.rules.dims[name], dims)
-        for name, values in zip(names, arrays, strict=False)
-    }
-    ticks = dict(zip(dims, arrays[len(names) :], strict=True))
+    given, ticks = chunk_operands({name: job.rules.dims[name] for name in names}, dims, arrays)
     return {
         name: values for name, (_, values) in evaluate(job, {**given, **stand_ins}, ticks).items()
     }
+
+
+def chunk_operands(
+    dims: Mapping[str, Dims], batch: Dims, arrays: Sequence[Any]
+) -> tuple[dict[str, Array], dict[Hashable, Any]]:
+    """Sort what `map_chunks` passes into aligned matrices, and the labels along each batch dim."""
+    given = {
+        name: align(np.asarray(values), dims[name], batch)
+        for name, values in zip(dims, arrays, strict=False)
+    }
+    return given, dict(zip(batch, arrays[len(dims) :], strict=True))
 
 
 def map_chunks(

@@ -4,13 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._core.types import Array
 from .._inputs.failures import IN_A_CHUNK, Failures
 from .._inputs.matrix import Dims
-from .._inputs.problem import Problem, align
-from .lazy import is_lazy, map_chunks
+from .._inputs.problem import Problem
+from .lazy import chunk_operands, is_lazy, map_chunks
 
 # From aligned matrices to results that have every batch dim. `Failures.ticks` gives the sizes.
 Compute = Callable[[Mapping[str, Array], Failures], dict[str, Array]]
@@ -35,9 +33,5 @@ def _chunk(
     compute: Compute, dims: Mapping[str, Dims], batch: Dims, tolerate: bool, *arrays: Any
 ) -> dict[str, Array]:
     """Compute one chunk, from its matrices and then the labels along each of its dims."""
-    given = {
-        name: align(np.asarray(values), dims[name], batch)
-        for name, values in zip(dims, arrays, strict=False)
-    }
-    ticks = dict(zip(batch, arrays[len(dims) :], strict=True))
+    given, ticks = chunk_operands(dims, batch, arrays)
     return compute(given, Failures(ticks, tolerate, IN_A_CHUNK))

@@ -11,6 +11,7 @@ from .._core.types import Array
 from .._inputs.coerce import as_array, real
 from .._inputs.errors import AccuracyWarning, counted, poles_text, warn
 from .._inputs.matrix import Argument
+from .._inputs.units import is_in_hertz
 
 Matrices = dict[str, Argument]
 
@@ -90,14 +91,12 @@ def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrice
 
 
 def _refuse_hertz(name: str, roots: Any) -> None:
-    """Refuse roots in hertz, which libraries of units convert to 1/s without the factor 2π."""
     if isinstance(roots, list | tuple):
         for root in roots:
             _refuse_hertz(name, root)
-    unit = str(getattr(roots, "units", getattr(roots, "unit", "")))
-    if unit.lower().endswith(("hz", "hertz")):
+    if is_in_hertz(roots):
         raise ValueError(
-            f"{name}: expected roots in radians per second, but found the unit {unit}. "
+            f"{name}: expected roots in radians per second, but found them in hertz. "
             "Pass plain numbers: 2π times the values in hertz."
         )
 

@@ -24,6 +24,10 @@ class Engine(NamedTuple):
         """Even the compiled engine leaves large models to NumPy, whose BLAS is quicker there."""
         return self.compiled and BUILT and states <= kernel.MOST_STATES
 
+    def for_a_chunk(self) -> "Engine":
+        """Use one thread and no progress bar: dask runs chunks side by side, and has bars."""
+        return Engine(self.compiled, threads=1)
+
 
 NUMPY_ENGINE = Engine(compiled=False, threads=1)
 DEFAULT_ENGINE = Engine(compiled=True) if BUILT else NUMPY_ENGINE

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..factors import triangularize
 from ..float_errors import ignore_float_errors
 from ..matrices import chunks, flat_part, nonfinite, transpose
 from ..types import Array
@@ -18,16 +19,6 @@ from .engines import Engine
 from .error_estimate import covariance_distance
 from .numpy_engine import workspace_size
 from .series import short_step
-
-
-def triangularize(tall: Array) -> Array:
-    """Return the square upper-triangular R with R' R = tall' tall and a non-negative diagonal."""
-    *batch, rows, n = tall.shape
-    R = np.zeros((*batch, n, n))
-    if tall.size:
-        R[..., : min(rows, n), :] = np.linalg.qr(tall, mode="r")
-    signs: Array = np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)
-    return signs[..., None] * R + 0.0  # adding zero turns -0.0 into 0.0
 
 
 @ignore_float_errors

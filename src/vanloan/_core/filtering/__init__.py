@@ -9,13 +9,12 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
     data.py           what they pass to one another
 """
 
-from .data import CONTRADICTION, OVERFLOW, Filtered, Log, Start
+from .data import CONTRADICTION, Filtered, Log, Start
 from .passes import estimate, result_shapes
 from .start import first_belief
 
 __all__ = [
     "CONTRADICTION",
-    "OVERFLOW",
     "Filtered",
     "Log",
     "Start",

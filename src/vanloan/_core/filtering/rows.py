@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine, discretize
-from ..matrices import congruence, no_noise, symmetrize, transpose
+from ..matrices import congruence, no_noise, process_noise, symmetrize, transpose
 from ..tolerances import EPSILON
 from ..types import Array, Index
 from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
@@ -48,8 +48,7 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
     A, dt = model["A"], log.dt[part]
     n = A.shape[-1]
     B = np.empty((n, 0)) if log.u is None else model["B"]
-    noise = (model["L"], model["Q"]) if "Q" in model else no_noise(A)
-    Ad, Bd, Qd, each_error = discretize(A, B, *noise, dt=dt, engine=engine)
+    Ad, Bd, Qd, each_error = discretize(A, B, *process_noise(model), dt=dt, engine=engine)
     errors = np.maximum(each_error[0], np.maximum(*each_error[1:]))
     drive = np.zeros((1, n)) if log.u is None else _times(Bd, log.u[before])
     if "Q" not in model:

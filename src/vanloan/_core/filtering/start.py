@@ -6,7 +6,7 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..factors import root
-from ..matrices import no_noise
+from ..matrices import process_noise
 from ..tolerances import EPSILON
 from ..types import Array
 from .cancellation import careful_difference, careful_product
@@ -28,9 +28,8 @@ def first_belief(log: Log, engine: Engine) -> Start:
     if "P0" in first:
         P0 = first["P0"]
     elif decay := _slowest_decay(A):
-        noise = (first["L"], first["Q"]) if "Q" in first else no_noise(A)
         long_time = np.array(TIME_CONSTANTS * (1 + n) / decay)
-        step = discretize(A, np.empty((n, 0)), *noise, dt=long_time, engine=engine)
+        step = discretize(A, np.empty((n, 0)), *process_noise(first), dt=long_time, engine=engine)
         P0, error = step.Qd, float(step.errors[2])
     else:
         P0 = np.diag(np.full(n, np.inf))

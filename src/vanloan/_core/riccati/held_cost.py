@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..double_double import DoubleDouble
 from ..exponential import extended_step
 from ..float_errors import ignore_float_errors
 from ..matrices import block, transpose
 from ..types import Array
+from .arithmetic import symmetric, transposed
 from .equation import Equation
 
 
@@ -52,15 +52,11 @@ def join_pieces(
     total: Any = 0.0
     for (held, cost), selection in zip(pieces, selections, strict=True):
         start = state @ np.eye(n, n + m) + _after_plant(selection, n)
-        total = total + start @ cost @ _transposed(start)
+        total = total + start @ cost @ transposed(start)
         state = start @ held[..., :n]
-    return state @ np.eye(n, n + past) + _after_plant(shift, n), (total + _transposed(total)) * 0.5
+    return state @ np.eye(n, n + past) + _after_plant(shift, n), symmetric(total)
 
 
 def _after_plant(rows: Array, n: int) -> Array:
     """Return [0 0; 0 rows]', where the first block is (n, n)."""
     return block([[np.zeros((n, n)), None], [None, transpose(rows)]])
-
-
-def _transposed(matrices: Any) -> Any:
-    return matrices.mT if isinstance(matrices, DoubleDouble) else transpose(matrices)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine, Outcome, covariance_factor, discretize
+from ..factors import triangularize
 from ..matrices import block, congruence, transpose
 from ..types import Array
 from .common import Lines, Matrices, worst
@@ -127,8 +128,4 @@ def entering_factor(
             own.append(np.where(end >= time, C @ carried.Ad @ factor, 0.0))
             errors = worst(errors, own_errors, carried.errors[0])
     wide = block(blocks)[..., np.r_[np.arange(n), n + np.argsort(outputs.first_states())], :]
-    size = wide.shape[-2]
-    # The zero columns keep the factor square where there are more rows than columns.
-    upper = np.linalg.qr(transpose(block([[wide, np.zeros((size, size))]])), mode="r")
-    signs = np.where(np.diagonal(upper, axis1=-2, axis2=-1) < 0, -1.0, 1.0)
-    return transpose(signs[..., None] * upper) + 0.0, errors
+    return transpose(triangularize(transpose(wide))), errors

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from ..exponential import covariance_factor, discretize
 from ..float_errors import ignore_float_errors
-from ..matrices import no_noise
+from ..matrices import process_noise
 from ..types import Array
 from .approximations import APPROXIMATIONS
 from .common import Found, Matrices, Options
@@ -51,7 +51,7 @@ def sample(model: Matrices, dt: Array, options: Options) -> Found:
     if options.method in APPROXIMATIONS:
         return APPROXIMATIONS[options.method].compute(model, dt, options)
     A, B = model["A"], model["B"]
-    noise = (model["L"], model["Q"]) if "Q" in model else no_noise(A)
+    noise = process_noise(model)
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)
     found: Found = dict(
         zip(("Ad", "Bd", "Qd"), zip(step[:3], step.errors, strict=True), strict=True)
