@@ -143,3 +143,19 @@ def test_the_covariance_along_a_swing_agrees_with_the_nonlinear_plant():
     assert abs((found - sampled) / scale).max() < 0.04  # four standard errors
     frozen = vl.c2d_batch(model.isel(time=0), 1.5).Qd.values
     assert abs((frozen - sampled) / scale).max() > 1
+
+
+@pytest.mark.skipif(not hasattr(ct, "find_operating_point"), reason="it came with control 0.10.2")
+@pytest.mark.parametrize("return_result", [False, True])
+def test_an_operating_point_that_was_not_found_is_refused(return_result):
+    too_heavy = ct.find_operating_point(PENDULUM, [1, 0], [50], return_result=return_result)
+    with pytest.raises(ValueError, match="find_operating_point found none"):
+        linearize(PENDULUM, too_heavy)
+
+
+def test_labelled_states_keep_their_units():
+    units = pytest.importorskip("pint").get_application_registry()
+    state = xr.DataArray([60.0, 0] * units.deg, dims="state")
+    for x in (state, {"angle": 60 * units.deg, "rate": 0}):
+        with pytest.raises(ValueError, match="expected SI units"):
+            linearize(PENDULUM, x)

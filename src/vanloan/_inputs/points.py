@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.types import Array
+from .coerce import as_array
 from .durations import seconds
 from .entries import checked_values
 from .errors import counted
@@ -78,7 +79,7 @@ def _without_times(name: str, value: Any, axis: str) -> tuple[Any, Any]:
         own = index_of(value, axis)
         if axis not in value.dims:
             return value.variable.data[..., None] if others else value.variable.data, times
-        rows = value.transpose(..., axis).values
+        rows = as_array(name, value.transpose(..., axis))
         return (pd.DataFrame(rows, columns=own) if others else pd.Series(rows, own)), times
     if isinstance(value, pd.Series | pd.DataFrame):
         index = value.index
@@ -87,7 +88,9 @@ def _without_times(name: str, value: Any, axis: str) -> tuple[Any, Any]:
             value = value.to_numpy()[:, None] if value.ndim == 1 else value
         if isinstance(value, pd.DataFrame):
             value = value.reset_index(drop=True)
-    return pd.Series(value) if isinstance(value, Mapping) else value, times
+    if isinstance(value, Mapping):
+        return pd.Series(as_array(name, list(value.values())), list(value)), times
+    return value, times
 
 
 def _with_rows(problem: Problem, name: str, value: Any, axis: str) -> tuple[Problem, bool]:

@@ -59,6 +59,12 @@ def read_nonlinear(system: Any, params: Mapping[str, Any]) -> Nonlinear:
 def read_recorded(x: Any) -> Recorded:
     """Take a time response or an operating point apart. Anything else is states alone."""
     if _is(x, "OperatingPoint"):
+        if x.states is None or not getattr(x.result, "success", True):
+            raise ArgumentError(
+                "x: expected an operating point, but control.find_operating_point found none "
+                f"({' '.join(str(x.result.message).split())}). Start it from another guess. To "
+                "linearize at a point that is no equilibrium, pass its states and inputs."
+            )
         return Recorded(x.states, x.inputs)
     if not _is(x, "TimeResponseData"):
         return Recorded(x)

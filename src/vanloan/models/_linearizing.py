@@ -51,7 +51,8 @@ def linearize(
     x : array_like, control.TimeResponseData or control.OperatingPoint
         One state, or a row for each point. Labelled states are matched by name. A simulated
         response also supplies ``u``, ``time`` and ``params``. A DataArray or a DataFrame also
-        supplies its times.
+        supplies its times. An operating point supplies ``u``, but python-control keeps no
+        ``params`` in it, nor in responses that were combined: pass those again.
     u : array_like, optional
         One input for all points, or a row for each. The default is zero.
     time : float or array_like, optional
