@@ -1,6 +1,7 @@
 """from_system and sweep, and the functions that take their models."""
 
 import collections
+import datetime
 import pickle
 
 import control as ct
@@ -244,3 +245,14 @@ def test_a_discretizer_still_reads_four_rows_as_a_matrix():
 def test_a_discretizer_refuses(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_values_that_a_plain_coordinate_cannot_hold_still_label_a_sweep():
+    for values in (
+        [datetime.timedelta(3e6), datetime.timedelta(1)],
+        [datetime.datetime(1600, 1, 1)],
+    ):
+        found = sweep(lambda when: spring(), when=values)
+        assert found.when.values.tolist() == list(map(str, values))
+    celsius = pytest.importorskip("pint").Quantity([10.0, 20], "degC")
+    assert_array_equal(sweep(lambda heat: spring(), heat=celsius).heat, [10, 20])

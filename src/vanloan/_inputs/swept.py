@@ -15,7 +15,7 @@ from .errors import ArgumentError
 from .matrix import Argument, Dims
 from .problem import BatchDims, named_batch
 from .tables import is_foreign_frame
-from .ticks import ticks
+from .ticks import date_ticks, ticks
 from .units import is_quantity
 
 LONGEST_LABEL = 60  # characters: values that print longer than this are labelled by position
@@ -101,10 +101,10 @@ def _labels(entries: list[Any], dims: Dims, shape: tuple[int, ...]) -> xr.Variab
     attrs, first = {}, entries[0]
     if is_quantity(first) and not np.ndim(first):
         unit = getattr(first, "units", None) or first.unit
-        entries = [float(entry.to(unit) / (1 * unit)) for entry in entries]
+        entries = [float(_magnitude(entry.to(unit))) for entry in entries]
         attrs = {"unit": str(unit)}  # a reader would turn units="second" into timedeltas
     if all(isinstance(entry, datetime.datetime | np.datetime64) for entry in entries):
-        labels = pd.to_datetime(entries, utc=True).tz_convert(None).as_unit("ns").to_numpy()
+        labels = date_ticks(entries)
     else:
         labels = ticks([getattr(e, "__name__", e) if callable(e) else e for e in entries])
     if labels.dtype.kind == "O" and not all(isinstance(entry, str) for entry in entries):
@@ -114,3 +114,7 @@ def _labels(entries: list[Any], dims: Dims, shape: tuple[int, ...]) -> xr.Variab
         if unfit or len(set(labels)) < len(labels):
             labels = np.arange(len(labels))
     return xr.Variable(dims, labels.reshape(shape), attrs)
+
+
+def _magnitude(quantity: Any) -> Any:
+    return quantity.magnitude if hasattr(quantity, "magnitude") else quantity.value

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,20 @@ import pandas as pd
 def ticks(values: Sequence[Any]) -> Any:
     """Return numbers and times as they are, and the rest as text."""
     if all(isinstance(value, datetime.timedelta | np.timedelta64) for value in values):
-        return pd.to_timedelta(list(values)).as_unit("ns").to_numpy()
+        with suppress(ValueError, OverflowError):  # nanoseconds hold only 292 years
+            return pd.to_timedelta(list(values)).as_unit("ns").to_numpy()
     if all(isinstance(value, int | float | np.number | np.bool_) for value in values):
         numbers = np.array(values)
         if numbers.dtype.kind in "biuf":
             return numbers
     return np.array([str(plain(value)) for value in values], dtype=object)
+
+
+def date_ticks(dates: Sequence[Any]) -> Any:
+    """Return dates in UTC, or as text if nanoseconds cannot hold them."""
+    with suppress(ValueError, OverflowError):
+        return pd.to_datetime(list(dates), utc=True).tz_convert(None).as_unit("ns").to_numpy()
+    return ticks(dates)
 
 
 def plain(value: Any) -> Any:
