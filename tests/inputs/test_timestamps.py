@@ -155,3 +155,19 @@ def test_the_bundle_is_simulated_composed_and_verified():
 def test_timestamps_that_give_no_steps(time, words):
     with pytest.raises(ValueError, match=f"^dt: .*{words}"):
         vl.c2d_batch(WALK, time)
+
+
+def test_a_step_of_centuries_keeps_its_length_and_its_sign():
+    years = np.array(["1700", "2100"], "M8[s]")
+    assert vl.c2d_batch(WALK, years)["dt"] == np.diff(years).astype(float)
+    with pytest.raises(ValueError, match="non-negative step"):
+        vl.c2d_batch(WALK, years[::-1])
+
+
+def test_timestamps_are_never_rounded_or_wrapped_to_fit_nanoseconds():
+    assert_allclose(vl.c2d_batch(WALK, np.array([0, 1, 3], "M8[10ms]"))["dt"], [0.01, 0.02])
+    with pytest.raises(ValueError, match="which xarray would round"):
+        vl.c2d_batch(WALK, np.array([0, 1, 3], "M8[ps]"))
+    years = np.array(["2200", "2250", "2300", "2350"], "M8[s]")
+    with pytest.raises(ValueError, match="1678 to 2261"):
+        vl.c2d_batch(WALK, pytest.importorskip("dask.array").from_array(years, 2)).compute()

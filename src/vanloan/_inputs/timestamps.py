@@ -17,6 +17,7 @@ from .problem import BatchDims, Problem
 from .units import libraries_of, scaled, seconds_in, units_attribute
 
 EPOCH_SECONDS = 1e8  # three years: a count of seconds beyond this is a date sooner than a step
+_NANOSECONDS, _BELOW_NANOSECONDS = np.dtype("M8[ns]"), ("ps", "fs", "as")
 
 
 def holds_timestamps(value: Any) -> bool:
@@ -74,6 +75,18 @@ def steps_between(stamps: xr.DataArray, dim: Hashable, *, lazy: bool) -> Any:
     if is_dask(data):
         return scaled(by_chunks(_between, FLOAT, starts, ends.rechunk(starts.chunks)), length)
     return scaled(_between(starts, ends), length)
+
+
+def in_nanoseconds(values: Any) -> Any:
+    """Return datetimes or timedeltas in nanoseconds if they fit, as older xarray demands."""
+    kind, unit = values.dtype.kind, np.datetime_data(values.dtype)[0]
+    if unit in (*_BELOW_NANOSECONDS, "generic") or (kind == "m" and unit in ("Y", "M")):
+        return values
+    # pandas takes no multiple of a unit, such as 10 ms.
+    values = values.astype(f"{kind}8[{'D' if unit in ('Y', 'M') else unit}]", copy=False)
+    with suppress(ValueError):
+        return pd.Index(values.ravel()).as_unit("ns").to_numpy().reshape(values.shape)
+    return values
 
 
 def without_last(problem: Problem, dim: Hashable) -> Problem:
@@ -168,6 +181,11 @@ def _between(starts: Any, ends: Any) -> Any:
         starts, ends = starts.astype(np.int64), ends.astype(np.int64)
     known = ~(pd.isna(starts) | pd.isna(ends))
     steps = np.full(starts.shape, np.nan)
+    if starts.dtype == ends.dtype == _NANOSECONDS:
+        # Their difference overflows beyond 292 years, but that of their halves cannot.
+        first, last = starts[known].view(np.int64), ends[known].view(np.int64)
+        steps[known] = (2.0 * (last // 2 - first // 2) + (last % 2 - first % 2)) / 1e9
+        return steps
     try:
         gaps = ends[known] - starts[known]
     except (TypeError, ValueError) as error:
@@ -179,14 +197,26 @@ def _between(starts: Any, ends: Any) -> Any:
 
 
 def _storable(data: Any) -> Any:
-    """Return datetimes in nanoseconds if they fit, as older versions of xarray demand."""
-    if data.dtype.kind == "M" and is_dask(data):
-        return by_chunks(_storable, np.dtype("M8[ns]"), data)
-    if data.dtype.kind == "M":
-        with suppress(pd.errors.OutOfBoundsDatetime):
-            instants = pd.DatetimeIndex(_instants(data).ravel())
-            return instants.as_unit("ns").to_numpy().reshape(data.shape)
-    return data
+    """Return datetimes in nanoseconds, if nothing is lost by that."""
+    if data.dtype.kind != "M":
+        return data
+    if np.datetime_data(data.dtype)[0] in _BELOW_NANOSECONDS:
+        raise ValueError(
+            f"dt: expected timestamps in nanoseconds or a coarser unit, but found {data.dtype}, "
+            "which xarray would round. Pass their differences, from numpy.diff."
+        )
+    if is_dask(data):
+        return by_chunks(_chunk_in_nanoseconds, _NANOSECONDS, data)
+    return in_nanoseconds(data)
+
+
+def _chunk_in_nanoseconds(chunk: Any) -> Any:
+    if (found := in_nanoseconds(_instants(chunk))).dtype != _NANOSECONDS:
+        raise ValueError(
+            "dt: expected chunked timestamps from the years 1678 to 2261, but found others. "
+            "Load them first, with compute."
+        )
+    return found
 
 
 def _dim_for(value: Any, data: Any, batch: BatchDims) -> Hashable:
