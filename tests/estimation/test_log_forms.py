@@ -97,10 +97,13 @@ def test_a_count_of_nanoseconds_since_1970_is_not_silently_taken_as_seconds():
         run(FRAME, time=(1_743_292_800 + SECONDS) * 10**9)
 
 
-def test_the_dates_of_a_spreadsheet_are_not_silently_taken_as_seconds():
-    with pytest.warns(UserWarning, match="origin='1899-12-30'"):
-        run(FRAME, time=np.round(45746.5 + SECONDS / 86400, 8))
-    assert_allclose(run(FRAME, time=45746.5 + SECONDS / 100).x, run(FRAME, time=SECONDS / 100).x)
+@pytest.mark.parametrize("day", [45746.5, 60764.0, 2460764.5], ids=["spreadsheet", "MJD", "JD"])
+def test_dates_in_days_are_not_silently_taken_as_seconds(day):
+    days = np.round(day + SECONDS / 86400, 8)
+    with pytest.warns(UserWarning, match="multiply them by 86400"):
+        run(FRAME, time=days)
+    assert_allclose(run(FRAME, time=86400 * days).x, CLEAN.x, 1e-4)
+    assert_allclose(run(FRAME, time=day + SECONDS / 100).x, run(FRAME, time=SECONDS / 100).x)
 
 
 def test_a_density_is_averaged_over_the_step_to_the_next_later_time():

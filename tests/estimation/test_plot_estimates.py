@@ -1,5 +1,7 @@
 """What plot_estimates draws, read back from its axes."""
 
+import datetime
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -53,3 +55,9 @@ def test_a_batch_or_another_dataset_is_refused():
         vl.plot_estimates(vl.kalman_filter(MODEL, LOG, Rd=xr.DataArray([1, 2], dims="r")))
     with pytest.raises(TypeError, match="kalman_filter"):
         vl.plot_estimates(MODEL)
+
+
+def test_a_fixed_offset_is_not_mistaken_for_the_zone_of_its_name():
+    summer = datetime.timezone(datetime.timedelta(hours=-4), "EST")
+    axes = vl.plot_estimates(vl.kalman_smoother(MODEL, LOG.tz_convert(summer), Rd=1))
+    assert axes[-1].get_xlabel() == "time [UTC-04:00]"

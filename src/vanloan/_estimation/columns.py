@@ -13,9 +13,9 @@ from .._inputs.coerce import as_array, real
 from .._inputs.errors import counted, listing
 from .._inputs.matrix import MATRIX_DIMS, Argument, Labels, is_empty
 from .._inputs.problem import Problem, default_labels
-from .._inputs.tables import index_of, is_foreign_frame, is_positions
-from .joining import Signals, rows_like_the_log
-from .timeline import Timeline, advice_on_columns, as_log, column_named, read_timeline
+from .._inputs.tables import frame_of, index_of, is_foreign_frame, is_positions
+from .joining import Signals, require_units_of_the_log, rows_like_the_log
+from .timeline import Timeline, advice_on_columns, column_named, read_timeline
 
 # A number in any spelling, perhaps with a unit: a column of these is not spare text.
 _LIKE_A_NUMBER = re.compile(r"\W{0,3}\d[\d.,'\s]*([eE][-+]?\d+)?\s*[^\d\s]{0,5}")
@@ -88,11 +88,7 @@ def _refuse_another_state(name: Hashable, model: Problem) -> None:
 def _inputs(u: Any, wanted: Wanted, timeline: Timeline) -> Argument:
     m, count = len(wanted.labels), timeline.length
     if isinstance(u, dict) or is_foreign_frame(u):
-        u = (
-            pd.DataFrame(u, [0])
-            if isinstance(u, dict) and not any(map(np.ndim, u.values()))
-            else as_log(u)
-        )
+        u = frame_of("u", u)
     if isinstance(u, pd.Series) and set(u.index) == set(wanted.labels):
         u = u.to_frame().T
     if not isinstance(u, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
@@ -111,6 +107,9 @@ def _inputs(u: Any, wanted: Wanted, timeline: Timeline) -> Argument:
     index = index_of(u, timeline.dim) if labelled else getattr(u, "index", None)
     if isinstance(u, pd.DataFrame) and timeline.column in u.columns and rows == count:
         index = pd.Index(read_timeline(u, timeline.column).stamps.values)
+    if labelled:
+        dim = timeline.dim if timeline.dim in u.dims else "time"
+        require_units_of_the_log("u", u, dim, timeline)
     order = rows_like_the_log("u", rows, index, timeline)
     if order is None:
         return found
@@ -176,30 +175,38 @@ def _numbers(argument: str, column: Any) -> Array:
     if column.dtype.kind == "b":
         column = column.astype("Float64")
     elif column.dtype.kind in "OUS":
-        entries = column.astype(object).map(
-            lambda x: x.strip() or None if isinstance(x, str) else x
-        )
-        numbers = pd.to_numeric(entries, errors="coerce")
-        if (bad := (numbers.isna() & entries.notna()).to_numpy()).any():
-            row = bad.argmax()
+        entries = np.array(column, dtype=object)
+        is_text = np.array([isinstance(entry, str) for entry in entries], dtype=bool)
+        text = pd.Series(entries[is_text], dtype=object).str.strip()
+        numbers = pd.to_numeric(text, errors="coerce")
+        if (bad := (numbers.isna() & (text != "")).to_numpy()).any():
             raise ValueError(
                 f"{argument}: expected numbers in the column {column.name!r}, but found "
-                f"{entries.iloc[row]!r} in row {row}, counting from 0. Tell read_csv how the file "
-                "writes them, with decimal=, thousands= or na_values=."
+                f"{text[bad.argmax()]!r} in row {np.flatnonzero(is_text)[bad.argmax()]}, counting "
+                "from 0. Tell read_csv how the file writes them, with decimal=, thousands= or "
+                "na_values=."
             )
-        column = numbers
+        entries[is_text] = numbers.to_numpy(float)
+        entries[pd.isna(entries)] = np.nan
+        column = entries
     found: Array = real(argument, as_array(argument, column))
     return found
 
 
 def _from_dataset(log: xr.Dataset, wanted: Wanted, dim: Hashable) -> xr.DataArray:
-    names = [name for name in log.data_vars if wanted.argument == "u" or dim in log[name].dims]
+    argument = wanted.argument
+    names = [name for name in log.data_vars if argument == "u" or dim in log[name].dims]
     if not set(wanted.labels) <= set(names):
         whole = [name for name in names if wanted.axis in log[name].dims]
-        if whole in ([wanted.argument], whole[:1]) and whole:
+        if whole in ([argument], whole[:1]) and whole:
             return log[whole[0]]
     chosen = _chosen({name: log[name] for name in names}, names, wanted)
-    return log[chosen].to_dataarray(wanted.axis).drop_vars(wanted.axis)
+    # Each variable is read on its own, since stacking would convert one's unit to another's.
+    plain = {
+        name: (log[name].dims, real(argument, as_array(argument, log[name].variable, lazy=True)))
+        for name in chosen
+    }
+    return log[chosen].assign(plain).to_dataarray(wanted.axis).drop_vars(wanted.axis)
 
 
 def _from_dataarray(array: xr.DataArray, wanted: Wanted, dim: Hashable) -> Argument:

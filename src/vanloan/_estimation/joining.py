@@ -16,11 +16,18 @@ from .._inputs.model import with_model
 from .._inputs.problem import BatchDims, Matrix, Problem, named_batch
 from .._inputs.shapes import with_matrix
 from .._inputs.tables import index_of
+from .._inputs.units import seconds_in, units_attribute
 from .._systems.reading import read_continuous
 from .stamps import read_stamps
 from .timeline import Timeline, matching_rows
 
 _X0 = Spec("row of x0", "state", "row")
+_FILL_FORWARD = "Join it to the log on the times of both, and fill it forward with ffill."
+# Taking the model at the log's times alone would hold one matrix across each gap.
+_ADD_ROWS = (
+    "Build the model at times that include the log's, and give the log a row of NaN at the others, "
+    "as with y.reindex(model.time)."
+)
 
 
 class Signals(NamedTuple):
@@ -103,12 +110,28 @@ def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
     return found | {timeline.name: times}
 
 
-def rows_like_the_log(name: str, count: int, index: Any, timeline: Timeline) -> Index | None:
+def require_units_of_the_log(name: str, source: Any, dim: Hashable, timeline: Timeline) -> None:
+    """Refuse times that count from another date or in another unit. Only numbers are compared."""
+    own = units_attribute(source[dim]) if source is not None and dim in source.coords else None
+    theirs = timeline.stamps.attrs.get("units")
+    if own is None or theirs is None:
+        return
+    meanings = {(seconds_in(name, text), text.partition(" since ")[2]) for text in (own, theirs)}
+    if len(meanings) > 1:
+        raise ValueError(
+            f"{name}: expected times in the log's units={theirs!r}, but found units={own!r}. "
+            "Convert them, or decode both with xarray.decode_cf."
+        )
+
+
+def rows_like_the_log(
+    name: str, count: int, index: Any, timeline: Timeline, remedy: str = _FILL_FORWARD
+) -> Index | None:
     """Return the order that gives another argument the log's rows, or None if it has them."""
     if count != timeline.length:
         raise ValueError(
             f"{name}: expected a row for each of the log's {timeline.length} samples, but found "
-            f"{count}. Join it to the log, and fill it forward with ffill."
+            f"{count}. {remedy}"
         )
     if index is None:
         return None
@@ -176,7 +199,8 @@ def _along_the_log(model: Problem, timeline: Timeline) -> Problem:
     for dim in dims:
         varying = [name for name, matrix in matrices.items() if dim in matrix.dims]
         index = None if coords is None else index_of(coords, dim)
-        rows = rows_like_the_log(", ".join(varying), sizes[dim], index, timeline)
+        require_units_of_the_log(", ".join(varying), coords, dim, timeline)
+        rows = rows_like_the_log(", ".join(varying), sizes[dim], index, timeline, _ADD_ROWS)
         for name in varying:
             values, axis = matrices[name].values, matrices[name].dims.index(dim)
             matrices[name] = matrices[name]._replace(

@@ -1,5 +1,6 @@
 """A picture of a filter's or a smoother's result."""
 
+import datetime
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
@@ -114,7 +115,7 @@ def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
     if time.dtype.kind == "m":
         time, units = time / np.timedelta64(1, "s"), units or "s"
     if "time_zone" in coordinate.attrs:
-        units = "UTC"
+        units, zone = "UTC", datetime.UTC
         with suppress(KeyError, ValueError):  # not every zone can be found again by its name
             zone = pd.Timestamp(0, tz=coordinate.attrs["time_zone"]).tzinfo
             units = coordinate.attrs["time_zone"]

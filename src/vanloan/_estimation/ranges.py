@@ -83,10 +83,9 @@ def _range(name: str, given: Any, bounds: Any) -> Range:
     if bounds is None:
         return Range(name, value, 0 if value > 0 else -math.inf, 0 if value < 0 else math.inf)
     try:
-        low, high = bounds
         low, high = (
-            float(-math.inf if low is None else low),
-            float(math.inf if high is None else high),
+            limit if own is None else float(real("bounds", as_array("bounds", own)))
+            for own, limit in zip(bounds, (-math.inf, math.inf), strict=True)
         )
     except (TypeError, ValueError):
         low = high = math.nan

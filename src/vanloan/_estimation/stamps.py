@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,24 @@ import pandas as pd
 import xarray as xr
 
 from .._core.types import Array, Index
-from .._inputs.coerce import as_array, contents, real
+from .._inputs.coerce import as_array, contents, is_sequence, real
 from .._inputs.durations import is_timestamp, seconds
 from .._inputs.errors import warn
-from .._inputs.timestamps import steps_between
-from .._inputs.units import is_quantity, scaled, seconds_in, units_attribute
+from .._inputs.timestamps import in_nanoseconds, steps_between
+from .._inputs.units import is_quantity, libraries_of, scaled, seconds_in, units_attribute
 
 _ZONE = r"[T ]\d.*(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_DURATION = r"-?P[T\d]|-?\d+ days?\b"
+# pandas misreads the other durations, such as half an hour in "PT0.5H", or a month in "P1M".
+_DURATION = (
+    r"-?P(?=.*\d)(\d+W)?(\d+D)?(T(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?"
+    r"|-?\d+ days?(,? [-+]?\d+:\d\d:\d\d(\.\d+)?)?"
+)
+# It would also read "now", fill in the rest of "12.5", and take "10-05" for an hour and a zone.
+_DATE = r"(?!.*[T ]\d\d?[-+])(?:\d{4}[-/]\d\d?[-/]\d|\d{4}-\d\d$|\d{8}T)"
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
-_SERIAL_DAYS = (32_000, 73_000)  # about the same years, as a spreadsheet counts them
+# About the same years in days: as a spreadsheet or a modified Julian date has them, and as Julian.
+_DAYS = ((32_000, 89_000), (2_447_000, 2_489_000))
 _STEPS_TO_JUDGE = (5, 100)  # fewer could be whole seconds by chance, and more add nothing
 
 
@@ -35,12 +41,18 @@ def read_stamps(name: str, given: Any) -> Stamps:
     """Return times that can be sorted and subtracted. A missing one is refused."""
     attrs = {"units": units} if (units := units_attribute(given)) else {}
     data = contents(given)
-    if is_quantity(data):
+    if is_quantity(data) or (is_sequence(data) and _have_own_units(data)):
         data, attrs = seconds(name, data), {"units": "s"}
+    if "astropy" in libraries_of(data) and hasattr(data, "datetime64"):
+        raise TypeError(
+            f"{name}: expected datetimes or durations, but found an astropy Time, which may count "
+            "leap seconds. Pass (time - time[0]).to('s'), or time.datetime64."
+        )
     if isinstance(getattr(data, "dtype", None), pd.PeriodDtype):
         data = pd.PeriodIndex(data).to_timestamp()
     if isinstance(getattr(data, "dtype", None), pd.DatetimeTZDtype):
-        data, attrs = pd.DatetimeIndex(data).tz_convert(None), {"time_zone": str(data.dtype.tz)}
+        attrs = {"time_zone": _zone_name(data.dtype.tz)}
+        data = pd.DatetimeIndex(data).tz_convert(None)
     if isinstance(data, pd.arrays.IntegerArray) and not data.isna().any():
         data = data.to_numpy(data.dtype.numpy_dtype)  # floats would round large counts
     values = as_array(name, data, entries=False)
@@ -54,7 +66,7 @@ def read_stamps(name: str, given: Any) -> Stamps:
         values = _from_objects(name, values.ravel()).reshape(values.shape)
         _refuse_missing(name, values)
     if values.dtype.kind in "Mm":
-        return Stamps(_in_nanoseconds(values), {k: v for k, v in attrs.items() if k != "units"})
+        return Stamps(in_nanoseconds(values), {k: v for k, v in attrs.items() if k != "units"})
     if values.dtype.kind == "b":
         raise TypeError(f"{name}: expected times, but found True and False. Pass the times.")
     return Stamps(values if values.dtype.kind in "iuO" else real(name, values), attrs)
@@ -104,18 +116,18 @@ def _warn_of_unix_counts(first: float, dt: Array) -> None:
 
 
 def _warn_of_serial_dates(first: float, dt: Array) -> None:
-    """Warn of a spreadsheet's dates, which are days whose steps are whole seconds."""
+    """Warn of dates that count days, which show by steps that are whole seconds."""
     steps = 86400 * dt.flat[1 : 1 + _STEPS_TO_JUDGE[1]]
-    if not _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] or len(steps) < _STEPS_TO_JUDGE[0]:
+    if not any(low < first < high for low, high in _DAYS) or len(steps) < _STEPS_TO_JUDGE[0]:
         return
     whole = np.rint(np.minimum(steps, 2.0**53))
     # A tick that divides ten minutes is a clock's. A rate such as 100 Hz gives 864.
     tick = np.gcd.reduce(whole.astype(np.int64))
     if np.abs(steps - whole).max() < 0.1 and tick and 600 % tick == 0:
         warn(
-            f"time: numbers such as {first:.6f} look like a spreadsheet's count of days, and are "
-            "taken to be in the model's unit of time. For a model in seconds, pass "
-            "pandas.to_datetime(time, unit='D', origin='1899-12-30'). Or subtract the first.",
+            f"time: numbers such as {first:.6f} look like a count of days, as a spreadsheet's or a "
+            "Julian date is, and are taken to be in the model's unit of time. For a model in "
+            "seconds, multiply them by 86400. For one in days, subtract the first.",
             UserWarning,
         )
 
@@ -130,16 +142,18 @@ def _refuse_missing(name: str, values: Any) -> None:
         )
 
 
-def _in_nanoseconds(values: Any) -> Any:
-    """Return times in nanoseconds if they fit, as older versions of xarray demand."""
-    unit = np.datetime_data(values.dtype)[0]
-    if values.dtype.kind == "M" and unit in ("Y", "M"):
-        values = values.astype("M8[D]")
-    if unit in ("ns", "ps", "fs", "as"):
-        return values
-    with suppress(ValueError):
-        return pd.Index(values.ravel()).as_unit("ns").to_numpy().reshape(values.shape)
-    return values
+def _have_own_units(entries: Any) -> bool:
+    """Return whether a list has units that NumPy would strip, or lend to the entries without."""
+    kinds = {type(entry): entry for entry in entries}
+    if xr.DataArray in kinds or xr.Variable in kinds:
+        return any(map(units_attribute, entries))
+    return any(map(is_quantity, kinds.values())) or (np.timedelta64 in kinds and len(kinds) > 1)
+
+
+def _zone_name(zone: datetime.tzinfo) -> str:
+    """Return a name by which the zone is found again. A fixed offset's own may be another's."""
+    fixed = isinstance(zone, datetime.timezone)
+    return str(datetime.timezone(zone.utcoffset(None) or datetime.timedelta()) if fixed else zone)
 
 
 def _from_objects(name: str, entries: Any) -> Any:
@@ -170,11 +184,10 @@ def _from_text(name: str, text: Any) -> Any:
     _refuse_missing(name, np.where(text == "", None, entries))
     if pd.notna(pd.to_numeric(entries[:1], errors="coerce")[0]):
         found = pd.to_numeric(text, errors="coerce")
-    elif re.match(_DURATION, entries[0]):
-        found = pd.to_timedelta(text, errors="coerce")
+    elif re.fullmatch(_DURATION, entries[0]):
+        found = pd.to_timedelta(text.where(text.str.fullmatch(f"(?:{_DURATION})")), errors="coerce")
     else:
-        # pandas would read "now", and would fill in the rest of a date such as "12.5".
-        dated = text.where(text.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{4}-\d\d$|\d{8}T"))
+        dated = text.where(text.str.match(_DATE))
         found = pd.to_datetime(dated, format="ISO8601", utc=True, errors="coerce")
         found = found.dt.tz_convert(None)
         if found.notna().all():

@@ -1,7 +1,7 @@
 """Where a log keeps its times, and which of its dims runs along them."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ from .._core.types import Array, Index
 from .._inputs.coerce import as_array, is_dask
 from .._inputs.errors import listing
 from .._inputs.matrix import MATRIX_DIMS, Dims
-from .._inputs.tables import index_of, is_foreign_frame
+from .._inputs.tables import frame_of, index_of, is_foreign_frame
 from .._inputs.timestamps import holds_timestamps
+from .._inputs.units import length_of
 from .stamps import Stamps, order_and_steps, read_stamps
 
 _NAME_OF_A_TIME = re.compile(r"(?i)time|date|stamp|^\s*t\s*$|^\s*(sec|year|epoch)")
@@ -40,14 +41,10 @@ def as_log(y: Any) -> Any:
     """Return a Series, a DataFrame, a DataArray, a Dataset or an ndarray."""
     if is_dask(y) and hasattr(y, "index"):
         y = y.compute()
-    if is_foreign_frame(y):
-        return pd.DataFrame(
-            {name: np.asarray(y[name]) for name in getattr(y, "column_names", y.columns)}
-        )
+    if isinstance(y, dict) or is_foreign_frame(y):
+        return frame_of("y", y)
     if isinstance(y, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
         return y
-    if isinstance(y, dict):
-        return pd.DataFrame(y)
     values = None if y is None or isinstance(y, str) else as_array("y", y)
     if values is None or values.ndim not in (1, 2):
         found = repr(y) if values is None or not values.ndim else f"the shape {values.shape}"
@@ -86,6 +83,10 @@ def read_timeline(log: Any, time: Any) -> Timeline:
         rows = matching_rows(given.index, index)
         given = given if rows is None else given.iloc[rows]
 
+    if isinstance(log, pd.DataFrame) and log.attrs and _are_numbers_of(log, given):
+        units = _units_in_frame(log, given.name)
+        given = pd.Series(given.array)
+        given.attrs = {} if units is None else {"units": units}
     stamps = read_stamps("time", given)
     if stamps.values.shape[len(dims) :] != (count,):
         raise ValueError(
@@ -128,6 +129,25 @@ def _in_table(log: Any, time: Any) -> tuple[Any, Hashable, Hashable, Hashable | 
     usable = isinstance(name, str) and name.strip() not in {"", "x", "y", "P", *MATRIX_DIMS}
     dim = name.strip() if usable and isinstance(name, str) else "time"
     return time, dim, dim, column
+
+
+def _are_numbers_of(log: pd.DataFrame, times: Any) -> bool:
+    """Tell a frame's index, or a column of it, to which pandas has copied the frame's attrs."""
+    own = isinstance(times, pd.Index) or (isinstance(times, pd.Series) and times.attrs == log.attrs)
+    return own and times.dtype.kind in "iuf"
+
+
+def _units_in_frame(log: pd.DataFrame, name: Hashable) -> str | None:
+    """Return the unit that a frame's attrs give its times. One for the whole frame may be y's."""
+    units = log.attrs.get("units", log.attrs.get("unit"))
+    if isinstance(units, Mapping):
+        return None if units.get(name) is None else str(units[name])
+    if units is None or length_of(str(units).split(" since ")[0]) in (None, 1):
+        return None
+    raise ValueError(
+        f"time: expected a unit of its own, but found units={units!r} on the whole frame. Give one "
+        f"for each column, as in y.attrs['units'] = {{{name!r}: {units!r}}}."
+    )
 
 
 def _counts_rows(index: Any, columns: list[Hashable]) -> bool:

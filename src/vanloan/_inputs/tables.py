@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .coerce import as_array, is_dask, is_sequence, joined
+from .coerce import as_array, contents, is_dask, is_sequence, joined
 from .errors import listing
-from .units import check_units_attribute, libraries_of
+from .units import check_units_attribute, is_quantity, libraries_of, units_attribute
 
 Ticks = list[Any] | None  # the labels along one axis, as they were given
 DimPairs = Sequence[tuple[str, str]]
 
 _UNNAMED = ("", "Unnamed: 0")  # what polars and pandas call the index column of a CSV file
+# For each library, an attribute that only its tables have.
+_TABLES = {"polars": "get_columns", "pyarrow": "column_names", "astropy": "colnames"}
+_NAMES = ("column_names", "colnames", "columns")  # where those list their columns
 
 
 def index_of(source: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
@@ -30,9 +33,26 @@ def index_of(source: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
 
 def is_foreign_frame(value: Any) -> bool:
     libraries = libraries_of(value)
-    return ("polars" in libraries and hasattr(value, "get_columns")) or (
-        "pyarrow" in libraries and hasattr(value, "column_names")
-    )
+    return any(library in libraries and hasattr(value, own) for library, own in _TABLES.items())
+
+
+def frame_of(name: str, columns: Any) -> pd.DataFrame:
+    """Return a dict of columns, or another library's table, as a frame. Scalars fill a column.
+
+    pandas would strip units and masks, so each column is read first. Its ``units`` attribute is
+    kept in the frame's, by name.
+    """
+    keys = next((getattr(columns, own) for own in _NAMES if hasattr(columns, own)), columns)
+    found, units = {}, {}
+    for key in keys:
+        column = columns[key]
+        if unit := units_attribute(column):
+            units[key] = unit
+        indexed = isinstance(column, pd.Series) and not is_quantity(contents(column))
+        found[key] = column if indexed else as_array(f"{name}[{key!r}]", column)[()]
+    frame = pd.DataFrame(found, None if any(map(np.ndim, found.values())) else [0])
+    frame.attrs = {"units": units} if units else {}
+    return frame
 
 
 def as_pandas(value: Any) -> Any:
@@ -43,8 +63,8 @@ def as_pandas(value: Any) -> Any:
     if is_dask(value) and hasattr(value, "iloc" if hasattr(value, "columns") else "to_frame"):
         value = value.compute()
     if is_foreign_frame(value):
-        names = list(getattr(value, "column_names", value.columns))
-        value = pd.DataFrame({name: np.asarray(value[name]) for name in names})
+        value = frame_of("column", value)
+        names = list(value.columns)
         if all(re.fullmatch(r"column_\d+", name) for name in names):  # polars made them up
             numbers = [int(name.removeprefix("column_")) for name in names]
             value.columns = numbers if is_positions(numbers) else range(len(names))

@@ -82,6 +82,8 @@ def units_attribute(value: Any) -> str | None:
     attrs = getattr(value, "attrs", None)
     if isinstance(attrs, Mapping):
         text = attrs.get("units", attrs.get("unit"))
+        if isinstance(text, Mapping):  # a frame's, by column, which pandas copies to each
+            text = text.get(value.name) if value.ndim == 1 else None
     elif libraries_of(value) & _CONTAINERS or is_quantity(value):
         return None
     else:
@@ -93,7 +95,7 @@ def units_attribute(value: Any) -> str | None:
 
 def seconds_in(name: str, text: str) -> float:
     """Return the length of the unit that an attribute names, as "ms" or "days since 2000" do."""
-    length = _length_of(text.split(" since ")[0].strip())
+    length = length_of(text.split(" since ")[0].strip())
     if length is None:
         raise ValueError(
             f"{name}: expected a unit of time of fixed length, such as 's', 'ms', 'min', 'hours' "
@@ -110,8 +112,8 @@ def check_units_attribute(name: str, value: Any) -> None:
     """
     if name not in _PER_TIME or not (text := units_attribute(value)):
         return
-    words = re.findall(r"[^\W\d_]+", re.sub("[²³¹]", " ", text))
-    lengths = {1.0 if word.lower() == "hz" else _length_of(word) for word in words} - {None}
+    words = re.findall(r"[^\W\d_]+", re.sub(r"[²³¹]|\b(sq)?rt", " ", text))
+    lengths = {1.0 if word.lower() == "hz" else length_of(word) for word in words} - {None}
     if 1.0 not in lengths and (lengths or _OTHER_TIMES.intersection(map(str.lower, words))):
         raise ValueError(
             f"{name}: expected time in seconds, but found units={text!r}. Convert the numbers to "
@@ -166,7 +168,8 @@ def _unit_of(value: Any) -> Any:
     return getattr(value, "unit", None) if unit is None else unit
 
 
-def _length_of(word: str) -> float | None:
+def length_of(word: str) -> float | None:
+    """Return the seconds in the unit of time that a word names, or None if it names none."""
     return _SYMBOLS.get(word) or _WORDS.get(word.lower().removesuffix("s"))
 
 
