@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._core.types import Array
 from .._inputs.coerce import as_array, real
-from .._inputs.errors import counted, listing
+from .._inputs.errors import counted, listing, warn
 from .._inputs.matrix import MATRIX_DIMS, Argument, Labels, is_empty
 from .._inputs.problem import Problem, default_labels
 from .._inputs.tables import frame_of, index_of, is_foreign_frame, is_positions
@@ -48,6 +48,8 @@ def read_signals(model: Problem, y: Any, u: Any, timeline: Timeline) -> Signals:
     readings = _signal(y, Wanted("y", "output", model.labels("output"), taken), timeline)
     if isinstance(y, pd.Series | xr.DataArray) and model.size("output") == 1:
         _refuse_another_state(y.name, model)
+    if u is None:
+        _warn_of_unused_inputs(y, model)
     if u is None or is_empty(u):
         return Signals(timeline, readings, None, y)
     wanted = Wanted("u", "input", model.labels("input"), [timeline.column])
@@ -73,6 +75,18 @@ def _input_columns(log: Any, names: Sequence[str]) -> list[Hashable]:
             f"{names[columns.index(None)]!r}. Check the name, or pass the input itself."
         )
     return columns
+
+
+def _warn_of_unused_inputs(log: Any, model: Problem) -> None:
+    """Outputs find their columns by name, so people expect that of inputs too."""
+    columns = log if isinstance(log, pd.DataFrame | xr.Dataset) else ()
+    inputs = [name for name in model.labels("input") if name not in model.labels("output")]
+    if found := [name for name in inputs if name in columns]:
+        warn(
+            f"u: the log has the model's inputs {listing(found)}, but without u they are taken to "
+            f"be zero. Pass u={list(model.labels('input'))} to use them, or u=0.",
+            UserWarning,
+        )
 
 
 def _refuse_another_state(name: Hashable, model: Problem) -> None:
@@ -144,6 +158,8 @@ def _chosen(columns: dict[Hashable, Any], names: list[Hashable], wanted: Wanted)
     if wanted.named and not is_positions(names):
         missing = [label for label, own in zip(wanted.labels, found, strict=True) if own is None]
         advice = advice_on_columns(names) if len(missing) == len(found) else ""
+        if len(missing) < len(found) and wanted.axis == "output":
+            advice = "For a sensor that has no readings, add a column of NaN."
         raise ValueError(
             f"{wanted.argument}: expected a column for each {wanted.axis}, but found no "
             f"{listing(missing)} among {listing(names, 20)}. Rename the columns, or pass "

@@ -19,8 +19,11 @@ from .fitted import as_a_model, as_estimates
 from .joining import Signals, read_system, with_log
 from .ranges import Range, read_ranges
 from .running import Item, Job, items, judge, prepare
-from .search import maximize
+from .search import Maximum, maximize
 from .timeline import as_log, read_timeline
+from .wrong_start import check_fit, may_start_wrong, with_unknown_start
+
+Logs = tuple[Job, Iterable[Item]]  # the logs, each with the model at some values of its parameters
 
 
 class Fit(NamedTuple):
@@ -132,20 +135,19 @@ def fit_noise(
     logs, variances = [_with_start(job, item) for item in items(job, arrays)], _variances(problem)
     starts = np.array([variance.start for variance in variances])
 
-    def run(values: Array, *, final: bool = False) -> list[Filtered]:
+    def logs_at(values: Array) -> Logs:
         factors = values / starts
         scaled = (
             item._replace(log=item.log._replace(model=_scaled(item.log.model, variances, factors)))
             for item in logs
         )
-        return _run(job, scaled, final)
+        return job, scaled
 
     # Scaling all the noise alike leaves the innovations as they are, so its best scale is known.
-    totals = [found.totals for found in run(starts, final=True)]
+    totals = [found.totals for found in _run(*logs_at(starts), final=True)]
     scale = sum(own.squares for own in totals) / _readings(totals)
     ranges = [Range(own.name, own.start, 0, math.inf) for own in variances]
-    best = maximize(partial(_trial, run), ranges, starts * (scale or 1))
-    run(best.values, final=True)
+    best = _best(logs_at, ranges, starts * (scale or 1))
 
     given = {key: matrix.values for key, matrix in problem.matrices.items()}
     fitted = _scaled(given, variances, best.values / starts)
@@ -229,20 +231,34 @@ def fit(
     signals = read_signals(model_at(starts)[0], log, u, timeline)
     signals = signals._replace(y=signals.y._replace(values=np.asarray(signals.y.values)))
 
-    def run(values: Array, *, final: bool = False) -> list[Filtered]:
+    def logs_at(values: Array) -> Logs:
         problem = _computed(with_log(model_at(values)[0], signals, x0, P0))
         _require_one_model(problem, signals)
         job, arrays = prepare(problem, timeline)
-        return _run(job, items(job, arrays), final)
+        return job, items(job, arrays)
 
-    _readings([found.totals for found in run(starts, final=True)])
-    best = maximize(partial(_trial, run), ranges, starts)
-    run(best.values, final=True)
+    _readings([found.totals for found in _run(*logs_at(starts), final=True)])
+    best = _best(logs_at, ranges, starts)
     problem, name = model_at(best.values)
     return Fit(as_a_model(_computed(problem), signals, name), as_estimates(ranges, best))
 
 
-def _run(job: Job, logs: Iterable[Item], final: bool) -> list[Filtered]:
+def _best(logs_at: Callable[[Array], Logs], ranges: list[Range], guess: Array) -> Maximum:
+    """Find the greatest likelihood, and tell the user of what is wrong at those values."""
+
+    def unknown_start(values: Array) -> Logs:
+        job, logs = logs_at(values)
+        return job, (Item(with_unknown_start(item.log), item.order, item.number) for item in logs)
+
+    best = maximize(partial(_trial, logs_at), ranges, guess)
+    _run(*logs_at(best.values), final=True)
+    job, logs = logs_at(best.values)
+    if any(may_start_wrong(item.log, job.engine) for item in logs):
+        check_fit(partial(_trial, unknown_start), ranges, best.values)
+    return best
+
+
+def _run(job: Job, logs: Iterable[Item], *, final: bool) -> list[Filtered]:
     """Filter each log. Only a ``final`` run raises or warns: the others are trials."""
     failures, results = Failures({}), []
     for item in logs:
@@ -261,10 +277,10 @@ def _with_start(job: Job, item: Item) -> Item:
     return item if start is None or start.stationary else item._replace(start=start)
 
 
-def _trial(run: Callable[[Array], list[Filtered]], values: Array) -> float:
+def _trial(logs_at: Callable[[Array], Logs], values: Array) -> float:
     """Return the log-likelihood of all the logs, or -inf if there is no such model."""
     try:
-        results = run(values)
+        results = _run(*logs_at(values), final=False)
     except (ValueError, ArithmeticError):
         return -math.inf
     if any(found.totals.failure for found in results):

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.exponential import Engine
-from .._core.filtering import CONTRADICTION, Filtered, Log, Start, estimate, result_shapes
+from .._core.filtering import (
+    CONTRADICTION,
+    Filtered,
+    Log,
+    Start,
+    estimate,
+    result_shapes,
+)
 from .._core.matrices import allocate
 from .._core.types import Array, Index, Shape
 from .._inputs import options
@@ -22,6 +29,7 @@ from .._inputs.problem import Problem, align
 from .._inputs.progress import progress
 from .._labels.lazy import is_lazy
 from .timeline import Timeline
+from .wrong_start import check_first_readings
 
 _SIGNALS = ("y", "u", "dt", "order")
 _VERBS = {"likelihood": "filtering", "filter": "filtering", "smoother": "smoothing"}
@@ -151,6 +159,7 @@ def _block(
             out = {name: np.empty_like(values) for name, values in own.items()} if sorts else own
             found = estimate(item.log, kind, out, job.engine, advance)
             judge(job, item, found, failures)
+            check_first_readings(item.log, job.engine)
             results["log_likelihood"][i] = found.log_likelihood
             for name in own if sorts else ():
                 own[name][item.order] = out[name]
@@ -261,7 +270,8 @@ def _check_sensor_noise(log: Log, order: Index | None) -> None:
     if not (through or "R" in model):
         raise ValueError(
             "R, Rd: expected the noise of the readings, but found none. Pass Rd for the variance "
-            "of one reading, which is 0 for an exact one, or R for a spectral density."
+            "of one reading, which is 0 for an exact one, or R for a spectral density. For fit, "
+            "have build return the system with its noise, from models.from_system."
         )
     if not log.dt.any() and (through or model["R"].any()):
         raise ValueError(

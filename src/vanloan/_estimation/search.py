@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,13 +47,7 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
     """Climb from the starts of the ranges, or from ``guess`` if that is more likely."""
     ranges = list(ranges)
     with progress("fitting", None, " likelihoods") as advance:
-
-        def function(at: Array) -> float:
-            advance(1)
-            values = _values(ranges, at)
-            found = likelihood(values) if np.isfinite(values).all() else -math.inf
-            return found if math.isfinite(found) else -math.inf
-
+        function = partial(_at_coordinates, likelihood, ranges, advance)
         starts: list[Any] = [
             [own.start for own in ranges],
             *([guess] if np.isfinite(guess).all() else []),
@@ -84,6 +79,30 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
         top = function(at)
     _warn(ranges, limits, shape.confused, unsettled)
     return Maximum(_values(ranges, at), covariance, top)
+
+
+@ignore_float_errors
+def gain_from(likelihood: Function, ranges: list[Range], values: Array) -> float:
+    """Return how much log-likelihood one quick climb from these values gains."""
+    # A value that was rounded to its limit has no coordinate.
+    inside = [
+        np.clip(value, np.nextafter(own.low, own.high), np.nextafter(own.high, own.low))
+        for own, value in zip(ranges, values, strict=True)
+    ]
+    at = np.array(list(map(Range.coordinate, ranges, inside)))
+    with progress("checking the start", None, " likelihoods") as advance:
+        function = partial(_at_coordinates, likelihood, ranges, advance)
+        before = function(at)
+        return _descend(function, at, careful=False)[1] - before if math.isfinite(before) else 0.0
+
+
+def _at_coordinates(
+    likelihood: Function, ranges: list[Range], advance: Callable[[int], None], at: Array
+) -> float:
+    advance(1)
+    values = _values(ranges, at)
+    found = likelihood(values) if np.isfinite(values).all() else -math.inf
+    return found if math.isfinite(found) else -math.inf
 
 
 def _values(ranges: list[Range], at: Array) -> Array:
@@ -203,7 +222,8 @@ def _warn(ranges: list[Range], limits: Limits, confused: Mask, unsettled: Mask) 
         elif below != above:
             texts.append(
                 f"{own.name!r} went to {f'its bound {limit:g}' if limit else 'zero'}, and its "
-                "standard error says how far from there it may be. Fix it there, or log for longer."
+                "standard error says how far from there it may be. Fix it there, or log for "
+                "longer. If it cannot be there, check the start and its unit of time."
             )
     if (idle := limits.below & limits.above).any():
         texts.append(f"The data say nothing of {names(idle)}. Fix or remove what has no effect.")

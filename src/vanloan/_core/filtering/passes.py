@@ -99,6 +99,18 @@ def estimate(
     return Filtered(0.0 - terms / 2, totals, error, error_row)
 
 
+def misfit_of_start(log: Log, engine: Engine) -> float:
+    """Return the NIS for each reading of the first row that has any. The log has rows."""
+    first = int(np.isnan(log.y).all(axis=1).argmin())
+    head = slice(first + 2)  # white sensor noise needs the step after the reading
+    y = log.y[head].copy()
+    y[first + 1 :] = np.nan
+    model = {name: M[head] if M.ndim == 3 else M for name, M in log.model.items()}
+    short = Log(model, log.dt[head], y, None if log.u is None else log.u[head])
+    totals = estimate(short, "likelihood", {}, engine, lambda rows: None).totals
+    return totals.squares / max(totals.readings, 1)
+
+
 def _rows_in_a_chunk(log: Log, kind: str, engine: Engine) -> int:
     (p, n), model = log.model["C"].shape[-2:], log.model
     inputs = 0 if log.u is None else log.u.shape[1]
