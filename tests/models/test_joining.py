@@ -97,3 +97,11 @@ def test_colouring_a_system_keeps_its_inputs_and_takes_an_l(plant):
     xr.testing.assert_identical(
         color(plant, BIAS, L=[0, 1]), color(from_system(plant, L=[0, 1]), BIAS)
     )
+
+
+def test_outputs_that_their_user_named_differently_are_not_silently_added():
+    top, bottom = (ct.tf(k, [1, 1], outputs=name) for k, name in ((2, "top"), (3, "bottom")))
+    with pytest.warns(UserWarning, match=r"\['bottom'\] are added to \['top'\] by position"):
+        vl.models.parallel(top, bottom)
+    for ready_made in (vl.models.gauss_markov(1, 1), vl.models.matern(0.5, 1, 1)):
+        assert vl.models.parallel(top, ready_made).output == "top"

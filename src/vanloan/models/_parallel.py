@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._inputs.entries import checked_values
-from .._inputs.errors import ArgumentError, counted, listing
+from .._inputs.errors import ArgumentError, counted, listing, warn
 from .._inputs.matrix import Labels
 from .._inputs.model import with_model
 from .._inputs.problem import Problem, default_labels, named_batch
@@ -16,6 +16,7 @@ from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.tuples import is_collection
 from ._parts import Block, assembled, block_of, diagonal, joined, shared_batch
+from ._processes import READY_MADE_OUTPUT
 
 
 def parallel(*models: Any) -> xr.Dataset:
@@ -118,6 +119,11 @@ def _names(part: Problem, axis: str) -> Labels:
     return () if set(labels) == set(default_labels(axis, len(labels))) else labels
 
 
+def _are_chosen(outputs: Labels) -> bool:
+    """Tell a user's names from those of the ready-made models, which are there to be added."""
+    return bool(outputs) and not all(map(READY_MADE_OUTPUT.fullmatch, outputs))
+
+
 def _by_position(part: Problem, axis: str) -> list[int]:
     """Return the positions of the signals, which made-up labels tell even after a reordering."""
     labels = part.labels(axis)
@@ -142,6 +148,13 @@ def _outputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
                 f"{counted(len(labels), 'output')} to add by position, but found "
                 f"{listing(part.labels('output'))}. Name each as the output that it adds to, as "
                 "with model.assign_coords(output=[...])."
+            )
+        if _are_chosen(names) and _are_chosen(_names(widest, "output")):
+            warn(
+                f"models[{i}]: its outputs {listing(names)} are added to {listing(labels)} by "
+                "position, since their names differ. If they are other signals, put the models "
+                "side by side with control.append. If they are the same, give them one name.",
+                UserWarning,
             )
         places.append(_by_position(part, "output"))
     return labels, places

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from .._inputs.problem import labelled_axis, named_batch
 from .._labels.build import model_dataset
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")
+READY_MADE_OUTPUT = re.compile(r"(pos|bias|f)(_\w+)?")  # what the models below name theirs
 
 
 def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
