@@ -178,3 +178,11 @@ def test_scalar_coordinates_are_kept_unless_they_conflict(plant):
     level = xr.DataArray([1, 2], {"level": [10, 20]})
     assert vl.c2d_batch(plant, 1, L=[0, 1], Q=level[0], R=level[0]).level == 10
     assert "level" not in vl.c2d_batch(plant, 1, L=[0, 1], Q=level[0], R=level[1]).coords
+
+
+def test_a_list_of_swept_variances_gets_advice_that_works(plant):
+    entries = [xr.DataArray([1.0, 2, 3], dims="grade"), xr.DataArray([4.0, 5, 6], dims="grade")]
+    with pytest.raises(ValueError, match=r"xarray.concat\(entries, 'disturbance'\)"):
+        vl.c2d_batch(plant, 0.1, Q=entries)
+    swept = vl.c2d_batch(plant, 0.1, Q=xr.concat(entries, "disturbance"))
+    assert_allclose(swept.Qd[2], vl.c2d_batch(plant, 0.1, Q=[3, 6]).Qd, 1e-13)

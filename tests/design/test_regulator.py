@@ -77,3 +77,12 @@ def test_a_cost_that_cancels_over_a_long_unstable_step_is_right_or_refused():
 
 def test_a_scalar_zero_is_no_cross_weight(plant):
     assert_allclose(vl.lqrd(plant, 0.4, Q, R, 0).K, vl.lqrd(plant, 0.4, Q, R).K, 0)
+
+
+def test_a_transfer_function_is_refused_with_a_way_to_weigh_its_outputs():
+    lag = ct.tf(3, [2, 1])
+    with pytest.raises(ValueError, match=r"from_system\(sys\).drop_attrs\(\)"):
+        vl.lqrd(lag, 0.1, 1, 1)
+    model = vl.models.from_system(lag).drop_attrs()
+    found = vl.lqrd(model, 0.1, model.C.values.T @ model.C.values, 1)
+    assert_allclose(found.E, vl.lqrd((-0.5, 1.5, 1, 0), 0.1, 1, 1).E, 1e-12)

@@ -121,3 +121,11 @@ def test_a_delay_for_each_timestamp_loses_its_last(plant):
     bundle = vl.c2d_batch(plant, delay.time, input_delay={"force": delay})
     assert bundle.input_delays.sel(input="force").values.tolist() == [0.1, 0.2, 0.3]
     assert bundle.sizes["state"] == 3
+
+
+@pytest.mark.parametrize("name", ["input_delay", "output_delay"])
+def test_a_delay_for_each_pair_of_signals_is_refused_by_name(plant, name):
+    pairs = [[1.0, 3.0], [7.0, 3.0]]
+    for delays in (pairs, xr.DataArray(pairs, dims=["output", "input"])):
+        with pytest.raises(ValueError, match="each pair of an input and an output"):
+            vl.c2d_batch(plant, 1.0, **{name: delays})

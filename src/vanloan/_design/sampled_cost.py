@@ -122,7 +122,8 @@ def sample_cost(
 
 def _with_cost(problem: Problem, sys: Any, Q: Any, R: Any, N: Any, disturbances: Any) -> Problem:
     plant = read_continuous("sys", sys, several=problem.batching.kind == "named")
-    require_chosen_states("Q", plant)
+    remedy = ", as models.from_system(sys).drop_attrs() is. To weigh its outputs, pass Q = C' C"
+    require_chosen_states("Q", plant, remedy)
     problem = with_plant(problem, {name: plant.matrices.get(name) for name in "AB"})
     if disturbances is not None:
         problem = split_disturbances(problem, disturbances)

@@ -68,6 +68,8 @@ def _parts(problem: Problem, name: str, value: Any) -> list[tuple[list[int], Arg
     axis = DELAYS[name]
     count = problem.size(axis)
     keys: Any = None
+    if isinstance(value, xr.DataArray) and {"input", "output"} <= set(value.dims):
+        raise _for_each_pair(name)
     if isinstance(value, Mapping):
         keys, entries = list(value), list(value.values())
     elif isinstance(value, xr.DataArray) and axis in value.dims:
@@ -83,6 +85,9 @@ def _parts(problem: Problem, name: str, value: Any) -> list[tuple[list[int], Arg
         values = seconds(name, value)
         if values.shape in ((), (1, 1)):  # MATLAB's files hold a scalar or a vector as a matrix
             return [(list(range(count)), Argument(values.reshape(()), 0))]
+        pairs = problem.size("output"), problem.size("input")
+        if values.shape == pairs and 1 not in pairs:
+            raise _for_each_pair(name)
         entries = list(values.ravel() if values.ndim == 2 and 1 in values.shape else values)
     numbered = keys is None or (not isinstance(value, Mapping) and is_positions(list(keys)))
     if numbered and len(entries) != count:
@@ -94,6 +99,14 @@ def _parts(problem: Problem, name: str, value: Any) -> list[tuple[list[int], Arg
         )
     chosen = _channels(problem, name, range(count) if keys is None else keys)
     return [(channels, _one(name, entry)) for channels, entry in zip(chosen, entries, strict=True)]
+
+
+def _for_each_pair(name: str) -> ValueError:
+    return ValueError(
+        f"{name}: expected a delay for each {DELAYS[name]}, but found one for each pair of an "
+        "input and an output. Give each such path an input of its own, as the manual's page on "
+        "delays shows under 'A dead time for each path'."
+    )
 
 
 def _one(name: str, value: Any) -> Argument:

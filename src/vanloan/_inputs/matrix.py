@@ -105,6 +105,13 @@ def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
         return Argument(raw, raw.ndim, labels, from_file=from_file)
     if holds_labelled(value):
         raw, ticks = stacked(name, value, _dim_pairs(spec))
+        oblong = raw.ndim == 2 and 1 < min(raw.shape) < max(raw.shape)
+        if oblong and spec.form == "covariance":
+            raise ValueError(
+                f"{name}: expected the rows of a square matrix, but found {len(raw)} labelled "
+                f"rows of length {raw.shape[1]}. For a diagonal whose entries are swept, join "
+                f"them with xarray.concat(entries, {spec.rows!r})."
+            )
         raw, labels = _labelled(name, raw, ticks[-2:], spec)
         return Argument(raw, min(raw.ndim, 2), labels)
     raw = as_array(name, value)
