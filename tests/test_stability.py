@@ -13,14 +13,19 @@ import vanloan as vl
 
 DATA = Path(__file__).parent / "data"
 
-# The release's default engine was "numpy". "auto" gives the same results, to rounding.
+# The default engine of 0.1 was "numpy". "auto" gives the same results, to rounding.
 NOISE = (
     "sys, dt, L=None, Q=None, M=None, R=None, *, Rd=None, N=None, disturbance_indices=None, "
     "method='zoh', sampling='point', sqrt=False"
 )
+DELAYS = "input_delay=None, output_delay=None"
+METHODS = "alpha=None, prewarp_frequency=None"
+COST = "sys, dt, Q, R, N=None, *, input_delay=None, disturbance_indices=None"
+MODEL = "L=None, Q=None, M=None, R=None, *, Rd=None, N=None, disturbance_indices=None"
+START = "u=None, time=None, x0=None, P0=None"
 SIGNATURES = {
-    "c2d": f"{NOISE}, noise_inputs=False, name=None",
-    "c2d_batch": f"{NOISE}, engine='auto', on_error='raise'",
+    "c2d": f"{NOISE}, noise_inputs=False, name=None, {DELAYS}, {METHODS}",
+    "c2d_batch": f"{NOISE}, engine='auto', on_error='raise', {DELAYS}, {METHODS}",
     "to_control": "bundle, *, noise_inputs=False, name=None",
     "to_scipy": "bundle, *, noise_inputs=False",
     "d2c": "sysd, Qd=None, Rd=None",
@@ -28,12 +33,20 @@ SIGNATURES = {
     "compose": "bundle, dim",
     "discretize": "A, B, dt, *, L=None, Q=None, engine='auto'",
     "discretize_sqrt": "A, B, dt, *, L=None, Q",
-    "Discretizer": "A, B=None, *, L=None, Q=None",
+    "Discretizer": "A, B=None, *, L=None, Q=None, disturbance_indices=None",
     "single_exponential": "A, B, dt, *, L=None, Q=None",
-    "kalman_gains": "bundle",
-    "kalmd": f"{NOISE}, noise_inputs=False, name=None",
-    "discretize_cost": "sys, dt, Q, R, N=None",
-    "lqrd": "sys, dt, Q, R, N=None",
+    "kalman_gains": "bundle, *, on_error='raise'",
+    "kalmd": f"{NOISE}, noise_inputs=False, name=None, {DELAYS}",
+    "discretize_cost": COST,
+    "lqrd": COST,
+    "lqr_gains": f"{COST}, on_error='raise'",
+    "kalman_filter": f"sys, y, {MODEL}, {START}",
+    "kalman_smoother": f"sys, y, {MODEL}, {START}",
+    "log_likelihood": f"sys, y, {MODEL}, {START}",
+    "fit_noise": f"sys, y, {MODEL}, {START}",
+    "fit": f"build, y, start, *, bounds=None, {START}",
+    "plot_estimates": "result, *, axes=None",
+    "show_config": "",
     "simulate": "bundle, u=None, *, steps=None, along=None, x0=None, runs=1, rng=None",
     "verify": "bundle, sys, L=None, Q=None",
     "plot_noise": "bundle, *, ax=None",
@@ -41,6 +54,7 @@ SIGNATURES = {
     "Discretized": "system, bundle",
     "Continuous": "system, model",
     "Estimator": "system, gains",
+    "Fit": "model, estimates",
     "Step": "Ad, Bd, Qd",
     "SqrtStep": "Ad, Bd, Qd_sqrt",
 }
@@ -49,7 +63,11 @@ MODEL_SIGNATURES = {
     "gauss_markov": "sigma, tau",
     "singer": "sigma, tau, *, axes=1",
     "matern": "nu, sigma, length",
-    "color": "model, shaping",
+    "color": "model, shaping, *, L=None, disturbance_indices=None",
+    "from_system": f"sys, {MODEL}",
+    "sweep": "build, **values",
+    "linearize": "sys, x, u=None, *, time=None, params=None",
+    "parallel": "*models",
 }
 
 
@@ -107,14 +125,16 @@ def test_a_released_name_keeps_its_arguments(module, name, released):
 
 
 def test_the_other_released_names(plant):
-    assert {"models", "AccuracyWarning"} <= set(vl.__all__)
+    assert {"models", "AccuracyWarning", "ArgumentError"} <= set(vl.__all__)
     assert {name for name in dir(vl) if name[0] != "_"} == set(vl.__all__)
     assert_kept(vl.Discretizer(1), "dt")
     assert vl.lqrd(plant, 1, 1, 1)._fields == ("K", "S", "E")
     assert issubclass(vl.AccuracyWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", ["Discretized", "Continuous", "Estimator", "Step", "SqrtStep"])
+@pytest.mark.parametrize(
+    "name", ["Discretized", "Continuous", "Estimator", "Fit", "Step", "SqrtStep"]
+)
 def test_a_result_tuple_gains_no_field_since_programs_unpack_it(name):
     assert ", ".join(getattr(vl, name)._fields) == SIGNATURES[name]
 
@@ -165,6 +185,25 @@ def test_the_other_datasets(plant, noise):
     costs = {"Q_cost": "state state2", "R_cost": "input input2", "N_cost": "state input"}
     assert dims(vl.discretize_cost(plant, 1, 1, 1)) == costs
     assert dims(vl.simulate(bundle, steps=1)) == {"x": "run step state", "y": "run step output"}
+
+
+def test_the_datasets_of_delays_regulators_and_logs(plant):
+    late = vl.c2d_batch(plant, 1, input_delay=0.5, output_delay=0.5)
+    assert dims(late).items() >= {"input_delays": "input", "output_delays": "output"}.items()
+    assert late.steps_back.dims == ("state",)
+    assert dims(vl.lqr_gains(plant, 1, 1, 1)) == {"K": "input state", "S": "state state2"}
+    walk, log = vl.models.integrator_chain(1, 1.0), {"y": [1, 3, 2, 6, 4], "time": range(5)}
+    on_outputs = dict.fromkeys(["y", "y_std", "y_measured"], "time output")
+    smoothed = {"x": "time state", "P": "time state state2", "log_likelihood": ""} | on_outputs
+    assert dims(vl.kalman_smoother(walk, Rd=1, **log)) == smoothed
+    more = {"innovation": "time output", "innovation_std": "time output", "nis": "time"}
+    assert dims(vl.kalman_filter(walk, Rd=1, **log)) == smoothed | more
+    assert dims(vl.fit_noise(walk, Rd=0, **log).estimates) == {
+        "value": "parameter",
+        "std_error": "parameter",
+        "covariance": "parameter parameter2",
+        "log_likelihood": "",
+    }
 
 
 def test_a_stored_bundle_of_schema_1_opens_and_converts():
