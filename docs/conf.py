@@ -28,6 +28,8 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,
+    "min_reported_time": 3600,  # so none is
+    "show_signature": False,
     "abort_on_example_error": True,
 }
 

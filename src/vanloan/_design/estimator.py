@@ -69,8 +69,9 @@ def kalmd(
     The result is the steady-state filter, as a discrete system. Below, x[k|j] is the estimate of
     the state at sample k from the readings up to sample j.
 
-    * Its inputs are the plant's inputs and then its outputs. They keep their names, so that
-      `control.interconnect` joins the two systems.
+    * Its inputs are the plant's inputs and then its outputs. For a python-control plant they
+      keep their names, so that `control.interconnect` joins the two systems. Any other plant, a
+      model dataset too, gives SciPy's system, which has no names: see :doc:`/models`.
     * Its state is the prediction x[k|k-1].
     * Its outputs, named like ``pos_hat`` or ``x_hat[0]``, are the best estimate that is known at
       time k. That is x[k|k]. With ``sampling="average"`` it is x[k|k-1], because y[k] is then

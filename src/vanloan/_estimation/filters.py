@@ -65,12 +65,14 @@ def kalman_filter(
         The mean and the covariance of the state at the first time, before its reading. The mean
         is zero by default. An infinite variance in ``P0`` says that nothing is known of that state.
         Without ``P0``, a stable model starts from its stationary covariance, and any other model
-        starts with every state unknown.
+        starts with every state unknown. A stable model that ``u`` drives usually needs
+        ``P0=np.inf``, since its state is not near zero when the log begins.
 
     Returns
     -------
     xarray.Dataset
-        The estimates at the log's times, in the log's order. Times that had a zone are in UTC.
+        The estimates at the log's times, in the log's order. Times that had a zone are in UTC,
+        without a zone, so that a file can store them.
 
         * ``x``, ``P``: the state and its error covariance. The variance of an unknown state is
           infinite until the readings determine it, and its ``x`` means nothing until then.
@@ -80,7 +82,8 @@ def kalman_filter(
         * ``innovation``, ``innovation_std``: each reading less its prediction, and the standard
           deviation that the model expects of that difference.
         * ``nis``: the normalized innovation squared. If the model is right, its mean is the number
-          of readings in a row. It and ``innovation`` are NaN where there is no reading.
+          of readings in a row. It and ``innovation`` are NaN where there is no reading. A reading
+          that first determines an unknown state adds 0 to it.
         * ``log_likelihood``: what `log_likelihood` returns.
 
     See Also

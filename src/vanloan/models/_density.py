@@ -24,7 +24,8 @@ def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
     density : float, array_like or xarray.DataArray, optional
         A two-sided noise density, in units/√Hz, or a random walk coefficient, in units/√s. The
         result is its square. Divide a one-sided density by √2 first. A plain number must be in
-        terms of seconds, so divide a figure per √h by 60. A pint or astropy quantity is converted.
+        terms of seconds: :doc:`/units` converts the figures of a datasheet. A quantity of pint or
+        astropy may be in any unit of time, but must otherwise be in SI units.
     sample_std : float, array_like or xarray.DataArray, optional
         The standard deviation of samples of the noise itself, in place of ``density``. The result
         is ``sample_std**2 * dt``.

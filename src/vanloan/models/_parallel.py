@@ -36,7 +36,7 @@ def parallel(*models: Any) -> xr.Dataset:
 
         The model with the most outputs gives the sum its outputs. In a tie, that is the first whose
         outputs have names. Each other model's outputs are added to those of the same names, or by
-        position if it shares no name.
+        position if it shares no name. That gives a warning if you chose the names on both sides.
 
         Inputs of the same name become one input. Inputs without names are matched by position.
 
