@@ -52,8 +52,8 @@ bool look_up(void* given, double dt, const Results& results) {
     if (!interval->expanded) {
         Progress progress = unpaused();
         Solver solver{Noise::covariance, progress};
-        Buffer<double> room;
-        table.expand_interval(solver, *interval, room);
+        Buffer<double> scratch;
+        table.expand_interval(solver, *interval, scratch);
     }
     if (interval->polynomial.count == 0) return false;
     const Size item = 0;

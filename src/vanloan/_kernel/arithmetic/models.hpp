@@ -17,7 +17,6 @@ constexpr double UNDETERMINED = 0.1;
 constexpr double GROWTH_OF_NO_DIGITS = 0x1p50;
 constexpr double EXTREME_DOUBLINGS = 50;
 constexpr double UNDERFLOW_GUARD = 0x1p250;
-constexpr double INFINITE = __builtin_inf();
 
 // Larger models fill the vectors with their own rows, and side by side would not fit in the cache.
 constexpr Size MOST_STATES_IN_LANES = WIDTH + 1;

@@ -5,8 +5,8 @@
 
 namespace vanloan::INSTRUCTION_SET {
 
-// x[k + 1] += x[k] F[k], for each of `steps` in turn. x is (steps + 1, runs, n), and F (steps, n,
-// n).
+// x[k + 1] += x[k] F[k], for each of `steps` in turn.
+// x is (steps + 1, runs, n), and F is (steps, n, n).
 inline void propagate(const Strided& given, double* x, Size steps, Size runs, Size n,
                       Progress& progress) {
     const Strided F = given;

@@ -53,7 +53,7 @@ class Riccati : Algebra {
     }
 
   private:
-    static constexpr double FAILED = __builtin_inf();
+    static constexpr double FAILED = INFINITE;
     static constexpr int MOST_DOUBLINGS = 36;    // a slower filter has a large error anyway
     static constexpr int MOST_NEWTON_STEPS = 6;  // from a good start, each doubles the right digits
     static constexpr double CONVERGED_CHANGE = 1e-9;  // doubling then leaves about its square

@@ -29,8 +29,9 @@ constexpr int WIDTH = 4;
 #else
 constexpr int WIDTH = 2;
 #endif
-constexpr int NARROW =
-    WIDTH < 4 ? WIDTH : 4;  // wider vectors would be mostly padding on small rows
+// Wider vectors would be mostly padding on small rows.
+constexpr int NARROW = WIDTH < 4 ? WIDTH : 4;
+constexpr double INFINITE = __builtin_inf();
 
 typedef double Lanes __attribute__((vector_size(8 * WIDTH)));
 typedef double Narrow __attribute__((vector_size(8 * NARROW)));

@@ -13,11 +13,11 @@ constexpr Size MOST_INTERVALS = 4096;
 constexpr Size TABLE_NUMBERS = Size{1} << 21;   // 16 MB in all the polynomials of a table
 constexpr Size CACHED_NUMBERS = Size{1} << 15;  // 256 kB, which stay in the second-level cache
 constexpr Size USUAL_TERMS = 20;
-constexpr Size STEPS_TO_NARROW =
-    512;  // with this many in each interval, fewer terms pay for more intervals
+// With this many steps in each interval, fewer terms pay for more intervals.
+constexpr Size STEPS_TO_NARROW = 512;
 constexpr int MOST_NARROWINGS = 4;  // each saves fewer terms than the last
-constexpr double ORDINARY =
-    1e40;  // products of entries within this factor of 1 cannot leave float64
+// Products of entries within this factor of 1 cannot leave float64.
+constexpr double ORDINARY = 1e40;
 
 // A polynomial costs about as much as this many steps on their own, which are quicker in lanes.
 inline Size steps_to_pay(const Stack& model) { return model.n <= MOST_STATES_IN_LANES ? 24 : 8; }
@@ -89,12 +89,13 @@ class Table {
         return intervals + index;
     }
 
-    void expand_interval(Solver& solver, Interval& interval, Buffer<double>& room) {
+    void expand_interval(Solver& solver, Interval& interval, Buffer<double>& scratch) {
         interval.expanded = true;
-        if (!room.data() && !room.allocate((most_terms(model.n) + 1) * TermLayout(model).size))
+        if (!scratch.data() &&
+            !scratch.allocate((most_terms(model.n) + 1) * TermLayout(model).size))
             return;
         const double start = (first + static_cast<double>(&interval - intervals)) * span;
-        interval.polynomial = expand(solver, model, start, span, room.data());
+        interval.polynomial = expand(solver, model, start, span, scratch.data());
     }
 
   private:
@@ -138,11 +139,11 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
     for (Size i = 0; i < stack.count && !expand_all; ++i) {
         if (Interval* const interval = table.locate(entry(stack.dt, i), tau)) ++interval->steps;
     }
-    Buffer<double> room;
+    Buffer<double> scratch;
     Size affordable = intervals_within(TABLE_NUMBERS, stack);
     for (Interval& interval : table) {
         if ((expand_all || interval.steps >= steps_to_pay(stack)) && affordable-- > 0)
-            table.expand_interval(solver, interval, room);
+            table.expand_interval(solver, interval, scratch);
     }
 
     const double work = static_cast<double>(TOGETHER * USUAL_TERMS * TermLayout(stack).size);

@@ -28,8 +28,8 @@ struct Polynomial {
     int count;
 };
 
-// A variance n integrations from the noise first moves in term 2 n. Then the terms fall as 2^k /
-// k!.
+// A variance n integrations from the noise first moves in term 2 n.
+// After that, the terms fall as 2^k / k!.
 inline int most_terms(Size n) { return static_cast<int>(2 * n + 32); }
 
 // Whether Ad X span is rounded far more than the result that it is added to. X' is `columns` by n.
@@ -117,12 +117,12 @@ inline int later_terms(const Workspace<double>& w, const TermLayout& layout, dou
     return 0;
 }
 
-// Return the polynomial of a stack's first model. `room` holds most_terms + 1 terms.
+// Return the polynomial of a stack's first model. `scratch` holds most_terms + 1 terms.
 inline Polynomial expand(Solver& solver, const Stack& model, double start, double span,
-                         double* room) {
+                         double* scratch) {
     const TermLayout layout(model);
-    const Step first = layout.parts(room);
-    std::memset(room, 0, layout.size * sizeof(double));
+    const Step first = layout.parts(scratch);
+    std::memset(scratch, 0, layout.size * sizeof(double));
     auto& w = solver.plain;
     const Size item = 0;
     if (!solver.ready(w, model)) return {};
@@ -142,12 +142,13 @@ inline Polynomial expand(Solver& solver, const Stack& model, double start, doubl
                     &item);
     if (start > 0 && start_cancels(w, first, span)) return {};
 
-    const int count = later_terms(w, layout, span, room, room + most_terms(model.n) * layout.size);
+    const int count =
+        later_terms(w, layout, span, scratch, scratch + most_terms(model.n) * layout.size);
     if (count == 0 || solver.progress.stopped) return {};
     Buffer<double> kept;
     if (!kept.allocate(count * layout.size)) return {};
     double* const terms = kept.data();
-    std::memcpy(terms, room, count * layout.size * sizeof(double));
+    std::memcpy(terms, scratch, count * layout.size * sizeof(double));
     return {kept.release(), terms, count};
 }
 

@@ -86,9 +86,7 @@ inline PyObject* filter_rows(PyObject*, PyObject* const* given, Py_ssize_t count
          belief_of(given[1], 2 * rows.n, rows.n, state)) &&
         (!smoothed || belief_of(given[2], 2 * state.columns - rows.n, state.columns, later)) &&
         ((!smoothed && given[3] == Py_None) || estimates_of(given[3], rows, smoothed, out));
-    if (!fit)
-        return PyErr_Format(PyExc_TypeError,
-                            "filter_rows: expected float64 arrays that fit together.");
+    if (!fit) return bad_call("filter_rows");
 
     PyThreadState* const released = PyEval_SaveThread();
     const Totals totals = chosen_filter(rows, state, smoothed ? &later : nullptr, out);

@@ -21,7 +21,6 @@ constexpr double FAINT = 1e-8;
 constexpr double ROUNDED_VARIANCE = 1e-28;
 constexpr double LEAST_VARIANCE = 1e-290;
 constexpr double FIRST_JITTER = 1e-15;  // a few roundings of a variance
-constexpr double UNBOUNDED = __builtin_inf();
 
 // Columns that lie `stride` apart, each padded with zeros to whole vectors.
 struct Columns {
@@ -32,30 +31,29 @@ struct Columns {
 };
 
 // The mean is the column before the first.
-__attribute__((noinline)) inline void copy_in(Columns to, const Belief& from, Size entries) {
+NEVER_INLINE inline void copy_in(Columns to, const Belief& from, Size entries) {
     for (Size j = -1; j < from.columns; ++j)
         std::memcpy(to[j], from.vectors + (j + 1) * entries, entries * sizeof(double));
     std::memcpy(to.weights, from.weights, from.columns * sizeof(double));
 }
 
-__attribute__((noinline)) inline void copy_out(const Belief& to, Columns from, Size entries) {
+NEVER_INLINE inline void copy_out(const Belief& to, Columns from, Size entries) {
     for (Size j = -1; j < to.columns; ++j)
         std::memcpy(to.vectors + (j + 1) * entries, from[j], entries * sizeof(double));
     std::memcpy(to.weights, from.weights, to.columns * sizeof(double));
 }
 
 // Return the sum of a[i] b[i * step], or zero if that is only what rounding left of its terms.
-__attribute__((noinline)) inline double careful_dot(const double* a, const double* b, Size step,
-                                                    Size count, double tolerance = CANCELLED) {
+NEVER_INLINE inline double careful_dot(const double* a, const double* b, Size step, Size count,
+                                       double tolerance = CANCELLED) {
     double sum = 0, size = 0;
     for (Size i = 0; i < count; ++i) sum += a[i] * b[i * step], size += abs(a[i] * b[i * step]);
     return abs(sum) < tolerance * size ? 0 : sum;
 }
 
 // to -= factor from, with the same care.
-__attribute__((noinline)) inline void careful_subtract(double* to, double factor,
-                                                       const double* from, Size count,
-                                                       double tolerance = CANCELLED) {
+NEVER_INLINE inline void careful_subtract(double* to, double factor, const double* from, Size count,
+                                          double tolerance = CANCELLED) {
     for (Size i = 0; i < count; ++i) {
         const double left = to[i] - factor * from[i];
         to[i] = abs(left) < tolerance * abs(to[i]) ? 0 : left;
@@ -63,7 +61,7 @@ __attribute__((noinline)) inline void careful_subtract(double* to, double factor
 }
 
 // Give entry i no variance of its own, if the entries before it leave it none to speak of.
-__attribute__((noinline)) inline bool drop_if_certain(Columns to, Size i, Size width, bool exact) {
+NEVER_INLINE inline bool drop_if_certain(Columns to, Size i, Size width, bool exact) {
     double explained = 0;
     for (Size l = 0; exact && l < i; ++l) explained += to.weights[l] * to[l][i] * to[l][i];
     if (!(to[i][i] < max(LEAST_VARIANCE, ROUNDED_VARIANCE * explained))) return false;
@@ -140,9 +138,9 @@ struct Operations {
         }
     }
 
-    __attribute__((noinline)) static void any_product(double* to, const double* start,
-                                                      const double* factors, const double* columns,
-                                                      Size stride, Size count, Size width) {
+    NEVER_INLINE static void any_product(double* to, const double* start, const double* factors,
+                                         const double* columns, Size stride, Size count,
+                                         Size width) {
         Size at = 0;
         for (; at + 2 * PACK <= width; at += 2 * PACK)
             combine<2>(to + at, start ? start + at : start, factors, columns + at, stride, count);
@@ -220,9 +218,8 @@ struct Operations {
         EACH_PACK(k) if (!last) put(to[i] + at + k * PACK, sums[k]);
     }
 
-    __attribute__((noinline)) static void any_sweep(const Columns& given_to, const Columns& given_W,
-                                                    Size i, bool last, Size first, Size at,
-                                                    Size count) {
+    NEVER_INLINE static void any_sweep(const Columns& given_to, const Columns& given_W, Size i,
+                                       bool last, Size first, Size at, Size count) {
         const Columns to = given_to, W = given_W;
         for (; at > first + PACK; at -= 2 * PACK) sweep<2>(to, W, i, last, at - 2 * PACK, count);
         if (at > first) sweep<1>(to, W, i, last, first, count);

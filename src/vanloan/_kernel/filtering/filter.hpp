@@ -139,8 +139,8 @@ struct Filter : Operations<Vector, (N > 0)> {
         return squares;
     }
 
-    __attribute__((noinline)) void report_outputs(Size row, Columns F, Size count, double* y,
-                                                  double* variances) {
+    NEVER_INLINE void report_outputs(Size row, Columns F, Size count, double* y,
+                                     double* variances) {
         for (Size i = 0; i < rows.p; ++i) {
             Op::gather(h, rows.C[row] + i * n(), 1, n());
             double variance = 0;
@@ -149,13 +149,13 @@ struct Filter : Operations<Vector, (N > 0)> {
                 if (FIXED || F.weights[j] >= 0) variance += F.weights[j] * f * f;
                 else if (F.weights[j] >= rows.depth[row][rows.p + i] &&
                          careful_dot(h, F[j], 1, n(), FAINT) != 0)
-                    variance = UNBOUNDED;
+                    variance = INFINITE;
             })
             y[row * rows.p + i] = Op::dot(h, F[-1], n()), variances[row * rows.p + i] = variance;
         }
     }
 
-    __attribute__((noinline)) void report(Size row, Columns F, Size count, const Estimates& out) {
+    NEVER_INLINE void report(Size row, Columns F, Size count, const Estimates& out) {
         if constexpr (FIXED) count = N;
         double* const P = out.P + row * n() * n();
         EACH(a, 0, n(), {
@@ -181,7 +181,7 @@ struct Filter : Operations<Vector, (N > 0)> {
 
             double check = totals.log_determinant;
             EACH(i, 0, n(), { check += F[-1][i] + F.weights[i]; })
-            if (!(abs(check) < UNBOUNDED)) totals.failure = Failure::overflow;
+            if (!(abs(check) < INFINITE)) totals.failure = Failure::overflow;
             if (totals.failure != Failure::none) return void(totals.row = row);
             records = next;
         }

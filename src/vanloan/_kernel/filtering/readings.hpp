@@ -15,8 +15,8 @@ struct Reading {
 
 // If the reading sees an unknown column, solve for that one, which then stands for the reading's
 // noise. Return the size of the pivot, or zero if it sees none.
-__attribute__((noinline)) inline double resolve_unknown(Columns F, Size m, Size n, Size width,
-                                                        Reading reading, double* f) {
+NEVER_INLINE inline double resolve_unknown(Columns F, Size m, Size n, Size width, Reading reading,
+                                           double* f) {
     // A column of finite weight may be huge, and what little a reading sees of it then matters.
     const bool exact = reading.variance < LEAST_VARIANCE;
     const auto tolerance = [&](Size j) { return F.weights[j] < 0 || exact ? CANCELLED : 0; };
@@ -41,8 +41,8 @@ __attribute__((noinline)) inline double resolve_unknown(Columns F, Size m, Size 
 
 // Bierman's update for a reading without noise, in which what cancels becomes exactly zero. Return
 // the variance of the innovation, which is zero if the reading was known already.
-__attribute__((noinline)) inline double update_exactly(Columns F, Size m, Size n, Size width,
-                                                       Reading reading, double* gain) {
+NEVER_INLINE inline double update_exactly(Columns F, Size m, Size n, Size width, Reading reading,
+                                          double* gain) {
     double total = 0;
     for (Size i = 0; i < width; ++i) gain[i] = 0;
     for (Size j = m - 1; j >= 0; --j) {
@@ -62,12 +62,12 @@ __attribute__((noinline)) inline double update_exactly(Columns F, Size m, Size n
 }
 
 // Make infinite the entries of P that the unknown columns reach.
-__attribute__((noinline)) inline void mark_unknown(double* P, Columns F, Size m, Size n) {
+NEVER_INLINE inline void mark_unknown(double* P, Columns F, Size m, Size n) {
     for (Size j = 0; j < m; ++j) {
         for (Size a = 0; F.weights[j] < 0 && a < n; ++a) {
             for (Size b = 0; F[j][a] != 0 && b < n; ++b) {
                 if (F[j][b] != 0)
-                    P[a * n + b] = (F[j][a] > 0) == (F[j][b] > 0) ? UNBOUNDED : -UNBOUNDED;
+                    P[a * n + b] = (F[j][a] > 0) == (F[j][b] > 0) ? INFINITE : -INFINITE;
             }
         }
     }
