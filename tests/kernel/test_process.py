@@ -126,13 +126,17 @@ def test_a_forked_child_runs_threaded_batches_while_its_parent_does():
     program = """
         A = np.random.default_rng(0).normal(size=(60_000, 3, 3))
         expected = vl.discretize(A, None, 0.5).Ad
-        busy = threading.Thread(target=lambda: [vl.discretize(A, None, 0.5) for _ in range(5)])
-        busy.start()
-        if (child := os.fork()) == 0:
-            os._exit(int(not np.array_equal(vl.discretize(A, None, 0.5).Ad, expected)))
-        print(os.waitpid(child, 0)[1])
+        for pause in np.linspace(0, 0.002, 8):  # a fork must meet the checks of A, too
+            busy = threading.Thread(target=lambda: [vl.discretize(A, None, 0.5) for _ in range(2)])
+            busy.start()
+            time.sleep(pause)
+            if (child := os.fork()) == 0:
+                os._exit(int(not np.array_equal(vl.discretize(A, None, 0.5).Ad, expected)))
+            assert os.waitpid(child, 0)[1] == 0
+            busy.join()
+        print("done")
     """
-    assert run(program) == "0"
+    assert run(program) == "done"
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="it needs POSIX signals")

@@ -10,6 +10,8 @@ from .types import Array, Index, Mask, Shape
 
 CACHE = 2**17  # float64 numbers that a chunk's temporaries may hold
 MOST_ENTRIES_ONE_BY_ONE = 16  # NumPy broadcasts slowly where the innermost axes are this short
+# OpenBLAS gives a longer dot product to its threads, and then hangs if another thread forks.
+MOST_FOR_ONE_BLAS_THREAD = 10_000
 HUGE_PAGE = 2**18  # float64 numbers
 
 
@@ -95,8 +97,10 @@ def congruence(outer: Array, inner: Array) -> Array:
 
 def plainly_finite(values: Array) -> bool:
     """Return True only if every entry is finite. Huge entries may give False too."""
-    if values.flags.c_contiguous:  # BLAS is quickest, and raises no floating-point warning
-        return bool(np.vdot(values, values) < math.inf)
+    if values.flags.c_contiguous:  # these two are quickest, and raise no floating-point warning
+        if values.size <= MOST_FOR_ONE_BLAS_THREAD:
+            return bool(np.vdot(values, values) < math.inf)
+        return math.isfinite(np.einsum("i->", values.ravel()))
     with np.errstate(all="ignore"):
         return bool(np.isfinite(values.sum()))
 

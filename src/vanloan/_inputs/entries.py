@@ -9,7 +9,7 @@ import numpy as np
 from .._core.covariance import defects, repair
 from .._core.factors import plain_root
 from .._core.float_errors import ignore_float_errors
-from .._core.matrices import joint, nonfinite
+from .._core.matrices import joint, nonfinite, plainly_finite
 from .._core.types import Array
 from .failures import Failures, Item
 from .matrix import Dims
@@ -84,7 +84,7 @@ def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:
 
 
 def _finite(name: str, matrix: Array, rules: Rules, failures: Failures) -> Array:
-    if matrix.ndim == 2 and np.vdot(matrix, matrix) < math.inf:
+    if plainly_finite(matrix):
         return matrix
     bad = nonfinite(matrix)
     if not bad.any():
