@@ -19,6 +19,7 @@ templates_path = ["_templates"]
 default_role = "py:obj"
 smartquotes = False  # "zoh" is code that a reader may copy
 autodoc_typehints = "none"
+autosummary_filename_map = {"vanloan.Fit": "vanloan.Fit-tuple"}  # on macOS, Fit is fit
 numpydoc_show_class_members = False
 
 sphinx_gallery_conf = {
@@ -35,6 +36,8 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"vanloan {version}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 5}

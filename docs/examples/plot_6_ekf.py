@@ -86,8 +86,9 @@ for dt, reading in zip(np.diff(time, prepend=0), readings, strict=True):
 # %%
 # Checking the filter
 # -------------------
-# Over many swings, 95% of the errors should lie within 1.96 of the filter's own deviations. The
-# band widens whenever the pendulum is horizontal, where the reading hardly changes with the angle.
+# Over many swings, 95% of the errors should lie within 1.96 of the filter's own deviations. One
+# swing can miss that by several points, since neighbouring errors go together. The band widens
+# whenever the pendulum is horizontal, where the reading hardly changes with the angle.
 
 error, band = np.array(estimates) - angle, 1.96 * np.array(deviations)
 print(f"{np.mean(abs(error) < band):.0%} of the errors lie within the band")

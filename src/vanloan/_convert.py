@@ -105,6 +105,7 @@ def c2d(
     Q : array_like, optional
         The spectral density of w, which is not a variance per step: see `psd`. A scalar is
         multiplied by the identity, and a vector is the diagonal, here and for ``R`` and ``Rd``.
+        With several states, a scalar Q needs ``L`` or ``disturbance_indices``.
     M : array_like, optional
         Where the sensor noise enters. The default is I.
     R : array_like, optional
@@ -167,8 +168,8 @@ def c2d(
     ================= ========================================== ==================================
     Name              Meaning                                    Present
     ================= ========================================== ==================================
-    ``Ad``, ``Bd``    The matrices of the state equation         Always
-    ``Cd``, ``Dd``    The matrices of the output equation        Always
+    ``Ad``, ``Bd``    The matrices of the state equation         With states, and inputs
+    ``Cd``, ``Dd``    The matrices of the output equation        With outputs, and inputs
     ``Qd``            Covariance of the process noise of a step  With ``Q``
     ``Md``            How the sensor noise enters y, which is M  With ``M``, ``R`` or ``Rd``
     ``Rd``            Covariance of a sample of the sensor noise With ``R`` or ``Rd``

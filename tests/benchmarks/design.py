@@ -69,7 +69,8 @@ def simulating():
     faster = ratio(10 * times["theirs"] / times["ours"])
     return (
         "simulate, 100,000 steps with noise, n=4",
-        f"{duration(times['ours'])}, {faster} times the speed of control.forced_response without",
+        f"{duration(times['ours'])}, {faster} times the speed of control.forced_response"
+        " without noise",
     )
 
 

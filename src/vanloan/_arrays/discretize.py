@@ -107,7 +107,8 @@ def discretize(
         Where the noise enters. A vector is one column. Without it, ``Q`` is n by n.
     Q : array_like, shape (..., r, r), optional
         The noise's spectral density, which is not a variance per step. A scalar is multiplied by
-        the identity, and a vector is the diagonal. None gives a zero ``Qd``.
+        the identity, and a vector is the diagonal. With several states, a scalar needs ``L``.
+        None gives a zero ``Qd``.
     engine : {"auto", "compiled", "numpy"}
         What does the arithmetic: the C++ kernel that is compiled on installation, or NumPy. "auto"
         is the kernel if it was built, and NumPy otherwise: see `show_config`. "numba" is accepted
