@@ -102,6 +102,8 @@ def test_dates_in_days_are_not_silently_taken_as_seconds(day):
     days = np.round(day + SECONDS / 86400, 8)
     with pytest.warns(UserWarning, match="multiply them by 86400"):
         run(FRAME, time=days)
+    with pytest.warns(UserWarning, match="count of days"):
+        run(FRAME[:4], time=days[:4])
     assert_allclose(run(FRAME, time=86400 * days).x, CLEAN.x, 1e-4)
     assert_allclose(run(FRAME, time=day + SECONDS / 100).x, run(FRAME, time=SECONDS / 100).x)
 

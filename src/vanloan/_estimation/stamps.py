@@ -27,7 +27,7 @@ _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 # About the same years in days: as a spreadsheet or a modified Julian date has them, and as Julian.
 _DAYS = ((32_000, 89_000), (2_447_000, 2_489_000))
-_STEPS_TO_JUDGE = (5, 100)  # fewer could be whole seconds by chance, and more add nothing
+_STEPS_TO_JUDGE = (3, 100)  # fewer could be whole seconds by chance, and more add nothing
 
 
 class Stamps(NamedTuple):
