@@ -1,4 +1,4 @@
-"""Time and memory on logs: the tables of docs/logs.rst. It fails if a promise there is broken."""
+"""Time and memory on logs: tables of docs/performance.rst. It fails if a promise is broken."""
 
 import harness  # isort: skip
 
@@ -6,8 +6,10 @@ import sys
 import tracemalloc
 from functools import partial
 
+import celerite2
 import numpy as np
 import xarray as xr
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import vanloan as vl
 
@@ -28,6 +30,43 @@ def by_size():
         log = stable_log(n, count)
         times = harness.best_times({f: partial(f, **log) for f in FUNCTIONS}, rounds=3)
         yield str(n), *(harness.duration(seconds / count) for seconds in times.values())
+
+
+def with_statsmodels(log):
+    """Return statsmodels' filter for a log. Its steps are discretized here, outside its timing."""
+    (A, _, C, _), L, time = log["sys"], log["L"], log["time"]
+    Ad, _, Qd = vl.discretize(A, None, np.diff(time, append=time[-1]), L=L, Q=1.0)
+    peer = KalmanSmoother(len(C), len(A), len(A))
+    peer.bind(log["y"].copy())
+    peer["design"], peer["obs_cov"], peer["selection"] = C, np.eye(len(C)), np.eye(len(A))
+    peer["transition"], peer["state_cov"] = Ad.transpose(1, 2, 0), Qd.transpose(1, 2, 0)
+    peer.initialize_known(np.zeros(len(A)), np.eye(len(A)))
+    return peer
+
+
+def beside_peers():
+    def row(job, theirs, ours):
+        times = harness.best_times({"theirs": theirs, "ours": ours}, rounds=5)
+        return job, harness.ratio(times["theirs"] / times["ours"])
+
+    yield "Job", "Their time over ours"
+    for n, count in ((4, 50_000), (15, 5_000)):
+        log = stable_log(n, count)
+        peer, likelihood = with_statsmodels(log), partial(vl.log_likelihood, **log, P0=1)
+        np.testing.assert_allclose(likelihood(), peer.loglike(), rtol=1e-9)
+        yield row(f"Likelihood of {n} states, statsmodels", peer.loglike, likelihood)
+        smoother = partial(vl.kalman_smoother, **log, P0=1)
+        yield row(f"Smoother of {n} states, statsmodels", peer.smooth, smoother)
+
+    log, kernel = stable_log(2, 200_000), celerite2.terms.SHOTerm(S0=1, w0=1, Q=2)
+    log |= {"sys": ([[0, 1], [-1, -0.5]], None, [1, 0], None), "L": [0, 1], "Q": 2}
+
+    def theirs():
+        process = celerite2.GaussianProcess(kernel, t=log["time"], yerr=1.0)
+        return process.log_likelihood(log["y"][:, 0])
+
+    np.testing.assert_allclose(vl.log_likelihood(**log), theirs(), rtol=1e-9)
+    yield row("Likelihood of an oscillator, celerite2", theirs, partial(vl.log_likelihood, **log))
 
 
 def by_length(broken):
@@ -63,6 +102,7 @@ def fitting(broken):
 
 broken = []
 harness.print_table("Time for each sample", by_size())
+harness.print_table("Beside other filters", beside_peers())
 harness.print_table("The likelihood of 2 states", by_length(broken))
 harness.print_table("fit_noise", fitting(broken))
 sys.exit(f"Broken: {'; '.join(broken)}" if broken else 0)
