@@ -72,8 +72,7 @@ def test_outputs_that_one_chain_cannot_serve_are_still_right():
     zeros, poles, gain = signal.cheby2(50, 80, [0.1, 0.4], "bandstop", True, "zpk")
     found = from_roots([zeros, 0.9 * zeros], poles, [gain, gain])
     wanted = [product(own, poles, gain, 0.05j) for own in (zeros, 0.9 * zeros)]
-    states = np.linalg.solve(0.05j * np.eye(len(found.A)) - found.A, found.B)
-    assert_allclose((found.C @ states + found.D)[:, 0], wanted, 1e-10)
+    assert_allclose(exact_response(*found[:4], 0.05j)[:, 0], wanted, 1e-12)
 
 
 HOURS = 1 / (s**2 * (3600 * s + 1) ** 3)
