@@ -66,15 +66,14 @@ def test_a_variance_that_cancels_to_zero_gives_no_warning():
 
 
 def test_a_regulator_under_huge_growth_is_right_or_says_how_wrong():
-    one = np.ones((1, 1))
-    assert_truthful(
-        [
-            outcome(
-                lambda dt=dt: vl.lqrd((1, 1, 1, 0), dt, 1, 1)[1::-1], exact_regulator(one, one, dt)
-            )
-            for dt in (28, 32, 33.5, 35, 38.5, 50)
-        ]
-    )
+    """The true error is partly luck, which differs between engines. So this takes many plants."""
+
+    def of(a, b, dt):
+        truth = exact_regulator(np.array([[a]]), np.array([[b]]), dt)
+        return outcome(lambda: vl.lqrd((a, b, 1, 0), dt, 1, 1)[1::-1], truth)
+
+    plants = [(1.0, 1.0), *np.random.default_rng(0).uniform(0.5, 2, (7, 2))]
+    assert_truthful([of(a, b, x / a) for a, b in plants for x in (28, 32, 33.5, 35, 38.5, 50)])
 
 
 def test_a_filter_under_huge_growth_is_right_or_says_how_wrong():
