@@ -1,5 +1,6 @@
 """The kernel inside a process: memory, threads, forks and Ctrl-C."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -27,10 +28,25 @@ def resident_bytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-measures_memory = pytest.mark.skipif(
-    sys.platform != "linux" or "ASAN_OPTIONS" in os.environ,
-    reason="it reads /proc, and the sanitizer holds freed memory back",
-)
+def measures_memory(test):
+    """Run a test in a new process, where nothing that earlier tests left can move the count."""
+
+    @pytest.mark.skipif(
+        sys.platform != "linux" or "ASAN_OPTIONS" in os.environ,
+        reason="it reads /proc, and the sanitizer holds freed memory back",
+    )
+    @functools.wraps(test)
+    def alone():
+        program = f"""
+            import sys
+            sys.path[:0] = {[str(folder) for folder in Path(__file__).parents[:2]]}
+            from test_process import {test.__name__} as test
+            test.__wrapped__()
+            print("done")
+        """
+        assert run(program) == "done"
+
+    return alone
 
 
 @measures_memory
@@ -115,7 +131,9 @@ def test_many_threads_at_once_get_what_one_gets():
 def run(program, threads=2):
     """Run in a process of its own. A program that fails would take far longer than the limit."""
     start = "import os, signal, threading, time, numpy as np, vanloan as vl\nif True:"
-    environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    environment = os.environ | dict.fromkeys(
+        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads)
+    )
     command = [sys.executable, "-c", start + program]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     return done.stdout.strip() or done.stderr
