@@ -2,6 +2,9 @@ import io
 import os
 import sys
 
+# The tests run in two processes, whose BLAS threads would compete. NumPy reads this on import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from entries import CLEAN, ENTRIES, NEEDS
 from hypothesis import HealthCheck, settings

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 NEEDS = {
     "batches.rst": ["dask"],
     "numerics.rst": ["flint"],
-    "plot_4_fitting.py": ["statsmodels"],
+    "plot_4_fitting.py": ["statsmodels", "vanloan._kernel._compiled"],  # a minute without it
     "sweep_to_zarr.py": ["dask", "zarr"],
     "verify": ["flint"],
 }

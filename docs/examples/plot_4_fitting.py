@@ -4,7 +4,7 @@ Fitting noise to real data
 
 A filter needs Q and the sensor's noise, and often nobody knows them. A log can tell: we look for
 the values under which its readings are most likely. Both series here come with statsmodels, so
-install that to run this script.
+install that to run this script. Without the compiled kernel, the second fit takes a minute or more.
 """
 
 # %%
