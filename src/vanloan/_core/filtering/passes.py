@@ -16,7 +16,7 @@ from ..float_errors import ignore_float_errors
 from ..types import Array, Shape
 from . import numpy_engine
 from .data import OVERFLOW, Belief, Filtered, Log, Start, Totals
-from .rows import Chunk, chunk_of, sensor_steps
+from .rows import Chunk, chunk_of, model_at, sensor_steps
 from .start import first_belief
 
 CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel's work
@@ -105,8 +105,7 @@ def misfit_of_start(log: Log, engine: Engine) -> float:
     head = slice(first + 2)  # white sensor noise needs the step after the reading
     y = log.y[head].copy()
     y[first + 1 :] = np.nan
-    model = {name: M[head] if M.ndim == 3 else M for name, M in log.model.items()}
-    short = Log(model, log.dt[head], y, None if log.u is None else log.u[head])
+    short = Log(model_at(log, head), log.dt[head], y, None if log.u is None else log.u[head])
     totals = estimate(short, "likelihood", {}, engine, lambda rows: None).totals
     return totals.squares / max(totals.readings, 1)
 

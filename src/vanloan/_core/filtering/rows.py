@@ -44,7 +44,7 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
         if part.start
         else np.maximum(np.arange(-1, part.stop - 1), 0)
     )
-    model = _model_at(log, before)
+    model = model_at(log, before)
     A, dt = model["A"], log.dt[part]
     n = A.shape[-1]
     B = np.empty((n, 0)) if log.u is None else model["B"]
@@ -77,7 +77,7 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
     return Chunk(Rows(Ad, Qd, drive, H, z, r, C, depths, slack), feedthrough, variances, errors)
 
 
-def _model_at(log: Log, rows: slice | Index) -> dict[str, Array]:
+def model_at(log: Log, rows: slice | Index) -> dict[str, Array]:
     return {name: M[rows] if M.ndim == 3 else M for name, M in log.model.items()}
 
 
@@ -98,7 +98,7 @@ def _sensors(
     log: Log, spans: Array | None, rows: slice | Index
 ) -> tuple[Array, Array, Array, Array | float]:
     """Return C, y - D u, the covariance of the noise H w + M v on y, and D u."""
-    model, y = _model_at(log, rows), log.y[rows]
+    model, y = model_at(log, rows), log.y[rows]
     p = y.shape[1]
     Rd = congruence(model["M"], model["Rd"]) if "Rd" in model else np.zeros((p, p))
     if spans is not None:
