@@ -21,7 +21,7 @@ from .ranges import Range, read_ranges
 from .running import Item, Job, items, judge, prepare
 from .search import Maximum, maximize
 from .timeline import as_log, read_timeline
-from .wrong_start import check_fit, may_start_wrong, with_unknown_start
+from .wrong_start import check_fit, doubtful_start, with_unknown_start
 
 Logs = tuple[Job, Iterable[Item]]  # the logs, each with the model at some values of its parameters
 
@@ -253,7 +253,7 @@ def _best(logs_at: Callable[[Array], Logs], ranges: list[Range], guess: Array) -
     best = maximize(partial(_trial, logs_at), ranges, guess)
     _run(*logs_at(best.values), final=True)
     job, logs = logs_at(best.values)
-    if any(may_start_wrong(item.log, job.engine) for item in logs):
+    if any(doubtful_start(item.log, job.engine) for item in logs):
         check_fit(partial(_trial, unknown_start), ranges, best.values)
     return best
 

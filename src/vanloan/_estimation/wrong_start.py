@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.exponential import Engine
-from .._core.filtering import Log, first_belief, misfit_of_start
+from .._core.filtering import Log, Start, first_belief, misfit_of_start
 from .._core.types import Array
 from .._inputs.errors import warn
 from .ranges import Range
@@ -19,9 +19,12 @@ _REMEDY = (
 )
 
 
-def may_start_wrong(log: Log, engine: Engine) -> bool:
-    driven = log.u is not None and "P0" not in log.model and bool(log.u.any())
-    return driven and first_belief(log, engine).stationary
+def doubtful_start(log: Log, engine: Engine) -> Start | None:
+    """Return the log's start if it is the default one of a stable model with inputs."""
+    if log.u is None or "P0" in log.model or not log.u.any():
+        return None
+    start = first_belief(log, engine)
+    return start if start.stationary else None
 
 
 def with_unknown_start(log: Log) -> Log:
@@ -29,7 +32,8 @@ def with_unknown_start(log: Log) -> Log:
 
 
 def check_first_readings(log: Log, engine: Engine) -> None:
-    if may_start_wrong(log, engine) and misfit_of_start(log, engine) > IMPOSSIBLE_NIS:
+    start = doubtful_start(log, engine)
+    if start and misfit_of_start(log, start, engine) > IMPOSSIBLE_NIS:
         warn(f"x0, P0: the first readings are far from the start. {_REMEDY}", UserWarning)
 
 

@@ -99,14 +99,14 @@ def estimate(
     return Filtered(0.0 - terms / 2, totals, error, error_row)
 
 
-def misfit_of_start(log: Log, engine: Engine) -> float:
+def misfit_of_start(log: Log, start: Start, engine: Engine) -> float:
     """Return the NIS for each reading of the first row that has any. The log has rows."""
     first = int(np.isnan(log.y).all(axis=1).argmin())
     head = slice(first + 2)  # white sensor noise needs the step after the reading
     y = log.y[head].copy()
     y[first + 1 :] = np.nan
     short = Log(model_at(log, head), log.dt[head], y, None if log.u is None else log.u[head])
-    totals = estimate(short, "likelihood", {}, engine, lambda rows: None).totals
+    totals = estimate(short, "likelihood", {}, engine, lambda rows: None, start).totals
     return totals.squares / max(totals.readings, 1)
 
 
