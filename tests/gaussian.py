@@ -77,6 +77,29 @@ def chain_in_many_digits(order, q, r, P0, time, y):
     ]
 
 
+def given_the_first_readings(A, C, W, r, time, y):
+    """Return the log-likelihood from an unknown start, by a plain filter from a huge P0.
+
+    The readings that fix the start are those whose variance is huge too.
+    """
+    import mpmath as mp
+
+    n, total = len(A), 0
+    with mp.workdps(700):
+        x, P = mp.zeros(n, 1), mp.eye(n) * mp.mpf(10) ** 600
+        for dt, readings in zip(np.diff(time, prepend=time[0]), y, strict=True):
+            Ad, _, Qd = (mp.matrix(M.tolist()) for M in exact_step(A, np.eye(n), W, dt))
+            x, P = Ad * x, Ad * P * Ad.T + Qd
+            for i in np.flatnonzero(~np.isnan(readings)):
+                h = mp.matrix([C[i].tolist()])
+                innovation, variance = readings[i] - (h * x)[0], (h * P * h.T)[0] + r
+                gain = P * h.T / variance
+                x, P = x + gain * innovation, P - gain * gain.T * variance
+                if variance < 1e60:
+                    total -= (mp.log(2 * mp.pi * variance) + innovation**2 / variance) / 2
+        return float(total)
+
+
 def assert_estimates(result, x, P, tolerance=1e-9):
     """Compare in units of each state's own deviation."""
     std = np.sqrt(np.diagonal(P, axis1=-2, axis2=-1))

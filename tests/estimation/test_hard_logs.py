@@ -94,7 +94,13 @@ def test_an_unknown_trend_and_season_that_the_first_readings_barely_tell_apart(s
     options = {"Q": 1e-3 * np.eye(6), "Rd": 1, "time": np.r_[7e-4 * np.arange(300), 1:11:100j]}
     wide, unknown = (vl.kalman_smoother(plant, y, **options, P0=P0) for P0 in (1e10, None))
     assert_estimates(unknown, wide.x.values, wide.P.values, 1e-3)
-    assert_allclose(unknown.log_likelihood, wide.log_likelihood + 3 * np.log(1e10), atol=1e-5)
+    # Which of the first readings fix the start is open, but the density of the last ones is not.
+    options |= {"sys": plant, "y": np.r_[y[:350], np.full(50, np.nan)]}
+    last = [
+        whole.log_likelihood - vl.log_likelihood(**options, P0=P0)
+        for whole, P0 in ((wide, 1e10), (unknown, None))
+    ]
+    assert_allclose(*last, atol=1e-5)
 
 
 def test_an_infinite_variance_in_p0_makes_one_state_unknown():

@@ -151,7 +151,10 @@ def test_statsmodels_agrees(start, short_chunks):
     )
     ours = vl.kalman_smoother((A, None, C, None), y, L, 1, **options)
     assert_estimates(ours, theirs.smoothed_state.T, theirs.smoothed_state_cov.T, 1e-7)
-    assert_allclose(ours.log_likelihood, theirs.llf_obs.sum(), rtol=1e-9)
+    # Its likelihood also has a term for each reading that fixes an unknown state.
+    diffuse = np.diagonal(theirs.forecasts_error_diffuse_cov).ravel() if start == "unknown" else []
+    extra = sum(np.log(2 * np.pi * variance) / 2 for variance in diffuse if variance > 1e-9)
+    assert_allclose(ours.log_likelihood, theirs.llf_obs.sum() + extra, rtol=1e-9)
     ours = vl.kalman_filter((A, None, C, None), y, L, 1, **options).isel(time=slice(8, None))
     assert_estimates(ours, theirs.filtered_state.T[8:], theirs.filtered_state_cov.T[8:], 1e-7)
 

@@ -178,9 +178,10 @@ def log_likelihood(
     Use it to compare models: the larger it is, the better the model explains the log. It runs the
     Kalman filter without storing the estimates, so the log may be very long.
 
-    If some states start unknown (see ``P0`` in `kalman_filter`), the result is the diffuse
-    likelihood of Durbin and Koopman, as in statsmodels. It then includes a constant that depends on
-    the units of those states, so compare only models that have the same unknown states.
+    If some states start unknown (see ``P0`` in `kalman_filter`), the result is the density of the
+    later readings, given the first ones that fix those states. So compare only models that use up
+    the same number of readings on their start. A reading without noise, of something that was
+    already certain, adds nothing either.
 
     Parameters
     ----------

@@ -11,6 +11,9 @@ CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many
 FAINT = 1e-8
 ROUNDED_VARIANCE = 1e-28  # of another variance: the square of some dozens of roundings
 LEAST_VARIANCE = 1e-290  # a smaller one counts as zero, since dividing by it could overflow
+# An unknown direction that has decayed to this is gone. Solving for it would soon overflow.
+DECAYED = 1e-100
+ACCOUNTED_FOR = -1e9  # the weight of such a direction, once a reading has been set aside for it
 
 OVERFLOW, CONTRADICTION = 1, 2  # the second is an exact reading that the model rules out
 
@@ -70,7 +73,7 @@ class Start(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Sums over some rows' readings, of log(variance) and of innovation² / variance."""
+    """Sums of log(variance) and of innovation² / variance, over the readings that count."""
 
     log_determinant: float = 0.0
     squares: float = 0.0

@@ -16,7 +16,9 @@ from ..matrices import symmetrize
 from ..types import Array
 from .cancellation import careful_difference, careful_product
 from .data import (
+    ACCOUNTED_FOR,
     CONTRADICTION,
+    DECAYED,
     FAINT,
     LEAST_VARIANCE,
     OVERFLOW,
@@ -51,13 +53,14 @@ def filter_rows(
         nis = 0.0
         for i in np.flatnonzero(~np.isnan(rows.z[k, 0])):
             innovation = rows.z[k, 0, i] - H[k, i] @ belief.vectors[0, :n]
-            if pivot := _resolve_unknown(belief, H[k, i], innovation, r[k, 0, i], depth[k, 0, i]):
-                log_determinant, readings = log_determinant + 2 * np.log(pivot), readings + 1
-            elif variance := _update(belief, H[k, i], innovation, r[k, 0, i]):
+            if _resolve_unknown(belief, H[k, i], innovation, r[k, 0, i], depth[k, 0, i]):
+                continue
+            variance = _update(belief, H[k, i], innovation, r[k, 0, i])
+            if not variance and abs(innovation) > slack[k, 0, i]:
+                return Totals(failure=CONTRADICTION, row=k)
+            if variance and not _account_for_decayed(belief, n, depth[k, 0, i]):
                 log_determinant, readings = log_determinant + np.log(variance), readings + 1
                 nis += innovation / variance * innovation
-            elif abs(innovation) > slack[k, 0, i]:
-                return Totals(failure=CONTRADICTION, row=k)
         squares += nis
         state.vectors[:], state.weights[:] = belief.vectors[:, :n], belief.weights
         if not math.isfinite(log_determinant + state.vectors[0].sum() + state.weights.sum()):
@@ -82,7 +85,9 @@ def _predict(
     unknown = np.flatnonzero(state.weights < 0)
     W = np.vstack([state.vectors[1:] @ Ad.T, noise.T])
     if unknown.size:
-        W[unknown] = careful_product(state.vectors[1 + unknown], Ad.T)
+        directions = careful_product(state.vectors[1 + unknown], Ad.T)
+        directions[np.abs(directions).max(axis=1) < DECAYED] = 0
+        W[unknown] = directions
     W = np.hstack([W, np.eye(m + n, m)])  # in a filter too, since BLAS rounds by the shapes
     weights = np.concatenate([np.maximum(state.weights, 0), np.ones(n)])
 
@@ -109,14 +114,14 @@ def _triangularize(W: Array, weights: Array, size: int, exact: bool) -> tuple[Ar
     return columns, variances
 
 
-def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, depth: float) -> float:
+def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, depth: float) -> bool:
     """Solve a reading for an unknown e[j], whose column then stands for the reading's noise.
 
-    Return the size of the pivot, or 0 if the reading sees nothing unknown.
+    Return False if the reading sees nothing unknown.
     """
     columns = belief.vectors[1:]
     if len(columns) == len(h):
-        return 0.0
+        return False
     # A column of finite weight may be huge, and what little a reading sees of it then matters.
     careful, states = (belief.weights < 0) | (r < LEAST_VARIANCE), columns[:, : len(h)]
     f = np.where(careful, careful_product(states, h), states @ h) * (belief.weights >= depth)
@@ -125,14 +130,28 @@ def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, dept
         seen *= careful_product(states, h, FAINT) != 0
     pivot = np.argmax(seen)
     if seen[pivot] <= LEAST_VARIANCE:
-        return 0.0
+        return False
     gain = columns[pivot] / f[pivot]
     belief.vectors[0] += gain * innovation
     change = f[:, None] * gain
     columns[:] = np.where(careful[:, None], careful_difference(columns, change), columns - change)
     belief.weights[f != 0] = np.maximum(belief.weights[f != 0], belief.weights[pivot])
     columns[pivot], belief.weights[pivot] = gain, r
-    return float(seen[pivot])
+    return True
+
+
+def _account_for_decayed(belief: Belief, n: int, depth: float) -> bool:
+    """Return whether a reading would have fixed an unknown direction, had that not decayed to zero.
+
+    Such a reading adds nothing to the likelihood either. Otherwise a model whose modes are too fast
+    for float64 to follow would be judged on more readings than a slower one.
+    """
+    if len(belief.weights) == n:
+        return False
+    decayed = (belief.weights == depth) & ~belief.vectors[1:, :n].any(axis=1)
+    if decayed.any():
+        belief.weights[decayed.argmax()] = ACCOUNTED_FOR
+    return bool(decayed.any())
 
 
 def _update(belief: Belief, h: Array, innovation: float, r: float) -> float:

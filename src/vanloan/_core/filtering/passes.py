@@ -47,23 +47,61 @@ def estimate(
 ) -> Filtered:
     """Return log p(y) = -½ Σ (log 2π + log s + v² / s), over innovations v with variances s.
 
-    A reading that fixes an unknown direction has, as in Durbin and Koopman, no v² / s, and for s
-    what a unit variance of the unknown states would give it. ``out`` has a contiguous array for
-    each of `result_shapes`, with a leading axis of K, which is filled. ``advance`` is called with
-    the rows that are done, and a smoother does each row twice. ``first`` is the log's
-    `first_belief`, if that is known already.
+    The sum leaves out the readings that fix the unknown states, so it is the density of the others
+    given those. ``out`` has a contiguous array for each of `result_shapes`, with a leading axis of
+    K, which is filled. ``advance`` is called with the rows that are done, and a smoother does each
+    row twice. ``first`` is the log's `first_belief`, if that is known already.
     """
-    count, model = len(log.dt), log.model
-    if not count:
+    if not len(log.dt):
         return Filtered(0.0, Totals(), 0.0, 0)
-    n = model["A"].shape[-1]
-    spans = sensor_steps(log.dt) if "R" in model or {"H", "Q"} <= model.keys() else None
-    belief, depth, _, error = first or first_belief(log, engine)
+    spans = sensor_steps(log.dt) if "R" in log.model or {"H", "Q"} <= log.model.keys() else None
+    first = first or first_belief(log, engine)
+    empty_rows = _rows_while_all_is_unknown(log, first)
+    if not empty_rows:
+        return _walk(log, spans, first, kind, out, engine, advance)
+
+    # A state that is wholly unknown is so still at the first reading. Moving it there would only
+    # lose the modes that decay meanwhile. The steps matter only to what a smoother says of those
+    # first rows.
+    earlier: dict[str, Array] = {}
+    if kind == "smoother":
+        found = _walk(log, spans, first, kind, out, engine, lambda rows: advance(0))
+        if found.totals.failure:
+            return found
+        earlier = {name: values[:empty_rows].copy() for name, values in out.items()}
+    dt = log.dt.copy()
+    dt[: empty_rows + 1] = 0
+    found = _walk(log._replace(dt=dt), spans, first, kind, out, engine, advance)
+    for name, values in earlier.items():
+        out[name][:empty_rows] = values
+    return found
+
+
+def _rows_while_all_is_unknown(log: Log, first: Start) -> int:
+    """Return how many rows come before the first reading, or 0 if anything is known at the start."""
+    n = first.belief.vectors.shape[1]
+    if np.count_nonzero(first.belief.weights < 0) < n or not np.isnan(log.y[0]).all():
+        return 0
+    return int(np.isnan(log.y).all(axis=1).argmin())
+
+
+def _walk(
+    log: Log,
+    spans: Array | None,
+    first: Start,
+    kind: str,
+    out: Mapping[str, Array],
+    engine: Engine,
+    advance: Callable[[int], None],
+) -> Filtered:
+    """Filter the chunks from the first to the last, and for a smoother take them back again."""
+    count, n = len(log.dt), log.model["A"].shape[-1]
+    belief, depth, _, error = first
     state = belief.copy()
     longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
     totals = Totals(failure=OVERFLOW if error == np.inf else 0)
     starts: list[tuple[slice, Belief]] = []
-    start = 0
+    start, last_weights = 0, state.weights
     while start < count and not totals.failure:
         unknown = len(state.weights) > n
         length = longest
@@ -82,7 +120,8 @@ def estimate(
         found = _run(log, chunk, part, state, None, out if kind == "filter" else {}, engine)
         sums = (total + more for total, more in zip(totals[:3], found[:3], strict=True))
         totals = Totals._make((*sums, found.failure, start + found.row))
-        if unknown and not state.weights[n:].any():
+        if unknown and _is_all_fixed(state, depth):
+            last_weights = state.weights
             state = Belief(state.vectors[: 1 + n], state.weights[:n])
         start = part.stop
         advance(part.stop - part.start)
@@ -92,7 +131,8 @@ def estimate(
         for part, state in reversed(starts):
             if part.stop < count:  # the last chunk is still at hand
                 chunk = chunk_of(log, spans, depth, part, engine)
-            later = _widened(later, len(state.weights), n)
+            if later.vectors.shape[1] < len(state.weights):
+                later = _widened(later, last_weights)
             _run(log, chunk, part, state, later, out, engine)
             advance(part.stop - part.start)
     terms = totals.readings * math.log(2 * math.pi) + totals.log_determinant + totals.squares
@@ -150,8 +190,17 @@ def _nothing_later(weights: Array, n: int) -> Belief:
     return Belief(vectors, np.concatenate([np.maximum(weights, 0), np.minimum(weights[n:], 0)]))
 
 
-def _widened(later: Belief, m: int, n: int) -> Belief:
-    """Add zeros for the columns that a state dropped, once none of them was unknown."""
-    if later.vectors.shape[1] == m:
-        return later
-    return Belief(np.pad(later.vectors, ((0, 2 * n), (0, n))), np.pad(later.weights, (0, 2 * n)))
+def _is_all_fixed(state: Belief, depth: Array) -> bool:
+    """Return whether each unknown column was resolved, or has decayed and awaits no reading."""
+    n = state.vectors.shape[1]
+    columns, weights = state.vectors[1 + n :], state.weights[n:]
+    decayed = (weights < 0) & ~columns.any(axis=1) & ~np.isin(weights, depth)
+    return bool(((weights == 0) | decayed).all())
+
+
+def _widened(later: Belief, weights: Array) -> Belief:
+    """Add the columns that a state of these weights dropped. The log says nothing of them."""
+    n = len(weights) // 2
+    wide = _nothing_later(weights, n)
+    wide.vectors[: 1 + n, :n], wide.weights[:n] = later.vectors, later.weights
+    return wide

@@ -15,11 +15,13 @@
 
 namespace vanloan::INSTRUCTION_SET::filtering {
 
-// The first four are explained in _core/filtering/data.py.
+// All but the last are explained in _core/filtering/data.py.
 constexpr double CANCELLED = 1e-11;
 constexpr double FAINT = 1e-8;
 constexpr double ROUNDED_VARIANCE = 1e-28;
 constexpr double LEAST_VARIANCE = 1e-290;
+constexpr double DECAYED = 1e-100;
+constexpr double ACCOUNTED_FOR = -1e9;
 constexpr double FIRST_JITTER = 1e-15;  // a few roundings of a variance
 
 // Columns that lie `stride` apart, each padded with zeros to whole vectors.

@@ -64,8 +64,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         // Unknown columns stay apart. One that a reading has resolved joins the rest.
         for (Size j = n(); j < m(); ++j) {
             const bool unknown = W.weights[j] < 0;
-            for (Size i = 0; unknown && i < n(); ++i)
-                W[j][i] = careful_dot(Ad + i * n(), old[j], 1, n());
+            if (unknown) move_unknown(W[j], Ad, old[j], n());
             for (Size i = 0; i < width(); ++i) F[j][i] = unknown ? W[j][i] : 0;
             F.weights[j] = unknown ? W.weights[j] : 0;
             if (unknown) W.weights[j] = 0;
@@ -120,20 +119,17 @@ struct Filter : Operations<Vector, (N > 0)> {
             Op::gather(h, rows.H[row] + i * n(), 1, n());
             const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i],
                                   rows.depth[row][i]};
-            if (m() > n()) {
-                if (const double pivot = resolve_unknown(F, m(), n(), width(), reading, factors)) {
-                    ++totals.readings, totals.log_determinant += 2 * __builtin_log(pivot);
-                    continue;
-                }
-            }
+            const bool some_unknown = m() > n();
+            if (some_unknown && resolve_unknown(F, m(), n(), width(), reading, factors)) continue;
             const double variance = reading.variance < LEAST_VARIANCE
                                         ? update_exactly(F, m(), n(), width(), reading, gain)
                                         : bierman(F, reading);
-            if (variance != 0) {
+            if (variance == 0) {
+                if (!rows.slack.data || abs(reading.innovation) > rows.slack[row][i])
+                    totals.failure = Failure::contradiction;
+            } else if (!some_unknown || !account_for_decayed(F, m(), n(), reading.depth)) {
                 count_variance(variance);
                 squares += reading.innovation / variance * reading.innovation;
-            } else if (!rows.slack.data || abs(reading.innovation) > rows.slack[row][i]) {
-                totals.failure = Failure::contradiction;
             }
         }
         return squares;

@@ -14,9 +14,9 @@ struct Reading {
 };
 
 // If the reading sees an unknown column, solve for that one, which then stands for the reading's
-// noise. Return the size of the pivot, or zero if it sees none.
-NEVER_INLINE inline double resolve_unknown(Columns F, Size m, Size n, Size width, Reading reading,
-                                           double* f) {
+// noise. Return false if it sees none.
+NEVER_INLINE inline bool resolve_unknown(Columns F, Size m, Size n, Size width, Reading reading,
+                                         double* f) {
     // A column of finite weight may be huge, and what little a reading sees of it then matters.
     const bool exact = reading.variance < LEAST_VARIANCE;
     const auto tolerance = [&](Size j) { return F.weights[j] < 0 || exact ? CANCELLED : 0; };
@@ -27,7 +27,7 @@ NEVER_INLINE inline double resolve_unknown(Columns F, Size m, Size n, Size width
             (exact || careful_dot(reading.h, F[j], 1, n, FAINT) != 0))
             pivot = j;
     }
-    if (pivot < 0) return 0;
+    if (pivot < 0) return false;
     double* const gain = F[pivot];
     for (Size i = 0; i < width; ++i) gain[i] /= f[pivot], F[-1][i] += reading.innovation * gain[i];
     for (Size j = 0; j < m; ++j) {
@@ -36,7 +36,30 @@ NEVER_INLINE inline double resolve_unknown(Columns F, Size m, Size n, Size width
         F.weights[j] = max(F.weights[j], F.weights[pivot]);
     }
     F.weights[pivot] = reading.variance;
-    return abs(f[pivot]);
+    return true;
+}
+
+// to = Ad from, for an unknown column. It is zero if the column has decayed.
+NEVER_INLINE inline void move_unknown(double* to, const double* Ad, const double* from, Size n) {
+    double largest = 0;
+    for (Size i = 0; i < n; ++i) {
+        to[i] = careful_dot(Ad + i * n, from, 1, n);
+        largest = max(largest, abs(to[i]));
+    }
+    if (largest < DECAYED) std::memset(to, 0, n * sizeof(double));
+}
+
+// Return whether a reading would have fixed an unknown column, had that not decayed to zero.
+NEVER_INLINE inline bool account_for_decayed(Columns F, Size m, Size n, double depth) {
+    for (Size j = n; j < m; ++j) {
+        bool decayed = F.weights[j] == depth;
+        for (Size i = 0; decayed && i < n; ++i) decayed = F[j][i] == 0;
+        if (decayed) {
+            F.weights[j] = ACCOUNTED_FOR;
+            return true;
+        }
+    }
+    return false;
 }
 
 // Bierman's update for a reading without noise, in which what cancels becomes exactly zero. Return
