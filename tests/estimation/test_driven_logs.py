@@ -1,4 +1,4 @@
-"""A log with known inputs: what is easy to leave out is warned of, and the advice works."""
+"""A log with known inputs: its start, and inputs that were left out."""
 
 import control as ct
 import numpy as np
@@ -21,22 +21,29 @@ LATE = LOG.assign(inside=LOG.inside.where(LOG.index > 2))
 
 @pytest.mark.parametrize("log", [LOG, LATE], ids=["first row", "later row"])
 @pytest.mark.parametrize("noise", [{}, {"R": 0.01}], ids=["Rd", "R"])
-def test_a_stationary_start_that_the_inputs_have_left_is_warned_of(log, noise):
-    with pytest.warns(UserWarning, match="far from the start.*P0=np.inf"):
-        vl.kalman_smoother(room(), log, u="outside", **noise)
-    for start in ({"P0": np.inf}, {"x0": 20}):
-        assert_allclose(vl.kalman_smoother(room(), log, u="outside", **noise, **start).x, 20)
+def test_a_driven_model_starts_unknown(log, noise):
+    result = vl.kalman_smoother(room(), log, u="outside", **noise)
+    assert_allclose(result.x, 20)
+    assert result.identical(vl.kalman_smoother(room(), log, u="outside", **noise, P0=np.inf))
 
 
-def test_a_fit_warns_if_its_start_has_bent_it():
-    bundle = vl.c2d_batch(room(), 1.0)
+@pytest.mark.parametrize(
+    ("B", "options"),
+    [([[0, 1]], {"u": [1, 0]}), ([[1, 1]], {"u": 0}), ([[1, 1]], {"u": 1, "x0": 3})],
+    ids=["only through D", "always zero", "x0 is given"],
+)
+def test_any_other_stable_model_starts_stationary(B, options):
+    plant = ([[-0.5]], B, [[1]], [[1, 0]])
+    result = vl.kalman_filter(plant, [np.nan, 1, 2], Q=3, Rd=1, time=[0, 1, 2], **options)
+    assert_allclose(result.P[0], 3)
+
+
+@pytest.mark.parametrize("first", [0.1, 20.0])
+def test_a_fit_is_not_bent_by_where_the_log_begins(first):
     outside = np.sin(np.arange(60) / 5)
-    paths = vl.simulate(bundle, outside, x0=[[0.1], [20.0]], runs=2, rng=0)
-    vl.fit_noise(room(), paths.y[0], Q=1e-9, Rd=1e-9, u=outside)
-    with pytest.warns(UserWarning, match="the start moves the fit.*P0=np.inf"):
-        vl.fit(room, paths.y[1], {"tau": 5.0}, u=outside)
-    found = vl.fit(room, paths.y[1], {"tau": 5.0}, u=outside, P0=np.inf).estimates
-    assert abs(found.value - 10) < 3 * found.std_error
+    y = vl.simulate(vl.c2d_batch(room(), 1.0), outside, x0=[first], rng=0).y[0]
+    found = vl.fit(room, y, {"tau": 5.0}, u=outside).estimates
+    assert abs(found.value - 10) < 3 * found.std_error < 5
 
 
 def test_inputs_that_the_log_has_are_not_silently_zero():

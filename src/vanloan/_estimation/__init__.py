@@ -14,7 +14,6 @@ Fitting
 
 Reading and running a log
     running.py      each log of a batch, in memory or through dask, and what it can fail of
-    wrong_start.py  warnings of a default start that the inputs have left
     joining.py      a model and a log, as one problem
     columns.py      the readings and the inputs
     timeline.py     where the log keeps its times, and their order

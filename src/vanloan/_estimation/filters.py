@@ -65,8 +65,8 @@ def kalman_filter(
         The mean and the covariance of the state at the first time, before its reading. The mean
         is zero by default. An infinite variance in ``P0`` says that nothing is known of that state.
         Without ``P0``, a stable model starts from its stationary covariance, and any other model
-        starts with every state unknown. A stable model that ``u`` drives usually needs
-        ``P0=np.inf``, since its state is not near zero when the log begins.
+        starts with every state unknown. So does a stable model whose states ``u`` drives, unless
+        ``x0`` is given.
 
     Returns
     -------

@@ -21,7 +21,6 @@ from .ranges import Range, read_ranges
 from .running import Item, Job, items, judge, prepare
 from .search import Maximum, maximize
 from .timeline import as_log, read_timeline
-from .wrong_start import check_fit, doubtful_start, with_unknown_start
 
 Logs = tuple[Job, Iterable[Item]]  # the logs, each with the model at some values of its parameters
 
@@ -245,16 +244,8 @@ def fit(
 
 def _best(logs_at: Callable[[Array], Logs], ranges: list[Range], guess: Array) -> Maximum:
     """Find the greatest likelihood, and tell the user of what is wrong at those values."""
-
-    def unknown_start(values: Array) -> Logs:
-        job, logs = logs_at(values)
-        return job, (Item(with_unknown_start(item.log), item.order, item.number) for item in logs)
-
     best = maximize(partial(_trial, logs_at), ranges, guess)
     _run(*logs_at(best.values), final=True)
-    job, logs = logs_at(best.values)
-    if any(doubtful_start(item.log, job.engine) for item in logs):
-        check_fit(partial(_trial, unknown_start), ranges, best.values)
     return best
 
 

@@ -29,7 +29,6 @@ from .._inputs.problem import Problem, align
 from .._inputs.progress import progress
 from .._labels.lazy import is_lazy
 from .timeline import Timeline
-from .wrong_start import check_first_readings
 
 _SIGNALS = ("y", "u", "dt", "order")
 _VERBS = {"likelihood": "filtering", "filter": "filtering", "smoother": "smoothing"}
@@ -159,7 +158,6 @@ def _block(
             out = {name: np.empty_like(values) for name, values in own.items()} if sorts else own
             found = estimate(item.log, kind, out, job.engine, advance)
             judge(job, item, found, failures)
-            check_first_readings(item.log, job.engine)
             results["log_likelihood"][i] = found.log_likelihood
             for name in own if sorts else ():
                 own[name][item.order] = out[name]

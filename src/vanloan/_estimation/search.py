@@ -81,21 +81,6 @@ def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum
     return Maximum(_values(ranges, at), covariance, top)
 
 
-@ignore_float_errors
-def gain_from(likelihood: Function, ranges: list[Range], values: Array) -> float:
-    """Return how much log-likelihood one quick climb from these values gains."""
-    # A value that was rounded to its limit has no coordinate.
-    inside = [
-        np.clip(value, np.nextafter(own.low, own.high), np.nextafter(own.high, own.low))
-        for own, value in zip(ranges, values, strict=True)
-    ]
-    at = np.array(list(map(Range.coordinate, ranges, inside)))
-    with progress("checking the start", None, " likelihoods") as advance:
-        function = partial(_at_coordinates, likelihood, ranges, advance)
-        before = function(at)
-        return _descend(function, at, careful=False)[1] - before if math.isfinite(before) else 0.0
-
-
 def _at_coordinates(
     likelihood: Function, ranges: list[Range], advance: Callable[[int], None], at: Array
 ) -> float:

@@ -10,7 +10,7 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
 """
 
 from .data import CONTRADICTION, Filtered, Log, Start
-from .passes import estimate, misfit_of_start, result_shapes
+from .passes import estimate, result_shapes
 from .start import first_belief
 
 __all__ = [
@@ -20,6 +20,5 @@ __all__ = [
     "Start",
     "estimate",
     "first_belief",
-    "misfit_of_start",
     "result_shapes",
 ]

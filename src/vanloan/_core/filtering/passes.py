@@ -16,7 +16,7 @@ from ..float_errors import ignore_float_errors
 from ..types import Array, Shape
 from . import numpy_engine
 from .data import OVERFLOW, Belief, Filtered, Log, Start, Totals
-from .rows import Chunk, chunk_of, model_at, sensor_steps
+from .rows import Chunk, chunk_of, sensor_steps
 from .start import first_belief
 
 CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel's work
@@ -137,17 +137,6 @@ def _walk(
             advance(part.stop - part.start)
     terms = totals.readings * math.log(2 * math.pi) + totals.log_determinant + totals.squares
     return Filtered(0.0 - terms / 2, totals, error, error_row)
-
-
-def misfit_of_start(log: Log, start: Start, engine: Engine) -> float:
-    """Return the NIS for each reading of the first row that has any. The log has rows."""
-    first = int(np.isnan(log.y).all(axis=1).argmin())
-    head = slice(first + 2)  # white sensor noise needs the step after the reading
-    y = log.y[head].copy()
-    y[first + 1 :] = np.nan
-    short = Log(model_at(log, head), log.dt[head], y, None if log.u is None else log.u[head])
-    totals = estimate(short, "likelihood", {}, engine, lambda rows: None, start).totals
-    return totals.squares / max(totals.readings, 1)
 
 
 def _rows_in_a_chunk(log: Log, kind: str, engine: Engine) -> int:

@@ -20,14 +20,15 @@ def first_belief(log: Log, engine: Engine) -> Start:
     """Return the start that x0 and P0 describe, for a log that has rows.
 
     Without P0, a stable model has P0 = ∫ exp(A s) L Q L' exp(A' s) ds over all s > 0, with the
-    matrices of its first row. Any other model's state is unknown.
+    matrices of its first row. Any other model's state is unknown. So is that of a model which
+    inputs drive, unless x0 is given: it depends on what they did before the log began.
     """
     first = {name: matrix[0] if matrix.ndim == 3 else matrix for name, matrix in log.model.items()}
     A, decay, error = first["A"], 0.0, 0.0
     n = len(A)
     if "P0" in first:
         P0 = first["P0"]
-    elif decay := _slowest_decay(A):
+    elif ("x0" in first or not _is_driven(log)) and (decay := _slowest_decay(A)):
         long_time = np.array(TIME_CONSTANTS * (1 + n) / decay)
         step = discretize(A, np.empty((n, 0)), *process_noise(first), dt=long_time, engine=engine)
         P0, error = step.Qd, float(step.errors[2])
@@ -44,6 +45,15 @@ def first_belief(log: Log, engine: Engine) -> Start:
             depth = _hide_unobservable(A, first["C"], log.y, directions, levels)
         vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
     return Start(Belief(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
+
+
+def _is_driven(log: Log) -> bool:
+    """Return whether an input that is not always zero reaches the states."""
+    if log.u is None:
+        return False
+    B = log.model["B"]
+    reaches_a_state = B.any(axis=tuple(range(B.ndim - 1)))
+    return bool((reaches_a_state & log.u.any(axis=0)).any())
 
 
 def _hide_unobservable(A: Array, C: Array, y: Array, directions: Array, weights: Array) -> Array:
