@@ -150,6 +150,12 @@ def test_a_fit_that_does_not_converge_is_named():
         vl.fit(build, [30.0, -30], {"variance": 1}, time=[0, 1])
 
 
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(RuntimeWarning, match="idle") as caught:
+        vl.fit(lambda idle: constant(0, 1.0), [3.0, -3], {"idle": 1}, time=[0, 1])
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_a_fit_shows_progress(terminal):
     assert "fitting" in terminal(
         lambda: vl.fit_noise((-1, None, 1, None), [1, 2], Rd=1, time=[0, 1])

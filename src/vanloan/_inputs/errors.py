@@ -4,7 +4,6 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from types import FrameType, ModuleType
 from typing import TypeVar
 
@@ -12,7 +11,8 @@ import numpy as np
 
 T = TypeVar("T")
 
-_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
+# Our own frames, and those of the libraries that wrap our functions or call them back.
+_NOT_THE_CALLER = {"vanloan", "numpy", "scipy", "xarray", "pandas", "contextlib"}
 
 
 class AccuracyWarning(UserWarning):
@@ -63,12 +63,16 @@ class ArgumentError(TypeError, ValueError):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the nearest caller outside this package."""
+    """Warn, pointing at the nearest line of the user's own code."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and _package_of(frame) in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
