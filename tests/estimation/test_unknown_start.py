@@ -80,3 +80,25 @@ def test_a_smoother_does_not_claim_to_know_a_start_that_decayed_unseen(short_chu
     plant = (np.diag([0, -100.0]), None, np.eye(2), None)
     result = vl.kalman_smoother(plant, y, Q=[1, 200], Rd=1, time=np.arange(30), P0=np.inf)
     assert_allclose(result.P[[0, 10, 25], 1, 1], [np.inf, 1, 0.5])
+
+
+@pytest.mark.parametrize("cut", [1, 2, 3, 4])
+@pytest.mark.parametrize("with_bias", [False, True])
+def test_a_filter_goes_on_from_its_own_last_estimate_or_says_why_not(cut, with_bias):
+    model = vl.models.integrator_chain(3 - with_bias, 0.1)
+    model = vl.models.parallel(model, vl.models.gauss_markov(1, 5)) if with_bias else model
+    time, y = np.arange(8.0), np.random.default_rng(0).normal(size=8)
+    options = {"Rd": 1, "P0": [np.inf, np.inf, 1] if with_bias else None}
+    head = vl.kalman_filter(model, y[:cut], time=time[:cut], **options)
+
+    def go_on():
+        start = {"x0": head.x[-1], "P0": head.P[-1]}
+        return vl.kalman_filter(model, np.r_[np.nan, y[cut:]], Rd=1, time=time[cut - 1 :], **start)
+
+    if cut == 2 and not with_bias:
+        with pytest.raises(ValueError, match=r"^P0: .*earlier rows and the new ones in one call"):
+            go_on()
+        return
+    whole, tail = vl.kalman_filter(model, y, time=time, **options), go_on()
+    assert_estimates(tail.isel(time=-1), whole.x.values[-1], whole.P.values[-1])
+    assert_allclose(head.log_likelihood + tail.log_likelihood, whole.log_likelihood)

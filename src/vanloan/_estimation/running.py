@@ -210,7 +210,18 @@ def _checked(model: dict[str, Array], rules: Rules, failures: Failures) -> dict[
         return check_entries(model, rules, failures)
     unknown = np.diagonal(model["P0"], axis1=-2, axis2=-1) == np.inf
     infinite = unknown[..., None] & np.eye(unknown.shape[-1], dtype=bool)
-    found = check_entries(model | {"P0": np.where(infinite, 0, model["P0"])}, rules, failures)
+    if (np.isinf(model["P0"]) & unknown[..., None] & ~infinite).any():
+        raise ValueError(
+            "P0: expected infinite entries only on the diagonal, but found infinite covariances. "
+            "A filter's P has those while its readings have fixed only combinations of some "
+            "states, and it does not say which. Filter the earlier rows and the new ones in one "
+            "call, or go on from a later row. If no reading can ever fix those states, start "
+            "them with finite variances."
+        )
+    # A covariance with a state that is unknown says nothing.
+    idle = (unknown[..., None] | unknown[..., None, :]) & np.isfinite(model["P0"])
+    finite = np.where(infinite | idle, 0, model["P0"])
+    found = check_entries(model | {"P0": finite}, rules, failures)
     return found | {"P0": np.where(infinite, np.inf, found["P0"])}
 
 
