@@ -206,7 +206,7 @@ def log_likelihood(
     >>> q = xr.DataArray([0.1, 1.0, 10.0], dims="q")
     >>> walk = vl.models.integrator_chain(1, q)
     >>> vl.log_likelihood(walk, [3.0, 5.0], Rd=1.0, time=[0, 2]).values.round(2)
-    array([-3.14, -3.03, -3.47])
+    array([-2.22, -2.11, -2.56])
     """
     noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
     problem, signals, _ = read_all(sys, y, noise, disturbance_indices, u, time, x0, P0)

@@ -78,7 +78,7 @@ def estimate(
 
 
 def _rows_while_all_is_unknown(log: Log, first: Start) -> int:
-    """Return how many rows come before the first reading, or 0 if anything is known at the start."""
+    """Return how many rows precede the first reading, or 0 if anything is known at the start."""
     n = first.belief.vectors.shape[1]
     if np.count_nonzero(first.belief.weights < 0) < n or not np.isnan(log.y[0]).all():
         return 0
