@@ -1,5 +1,6 @@
 """The kernel's filter: it agrees with the plain one, and no argument can crash it."""
 
+import itertools
 import os
 import signal
 import threading
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import vanloan as vl
+from vanloan._core.filtering.data import Belief, Estimates, Rows
 from vanloan._inputs import options
 
 kernel = pytest.importorskip("vanloan._kernel._compiled")
@@ -33,17 +35,21 @@ def test_both_engines_agree(n, P0, Rd, monkeypatch):
 
 
 def arguments(count=5, n=2, p=3, fill=1.0):
-    shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (2, p), (1, p)]
+    shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (2, p), (1, p), (1, n)]
     return [
-        [np.full((count, *shape), fill) for shape in shapes],
-        [np.full((1 + 2 * n, n), fill), np.full(2 * n, fill)],
-        [np.full((1 + 3 * n, 2 * n), fill), np.full(3 * n, fill)],
-        [np.empty((count, *shape)) for shape in [(n,), (n, n), (p,), (p,)]],
+        Rows(*(np.full((count, *shape), fill) for shape in shapes)),
+        Belief(np.full((1 + 2 * n, n), fill), np.full(2 * n, fill), np.full((n, n), fill)),
+        Belief(np.full((1 + 3 * n, 2 * n), fill), np.full(3 * n, fill)),
+        Estimates(
+            *(np.empty((count, *shape)) for shape in [(n,), (n, n), (p,), (p,)]),
+            residual=np.empty((count, p)),
+            residual_variance=np.empty((count, p)),
+        ),
     ]
 
 
 def test_an_array_that_does_not_fit_is_refused():
-    assert kernel.filter_rows(*map(tuple, arguments()))[3] == 0
+    assert kernel.filter_rows(*arguments())[3] == 0
     changes = [
         lambda a: a[:-1].copy(),
         lambda a: a[..., :-1].copy(),
@@ -55,13 +61,14 @@ def test_an_array_that_does_not_fit_is_refused():
         lambda a: a.tolist(),
     ]
     for i, group in enumerate(arguments()):
-        for j, change in ((j, change) for j in range(len(group)) for change in changes):
+        arrays = {name: array for name, array in group._asdict().items() if array is not None}
+        for name, change in itertools.product(arrays, changes):
             given = arguments()
-            given[i][j] = change(given[i][j])
+            given[i] = group._replace(**{name: change(arrays[name])})
             with pytest.raises(TypeError, match="filter_rows"):
-                kernel.filter_rows(*map(tuple, given))
-    good = list(map(tuple, arguments()))
-    for given in ([], good[:3], [*good[:3], None], [good[0][1:], *good[1:]], [None] * 4):
+                kernel.filter_rows(*given)
+    good = arguments()
+    for given in ([], good[:3], [*good[:3], Estimates()], [good[0][:], *good[1:]], [None] * 4):
         with pytest.raises(TypeError, match="filter_rows"):
             kernel.filter_rows(*given)
 
@@ -69,7 +76,7 @@ def test_an_array_that_does_not_fit_is_refused():
 @pytest.mark.parametrize("fill", [np.nan, np.inf, -1.0, 0.0, 1e308, 1e-320])
 def test_no_numbers_can_hang_it(fill):
     for count, n in ((1, 2), (5, 2), (5, 9)):
-        assert kernel.filter_rows(*map(tuple, arguments(count, n, fill=fill)))[3] in (0, 1, 2)
+        assert kernel.filter_rows(*arguments(count, n, fill=fill))[3] in (0, 1, 2)
 
 
 def test_ctrl_c_stops_a_long_log():

@@ -6,6 +6,7 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
     start.py          the state before the first reading
     numpy_engine.py   the filter and the smoother. ``_kernel/filtering`` is the same method.
     cancellation.py   sums in which an exact zero matters
+    rounding.py       which variances are only rounding, where readings are exact
     data.py           what they pass to one another
 """
 

@@ -46,7 +46,9 @@ class Rows(NamedTuple):
     r: Array  # (count, 1, p)
     C: Array  # (count, p, n): the outputs to report
     depth: Array  # (count, 2, p): the lowest weight that each row of H, and of C, can see
-    slack: Array | None  # (count, 1, p): how far exact readings may disagree, if there are any
+    # The last two are None until a log has had a sensor without noise.
+    slack: Array | None  # (count, 1, p): how far exact readings may disagree
+    rounding: Array | None  # (count, 1, n): bounds on the rounding of Qd's variances
 
 
 class Belief(NamedTuple):
@@ -58,9 +60,28 @@ class Belief(NamedTuple):
 
     vectors: Array  # (1 + columns, entries): the mean, and then the columns
     weights: Array  # (columns,)
+    rounding: Array | None = None  # (n, n): the E of ``rounding.py``, for rows that have theirs
 
     def copy(self) -> "Belief":
-        return Belief(self.vectors.copy(), self.weights.copy())
+        rounding = None if self.rounding is None else self.rounding.copy()
+        return Belief(self.vectors.copy(), self.weights.copy(), rounding)
+
+
+class Estimates(NamedTuple):
+    """Where an engine writes, each with a row for every row of the log. It skips what is None."""
+
+    # These four go together.
+    x: Array | None = None  # (count, n)
+    P: Array | None = None  # (count, n, n)
+    y: Array | None = None  # (count, p): C x
+    y_variance: Array | None = None
+    # A filter that writes those writes these too: y and its variance before the row's readings.
+    predicted: Array | None = None
+    predicted_variance: Array | None = None
+    nis: Array | None = None  # (count,)
+    # The terms of the likelihood, (count, p), written only for the readings that count in it.
+    residual: Array | None = None  # z less what all the earlier readings predict
+    residual_variance: Array | None = None
 
 
 class Start(NamedTuple):

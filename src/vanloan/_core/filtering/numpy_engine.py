@@ -8,6 +8,7 @@ last row depend on those of this one. What all the readings say of the e[j] is t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,57 +25,96 @@ from .data import (
     OVERFLOW,
     ROUNDED_VARIANCE,
     Belief,
+    Estimates,
     Rows,
     Totals,
 )
+from .rounding import predict_rounding, update_rounding
 
 
-def filter_rows(
-    rows: Rows, state: Belief, later: Belief | None, estimates: tuple[Array, ...] | None
-) -> Totals:
+class Reading(NamedTuple):
+    """One reading of h x."""
+
+    h: Array
+    innovation: float
+    variance: float  # of its noise
+    depth: float  # the lowest weight that it can see
+    rounding: float  # the variance of h x that is the same as none
+
+
+def filter_rows(rows: Rows, state: Belief, later: Belief | None, out: Estimates) -> Totals:
     """Move ``state`` across the rows, in place, and fill the estimates.
 
-    They are x, P, C x and its variance, then those two before the readings, and the NIS. With
-    ``later``, which is what the whole log says of the e[j] after the last row, they are the first
-    four, smoothed, and ``later`` is moved back to before the first row.
+    With ``later``, which is what the whole log says of the e[j] after the last row, they are
+    smoothed, and ``later`` is moved back to before the first row.
     """
     count, n = len(rows.z), state.vectors.shape[1]
-    Ad, noise, drive, H, r, C, depth = (
-        np.broadcast_to(part, (count, *part.shape[1:]))
-        for part in (rows.Ad, root(rows.Qd), rows.drive, rows.H, rows.r, rows.C, rows.depth)
+    noise = np.broadcast_to(root(rows.Qd), (count, n, n))
+    rows = Rows._make(
+        part if part is None else np.broadcast_to(part, (count, *part.shape[1:])) for part in rows
     )
     exact = rows.slack is not None
-    slack = np.broadcast_to(0.0 if rows.slack is None else rows.slack, rows.z.shape)
     log_determinant, squares, readings, records = 0.0, 0.0, 0, []
     for k in range(count):
-        belief, rest = _predict(state, Ad[k], noise[k], drive[k, 0], exact)
-        if estimates and later is None:
-            estimates[4][k], estimates[5][k] = _outputs(belief, C[k], depth[k, 1])
+        belief, rest = _predict(state, rows.Ad[k], noise[k], rows.drive[k, 0], exact)
+        if state.rounding is not None and rows.rounding is not None:
+            predict_rounding(state.rounding, rows.Ad[k], rows.rounding[k, 0])
+        if out.predicted is not None and out.predicted_variance is not None:
+            outputs = _outputs(belief, rows.C[k], rows.depth[k, 1])
+            out.predicted[k], out.predicted_variance[k] = outputs
+        terms = _take_readings(belief, state.rounding, rows, k)
+        if terms is None:
+            return Totals(failure=CONTRADICTION, row=k)
         nis = 0.0
-        for i in np.flatnonzero(~np.isnan(rows.z[k, 0])):
-            innovation = rows.z[k, 0, i] - H[k, i] @ belief.vectors[0, :n]
-            if _resolve_unknown(belief, H[k, i], innovation, r[k, 0, i], depth[k, 0, i]):
-                continue
-            variance = _update(belief, H[k, i], innovation, r[k, 0, i])
-            if not variance and abs(innovation) > slack[k, 0, i]:
-                return Totals(failure=CONTRADICTION, row=k)
-            if variance and not _account_for_decayed(belief, n, depth[k, 0, i]):
-                log_determinant, readings = log_determinant + np.log(variance), readings + 1
-                nis += innovation / variance * innovation
-        squares += nis
+        for i, innovation, variance in terms:
+            log_determinant += np.log(variance)
+            nis += innovation / variance * innovation
+            if out.residual is not None and out.residual_variance is not None:
+                out.residual[k, i], out.residual_variance[k, i] = innovation, variance
+        squares, readings = squares + nis, readings + len(terms)
         state.vectors[:], state.weights[:] = belief.vectors[:, :n], belief.weights
         if not math.isfinite(log_determinant + state.vectors[0].sum() + state.weights.sum()):
             return Totals(failure=OVERFLOW, row=k)
         if later is not None:
             records.append((belief.vectors, rest))
-        elif estimates:
-            _report(estimates, k, state, C[k], depth[k, 1])
-            estimates[6][k] = nis
-    if estimates and later is not None:
+        elif out.nis is not None:
+            _report(out, k, state, rows)
+            out.nis[k] = nis
+    if later is not None:
         for k, (vectors, rest) in reversed(list(enumerate(records))):
-            _report(estimates, k, _substitute(vectors[:, :n], later), C[k], depth[k, 1])
+            _report(out, k, _substitute(vectors[:, :n], later), rows)
             _step_back(later, vectors[:, n:], rest)
     return Totals(log_determinant, squares, readings)
+
+
+def _take_readings(
+    belief: Belief, rounding: Array | None, rows: Rows, k: int
+) -> list[tuple[int, float, float]] | None:
+    """Take the readings of row k one by one. Return None if the model rules one out.
+
+    Otherwise return the column, the innovation and its variance for each that counts.
+    """
+    terms, n = [], rows.H.shape[-1]
+    for i in np.flatnonzero(~np.isnan(rows.z[k, 0])).tolist():
+        h = rows.H[k, i]
+        reading = Reading(
+            h,
+            innovation=rows.z[k, 0, i] - h @ belief.vectors[0, :n],
+            variance=rows.r[k, 0, i],
+            depth=rows.depth[k, 0, i],
+            rounding=0.0 if rounding is None else max(h @ rounding @ h, 0.0),
+        )
+        gain = _resolve_unknown(belief, reading)
+        if gain is None:
+            gain, variance = _update(belief, reading)
+            if variance and not _account_for_decayed(belief, n, reading.depth):
+                terms.append((i, reading.innovation, variance))
+            slack = 0.0 if rows.slack is None else rows.slack[k, 0, i]
+            if not variance and abs(reading.innovation) > slack + math.sqrt(reading.rounding):
+                return None
+        if rounding is not None:
+            update_rounding(rounding, h, gain[:n])
+    return terms
 
 
 def _predict(
@@ -114,14 +154,15 @@ def _triangularize(W: Array, weights: Array, size: int, exact: bool) -> tuple[Ar
     return columns, variances
 
 
-def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, depth: float) -> bool:
+def _resolve_unknown(belief: Belief, reading: Reading) -> Array | None:
     """Solve a reading for an unknown e[j], whose column then stands for the reading's noise.
 
-    Return False if the reading sees nothing unknown.
+    Return the gain, or None if the reading sees nothing unknown.
     """
+    h, innovation, r, depth, _ = reading
     columns = belief.vectors[1:]
     if len(columns) == len(h):
-        return False
+        return None
     # A column of finite weight may be huge, and what little a reading sees of it then matters.
     careful, states = (belief.weights < 0) | (r < LEAST_VARIANCE), columns[:, : len(h)]
     f = np.where(careful, careful_product(states, h), states @ h) * (belief.weights >= depth)
@@ -130,14 +171,14 @@ def _resolve_unknown(belief: Belief, h: Array, innovation: float, r: float, dept
         seen *= careful_product(states, h, FAINT) != 0
     pivot = np.argmax(seen)
     if seen[pivot] <= LEAST_VARIANCE:
-        return False
-    gain = columns[pivot] / f[pivot]
+        return None
+    gain: Array = columns[pivot] / f[pivot]
     belief.vectors[0] += gain * innovation
     change = f[:, None] * gain
     columns[:] = np.where(careful[:, None], careful_difference(columns, change), columns - change)
     belief.weights[f != 0] = np.maximum(belief.weights[f != 0], belief.weights[pivot])
     columns[pivot], belief.weights[pivot] = gain, r
-    return True
+    return gain
 
 
 def _account_for_decayed(belief: Belief, n: int, depth: float) -> bool:
@@ -154,23 +195,27 @@ def _account_for_decayed(belief: Belief, n: int, depth: float) -> bool:
     return bool(decayed.any())
 
 
-def _update(belief: Belief, h: Array, innovation: float, r: float) -> float:
-    """Take one reading by Bierman's method, and return its variance: 0 if it was known already."""
+def _update(belief: Belief, reading: Reading) -> tuple[Array, float]:
+    """Take one reading by Bierman's method.
+
+    Return the gain and the innovation's variance. Both are zero if the reading was known already.
+    """
+    h, r = reading.h, reading.variance
     columns, weights = belief.vectors[:0:-1], belief.weights[::-1]  # so they stay triangular
     exact = r < LEAST_VARIANCE
     f = careful_product(columns[:, : len(h)], h) if exact else columns[:, : len(h)] @ h
     f[weights < 0] = 0
     totals = np.cumsum(np.append(r, weights * f * f))
     totals[totals < LEAST_VARIANCE] = 0
-    if totals[-1] == 0:
-        return 0.0
+    if exact and totals[-1] <= reading.rounding:
+        return np.zeros(len(h)), 0.0
     gains = np.cumsum((weights * f)[:, None] * columns, axis=0)
     before, after = totals[:-1], totals[1:]
     change = np.where(before > 0, f / before, 0)[1:, None] * gains[:-1]
     columns[1:] = careful_difference(columns[1:], change) if exact else columns[1:] - change
     weights *= np.where(after > 0, before / after, 1)
-    belief.vectors[0] += gains[-1] * (innovation / totals[-1])
-    return float(totals[-1])
+    belief.vectors[0] += gains[-1] * (reading.innovation / totals[-1])
+    return gains[-1] / totals[-1], float(totals[-1])
 
 
 def _substitute(vectors: Array, later: Belief) -> Belief:
@@ -203,11 +248,13 @@ def _outputs(belief: Belief, C: Array, depth: Array) -> tuple[Array, Array]:
     return found[0], variances
 
 
-def _report(estimates: tuple[Array, ...], k: int, belief: Belief, C: Array, depth: Array) -> None:
+def _report(out: Estimates, k: int, belief: Belief, rows: Rows) -> None:
+    if out.x is None or out.P is None or out.y is None or out.y_variance is None:
+        return
     columns = belief.vectors[1:]
     P = symmetrize(columns.T * np.maximum(belief.weights, 0) @ columns)
     for signs in np.sign(columns[belief.weights < 0]):
         reached = np.outer(signs, signs)
         P = np.where(reached, reached * np.inf, P)
-    estimates[0][k], estimates[1][k] = belief.vectors[0], P
-    estimates[2][k], estimates[3][k] = _outputs(belief, C, depth)
+    out.x[k], out.P[k] = belief.vectors[0], P
+    out.y[k], out.y_variance[k] = _outputs(belief, rows.C[k], rows.depth[k, 1])

@@ -15,7 +15,8 @@ from ..exponential import Engine
 from ..float_errors import ignore_float_errors
 from ..types import Array, Shape
 from . import numpy_engine
-from .data import OVERFLOW, Belief, Filtered, Log, Start, Totals
+from .data import OVERFLOW, Belief, Estimates, Filtered, Log, Start, Totals
+from .rounding import rounding_of_state
 from .rows import Chunk, chunk_of, sensor_steps
 from .start import first_belief
 
@@ -24,10 +25,18 @@ SMOOTHER_SHARE = 4  # its chunks are this much shorter, since it also keeps a re
 NUMPY_ROWS = 1024  # in a chunk at most, so that a progress bar moves
 FIRST_ROWS = 32  # in the first chunk of an unknown start, which is slower; the next ones grow
 SHORT_LOG = 512  # rows for which a second chunk costs more than it saves
+# The results that an engine first writes something else into
+_WRITTEN_AS = {
+    "y_std": "y_variance",
+    "innovation": "predicted",
+    "innovation_std": "predicted_variance",
+}
 
 
 def result_shapes(kind: str, n: int, p: int) -> dict[str, Shape]:
-    """Return what a "likelihood", a "filter" or a "smoother" finds for each sample."""
+    """Return what a "likelihood", its "terms", a "filter" or a "smoother" has for each row."""
+    if kind == "terms":
+        return {"residual": (p,), "residual_variance": (p,)}
     if kind == "likelihood":
         return {}
     shapes: dict[str, Shape] = {"x": (n,), "P": (n, n), "y": (p,), "y_std": (p,)}
@@ -110,19 +119,21 @@ def _walk(
                 count if count <= SHORT_LOG else max(FIRST_ROWS, 3 * start), longest // 4 + 1
             )
         part = slice(start, min(start + length, count))
-        chunk = chunk_of(log, spans, depth, part, engine)
+        chunk = chunk_of(log, spans, depth, part, engine, exact=state.rounding is not None)
+        if chunk.rows.rounding is not None and state.rounding is None:
+            state = state._replace(rounding=rounding_of_state(state, start))
         if (worst := float(chunk.errors.max())) > error:
             error, error_row = worst, start + int(chunk.errors.argmax())
         if error == np.inf:
             return Filtered(math.nan, Totals(failure=OVERFLOW, row=error_row), error, error_row)
         if kind == "smoother":
             starts.append((part, state.copy()))
-        found = _run(log, chunk, part, state, None, out if kind == "filter" else {}, engine)
+        found = _run(log, chunk, part, state, None, {} if kind == "smoother" else out, engine)
         sums = (total + more for total, more in zip(totals[:3], found[:3], strict=True))
         totals = Totals._make((*sums, found.failure, start + found.row))
         if unknown and _is_all_fixed(state, depth):
             last_weights = state.weights
-            state = Belief(state.vectors[: 1 + n], state.weights[:n])
+            state = Belief(state.vectors[: 1 + n], state.weights[:n], state.rounding)
         start = part.stop
         advance(part.stop - part.start)
 
@@ -130,7 +141,7 @@ def _walk(
         later = _nothing_later(state.weights, n)
         for part, state in reversed(starts):
             if part.stop < count:  # the last chunk is still at hand
-                chunk = chunk_of(log, spans, depth, part, engine)
+                chunk = chunk_of(log, spans, depth, part, engine, exact=state.rounding is not None)
             if later.vectors.shape[1] < len(state.weights):
                 later = _widened(later, last_weights)
             _run(log, chunk, part, state, later, out, engine)
@@ -161,8 +172,9 @@ def _run(
     own = {name: values[part] for name, values in out.items()}
     in_kernel = engine.uses_kernel(state.vectors.shape[1])
     filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
-    totals = Totals(*filter_rows(chunk.rows, state, later, tuple(own.values()) or None))
-    if own:
+    written = Estimates(**{_WRITTEN_AS.get(name, name): values for name, values in own.items()})
+    totals = Totals(*filter_rows(chunk.rows, state, later, written))
+    if "y" in own:
         own["y"] += chunk.feedthrough
         np.sqrt(own["y_std"], out=own["y_std"])
     if "nis" in own:

@@ -9,6 +9,7 @@ from ..matrices import congruence, no_noise, process_noise, symmetrize, transpos
 from ..tolerances import EPSILON
 from ..types import Array, Index
 from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
+from .rounding import rounding_of_steps
 
 EXPLAINED = 64 * EPSILON  # a variance that falls to this share of itself has only rounding left
 AGREEMENT = 1e-9  # of the largest reading: exact readings that differ by less are the same
@@ -36,8 +37,14 @@ def sensor_steps(dt: Array) -> Array:
     return np.append(positive, positive[-1])[np.cumsum(dt > 0)]
 
 
-def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: Engine) -> Chunk:
-    """Discretize the steps up to some samples. ``spans`` are the `sensor_steps`, if needed."""
+def chunk_of(
+    log: Log, spans: Array | None, depth: Array, part: slice, engine: Engine, exact: bool
+) -> Chunk:
+    """Discretize the steps up to some samples.
+
+    ``spans`` are the `sensor_steps`, if needed. ``exact`` says that an earlier chunk had a sensor
+    without noise.
+    """
     # The step up to a sample has the model and the input of the sample before it.
     before = (
         slice(part.start - 1, part.stop - 1)
@@ -53,6 +60,7 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
     drive = np.zeros((1, n)) if log.u is None else _times(Bd, log.u[before])
     if "Q" not in model:
         Qd = np.zeros((1, n, n))
+    whole_Qd = Qd
 
     if "Q" in model and spans is not None and ("H" in model or "N" in model):
         held = discretize(A, model["L"], *no_noise(A), dt=dt, engine=engine)
@@ -68,13 +76,15 @@ def chunk_of(log: Log, spans: Array | None, depth: Array, part: slice, engine: E
         H, z, r, _ = _independent(C, y, Rd)
         # Each row of H is now mixed with those before it that have readings.
         depths[0, 0] = np.minimum.accumulate(np.where(np.isnan(y).all(axis=0), -1, depth))
-    slack = None
-    if (r < LEAST_VARIANCE).any():
+    slack = rounding = None
+    if exact or (r < LEAST_VARIANCE).any():
         largest = np.fmax.reduce(np.abs(log.y[part]), axis=0, initial=0)
         slack = AGREEMENT * largest[None, None]
+        rounding = rounding_of_steps(A, dt, whole_Qd)
     parts = (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C)
     Ad, Qd, drive, H, z, r, C = (np.require(array, requirements=("C", "A")) for array in parts)
-    return Chunk(Rows(Ad, Qd, drive, H, z, r, C, depths, slack), feedthrough, variances, errors)
+    rows = Rows(Ad, Qd, drive, H, z, r, C, depths, slack, rounding)
+    return Chunk(rows, feedthrough, variances, errors)
 
 
 def model_at(log: Log, rows: slice | Index) -> dict[str, Array]:

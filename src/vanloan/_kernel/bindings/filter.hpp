@@ -17,9 +17,29 @@ inline void choose_filter([[maybe_unused]] const char* instruction_set) {
 #endif
 }
 
-inline bool is_tuple(PyObject* object, Size length) {
-    return PyTuple_Check(object) && PyTuple_Size(object) == length;
-}
+// The named fields of a Python object. They stay alive for as long as this does.
+class Fields {
+  public:
+    explicit Fields(PyObject* object) : object_(object) {}
+    Fields(const Fields&) = delete;
+    ~Fields() {
+        for (Size i = 0; i < count_; ++i) Py_DecRef(held_[i]);
+    }
+
+    // A field that is missing reads as Ellipsis, which is neither an array nor None.
+    PyObject* operator[](const char* name) {
+        PyObject* const field = count_ < MOST ? PyObject_GetAttrString(object_, name) : nullptr;
+        if (field) return held_[count_++] = field;
+        PyErr_Clear();
+        return Py_Ellipsis;
+    }
+
+  private:
+    static constexpr Size MOST = 16;
+    PyObject* object_;
+    PyObject* held_[MOST];
+    Size count_ = 0;
+};
 
 // Read aligned, contiguous matrices: one for each of `count` rows of a log, or one for them all.
 inline bool series_of(PyObject* object, Size count, Size rows, Size columns, Series& series) {
@@ -36,56 +56,64 @@ inline bool series_of(PyObject* object, Size count, Size rows, Size columns, Ser
            (rows == 1 || values.row == columns * WORD) && (columns == 1 || values.column == WORD);
 }
 
-inline bool rows_of(PyObject* tuple, Rows& rows) {
+inline bool rows_of(Fields& given, Rows& rows) {
     // An array with strides of zero can claim any shape, so the sizes are bounded too.
     constexpr Size LONGEST = Size{1} << 24, MOST_FILTERED_STATES = 1024;
-    const auto item = [tuple](Size i) { return PyTuple_GetItem(tuple, i); };
     View Ad, z;
-    if (!is_tuple(tuple, 9) || !view_of(item(0), Kind::matrices, Ad) ||
-        !view_of(item(4), Kind::matrices, z))
+    if (!view_of(given["Ad"], Kind::matrices, Ad) || !view_of(given["z"], Kind::matrices, z))
         return false;
     const Size count = rows.count = z.count, n = rows.n = Ad.rows, p = rows.p = z.columns;
-    return count <= LONGEST && n > 0 && n <= MOST_FILTERED_STATES && p > 0 &&
-           series_of(item(0), count, n, n, rows.Ad) && series_of(item(1), count, n, n, rows.Qd) &&
-           series_of(item(2), count, 1, n, rows.drive) && series_of(item(3), count, p, n, rows.H) &&
-           series_of(item(4), count, 1, p, rows.z) && series_of(item(5), count, 1, p, rows.r) &&
-           series_of(item(6), count, p, n, rows.C) && series_of(item(7), count, 2, p, rows.depth) &&
-           (item(8) == Py_None || series_of(item(8), count, 1, p, rows.slack));
-}
-
-inline bool belief_of(PyObject* tuple, Size columns, Size entries, Belief& belief) {
-    belief.columns = columns;
-    return is_tuple(tuple, 2) &&
-           target_of(PyTuple_GetItem(tuple, 0), Kind::matrix, 1, 1 + columns, entries,
-                     belief.vectors) &&
-           target_of(PyTuple_GetItem(tuple, 1), Kind::numbers, columns, 1, 1, belief.weights);
-}
-
-inline bool estimates_of(PyObject* tuple, const Rows& rows, bool smoothed, Estimates& out) {
-    const Size count = rows.count;
-    const auto item = [tuple](Size i) { return PyTuple_GetItem(tuple, i); };
-    const auto table = [&](Size i, Size columns, double*& to) {
-        return target_of(item(i), Kind::matrix, 1, count, columns, to);
+    const auto read = [&](const char* name, Size height, Size width, Series& series) {
+        return series_of(given[name], count, height, width, series);
     };
-    return is_tuple(tuple, smoothed ? 4 : 7) && table(0, rows.n, out.x) &&
-           target_of(item(1), Kind::matrices, count, rows.n, rows.n, out.P) &&
-           table(2, rows.p, out.y) && table(3, rows.p, out.y_variance) &&
-           (smoothed ||
-            (table(4, rows.p, out.predicted) && table(5, rows.p, out.predicted_variance) &&
-             target_of(item(6), Kind::numbers, count, 1, 1, out.nis)));
+    return count <= LONGEST && n > 0 && n <= MOST_FILTERED_STATES && p > 0 &&
+           read("Ad", n, n, rows.Ad) && read("Qd", n, n, rows.Qd) &&
+           read("drive", 1, n, rows.drive) && read("H", p, n, rows.H) && read("z", 1, p, rows.z) &&
+           read("r", 1, p, rows.r) && read("C", p, n, rows.C) && read("depth", 2, p, rows.depth) &&
+           (given["slack"] == Py_None ||
+            (read("slack", 1, p, rows.slack) && read("rounding", 1, n, rows.rounding)));
+}
+
+inline bool belief_of(Fields& given, Size columns, Size entries, Belief& belief) {
+    belief.columns = columns;
+    return target_of(given["vectors"], Kind::matrix, 1, 1 + columns, entries, belief.vectors) &&
+           target_of(given["weights"], Kind::numbers, columns, 1, 1, belief.weights);
+}
+
+inline bool state_of(Fields& given, const Rows& rows, Belief& state) {
+    const Size n = rows.n;
+    return (belief_of(given, n, n, state) || belief_of(given, 2 * n, n, state)) &&
+           (!rows.rounding.data ||
+            target_of(given["rounding"], Kind::matrix, 1, n, n, state.rounding));
+}
+
+inline bool estimates_of(Fields& given, const Rows& rows, bool smoothed, Estimates& out) {
+    const Size count = rows.count, n = rows.n, p = rows.p;
+    const auto table = [&](const char* name, Size columns, double*& to) {
+        return target_of(given[name], Kind::matrix, 1, count, columns, to);
+    };
+    if (given["residual"] != Py_None && !(table("residual", p, out.residual) &&
+                                          table("residual_variance", p, out.residual_variance)))
+        return false;
+    if (!smoothed && given["x"] == Py_None) return true;
+    return table("x", n, out.x) && target_of(given["P"], Kind::matrices, count, n, n, out.P) &&
+           table("y", p, out.y) && table("y_variance", p, out.y_variance) &&
+           (smoothed || (table("predicted", p, out.predicted) &&
+                         table("predicted_variance", p, out.predicted_variance) &&
+                         target_of(given["nis"], Kind::numbers, count, 1, 1, out.nis)));
 }
 
 inline PyObject* filter_rows(PyObject*, PyObject* const* given, Py_ssize_t count) {
+    if (count != 4) return bad_call("filter_rows");
+    Fields given_rows(given[0]), given_state(given[1]), given_later(given[2]), given_out(given[3]);
     Rows rows{};
     Belief state{}, later{};
     Estimates out{};
-    const bool smoothed = count == 4 && given[2] != Py_None;
+    const bool smoothed = given[2] != Py_None;
     const bool fit =
-        count == 4 && rows_of(given[0], rows) &&
-        (belief_of(given[1], rows.n, rows.n, state) ||
-         belief_of(given[1], 2 * rows.n, rows.n, state)) &&
-        (!smoothed || belief_of(given[2], 2 * state.columns - rows.n, state.columns, later)) &&
-        ((!smoothed && given[3] == Py_None) || estimates_of(given[3], rows, smoothed, out));
+        rows_of(given_rows, rows) && state_of(given_state, rows, state) &&
+        (!smoothed || belief_of(given_later, 2 * state.columns - rows.n, state.columns, later)) &&
+        estimates_of(given_out, rows, smoothed, out);
     if (!fit) return bad_call("filter_rows");
 
     PyThreadState* const released = PyEval_SaveThread();

@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "readings.hpp"
+#include "rounding.hpp"
 
 namespace vanloan::INSTRUCTION_SET::filtering {
 
@@ -21,6 +22,7 @@ struct Filter : Operations<Vector, (N > 0)> {
     Totals totals{};
     double determinant = 1;  // the factors that are not in the total yet: a logarithm is slow
     double *transposed = nullptr, *h = nullptr, *gain = nullptr, *factors = nullptr;
+    Rounding rounding{};
 
     // A column has the state's entries, and in a smoother then one for each column of the last row.
     ALWAYS_INLINE Size n() const { return FIXED ? N : rows.n; }
@@ -70,6 +72,7 @@ struct Filter : Operations<Vector, (N > 0)> {
             if (unknown) W.weights[j] = 0;
         }
         Op::triangularize(F, W, n(), width(), m(), n(), rows.slack.data);
+        if (rounding.E) rounding.predict(Ad, rows.rounding[row]);
     }
 
     // Bierman's update, from the last column to the first. Return the innovation's variance.
@@ -92,6 +95,7 @@ struct Filter : Operations<Vector, (N > 0)> {
                 put(F[j] + at, multiply_add(repeat(shares[j]), sum, column));
                 sum = multiply_add(repeat(factors[j]), column, sum);
             })
+            put(gain + at, sum * inverse);
             put(F[-1] + at,
                 multiply_add(repeat(reading.innovation * inverse), sum, get(F[-1] + at)));
         }
@@ -110,26 +114,39 @@ struct Filter : Operations<Vector, (N > 0)> {
         }
     }
 
+    // Return the variance of the innovation, or zero if the reading does not count in the
+    // likelihood.
+    ALWAYS_INLINE double take_reading(Size row, Size i, Columns F, Reading reading) {
+        const bool some_unknown = m() > n();
+        if (some_unknown && resolve_unknown(F, m(), n(), width(), reading, gain, factors)) return 0;
+        const double variance = reading.variance < LEAST_VARIANCE
+                                    ? update_exactly(F, m(), n(), width(), reading, gain, factors)
+                                    : bierman(F, reading);
+        if (variance != 0)
+            return some_unknown && account_for_decayed(F, m(), n(), reading.depth) ? 0 : variance;
+        const double slack = rows.slack.data ? rows.slack[row][i] : 0;
+        if (abs(reading.innovation) > slack + __builtin_sqrt(reading.rounding))
+            totals.failure = Failure::contradiction;
+        return 0;
+    }
+
     // Take a row's readings one by one, and return the sum of their squared normalized innovations.
-    ALWAYS_INLINE double update(Size row, Columns F) {
+    ALWAYS_INLINE double update(Size row, Columns F, const Estimates& out) {
         double squares = 0;
         for (Size i = 0; i < rows.p; ++i) {
             const double z = rows.z[row][i];
             if (z != z) continue;
             Op::gather(h, rows.H[row] + i * n(), 1, n());
-            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i],
-                                  rows.depth[row][i]};
-            const bool some_unknown = m() > n();
-            if (some_unknown && resolve_unknown(F, m(), n(), width(), reading, factors)) continue;
-            const double variance = reading.variance < LEAST_VARIANCE
-                                        ? update_exactly(F, m(), n(), width(), reading, gain)
-                                        : bierman(F, reading);
-            if (variance == 0) {
-                if (!rows.slack.data || abs(reading.innovation) > rows.slack[row][i])
-                    totals.failure = Failure::contradiction;
-            } else if (!some_unknown || !account_for_decayed(F, m(), n(), reading.depth)) {
-                count_variance(variance);
-                squares += reading.innovation / variance * reading.innovation;
+            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i], rows.depth[row][i],
+                                  rounding.E ? rounding.seen_by(h) : 0};
+            const double variance = take_reading(row, i, F, reading);
+            if (rounding.E) rounding.update(h, gain);
+            if (variance == 0) continue;
+            count_variance(variance);
+            squares += reading.innovation / variance * reading.innovation;
+            if (out.residual) {
+                out.residual[row * rows.p + i] = reading.innovation;
+                out.residual_variance[row * rows.p + i] = variance;
             }
         }
         return squares;
@@ -171,7 +188,7 @@ struct Filter : Operations<Vector, (N > 0)> {
             const Columns F = belief(next);
             predict(row, belief(records), F, step(next));
             if (reporting) report_outputs(row, F, m(), out.predicted, out.predicted_variance);
-            const double squares = update(row, F);
+            const double squares = update(row, F, out);
             totals.squares += squares;
             if (reporting) out.nis[row] = squares, report(row, F, m(), out);
 
@@ -221,7 +238,7 @@ struct Filter : Operations<Vector, (N > 0)> {
     Totals run(const Belief& state, const Belief* later, const Estimates& out) {
         const Size stride = padded(m()), most = 2 * m() + n();
         const Size block = (1 + most) * stride + padded(most);
-        const Size scratch = (n() + 1) * carried() + width() + padded(2 * most) + 2 * block;
+        const Size scratch = (2 * n() + 1) * carried() + width() + padded(2 * most) + 2 * block;
         const Size size = scratch + (smooth() ? rows.count + 1 : 1) * record_size();
         void* const memory = std::calloc(size + PACK, sizeof(double));
         if (!memory) return {0, 0, 0, Failure::memory, 0};
@@ -230,6 +247,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         const auto take = [&next](Size count) { return (next += count) - count; };
         transposed = take(n() * carried()), h = take(carried());
         gain = take(width()), factors = take(padded(2 * most));
+        rounding = {n(), state.rounding, take(n() * carried())};
         double *const first = take(block), *const second = take(block), *const records = next;
 
         copy_in(belief(records), state, n());

@@ -22,7 +22,9 @@ struct Rows {
     Series z, r;    // (p), with NaN in z for no reading
     Series C;       // (p, n): the outputs to report
     Series depth;   // (2, p): the lowest weight of an unknown column that a row of H, or of C, sees
-    Series slack;   // (p): how far exact readings may disagree. It is null if none is exact.
+    // The last two are null until a log has had a sensor without noise.
+    Series slack;     // (p): how far exact readings may disagree
+    Series rounding;  // (n): bounds on the rounding of Qd's variances
 };
 
 // mean + sum of column[j] e[j], where the e[j] are independent and have the variances `weights`.
@@ -31,14 +33,16 @@ struct Belief {
     Size columns;
     double* vectors;  // the mean, and then the columns
     double* weights;
+    double* rounding;  // (n, n): the E of rounding.hpp. It is null if the rows have no rounding.
 };
 
-// Contiguous results. If x is null, none is wanted. A smoother leaves out the last three.
+// Contiguous results. Those that are not wanted are null.
 struct Estimates {
     double *x, *P;                           // (count, n), (count, n, n)
-    double *y, *y_variance;                  // (count, p)
-    double *predicted, *predicted_variance;  // (count, p)
-    double* nis;                             // (count)
+    double *y, *y_variance;                  // (count, p), if x is wanted
+    double *predicted, *predicted_variance;  // (count, p), if x is wanted of a filter
+    double* nis;                             // (count), likewise
+    double *residual, *residual_variance;    // (count, p), of the readings that count
 };
 
 enum class Failure { none, overflow, contradiction, memory };

@@ -1,7 +1,7 @@
 // The rare kinds of reading: one that meets an unknown state, and one that has no noise.
 //
 // The mean is the column before the first, F[-1]. `n` entries are the state, and the rest, up to
-// `width`, are carried along.
+// `width`, are carried along. Each update leaves the gain that it used in `gain`.
 #pragma once
 
 #include "columns.hpp"
@@ -10,13 +10,16 @@ namespace vanloan::INSTRUCTION_SET::filtering {
 
 struct Reading {
     const double* h;
-    double innovation, variance, depth;
+    double innovation;
+    double variance;  // of its noise
+    double depth;     // the lowest weight that it can see
+    double rounding;  // the variance of h x that is the same as none
 };
 
 // If the reading sees an unknown column, solve for that one, which then stands for the reading's
 // noise. Return false if it sees none.
 NEVER_INLINE inline bool resolve_unknown(Columns F, Size m, Size n, Size width, Reading reading,
-                                         double* f) {
+                                         double* gain, double* f) {
     // A column of finite weight may be huge, and what little a reading sees of it then matters.
     const bool exact = reading.variance < LEAST_VARIANCE;
     const auto tolerance = [&](Size j) { return F.weights[j] < 0 || exact ? CANCELLED : 0; };
@@ -28,8 +31,10 @@ NEVER_INLINE inline bool resolve_unknown(Columns F, Size m, Size n, Size width, 
             pivot = j;
     }
     if (pivot < 0) return false;
-    double* const gain = F[pivot];
-    for (Size i = 0; i < width; ++i) gain[i] /= f[pivot], F[-1][i] += reading.innovation * gain[i];
+    for (Size i = 0; i < width; ++i) {
+        gain[i] = F[pivot][i] /= f[pivot];
+        F[-1][i] += reading.innovation * gain[i];
+    }
     for (Size j = 0; j < m; ++j) {
         if (j == pivot || f[j] == 0) continue;
         careful_subtract(F[j], f[j], gain, width, tolerance(j));
@@ -65,11 +70,17 @@ NEVER_INLINE inline bool account_for_decayed(Columns F, Size m, Size n, double d
 // Bierman's update for a reading without noise, in which what cancels becomes exactly zero. Return
 // the variance of the innovation, which is zero if the reading was known already.
 NEVER_INLINE inline double update_exactly(Columns F, Size m, Size n, Size width, Reading reading,
-                                          double* gain) {
-    double total = 0;
+                                          double* gain, double* seen) {
+    double variance = 0;
+    for (Size j = 0; j < m; ++j) {
+        seen[j] = F.weights[j] < 0 ? 0 : careful_dot(reading.h, F[j], 1, n);
+        variance += F.weights[j] * seen[j] * seen[j];
+    }
     for (Size i = 0; i < width; ++i) gain[i] = 0;
+    if (variance <= reading.rounding) return 0;
+    double total = 0;
     for (Size j = m - 1; j >= 0; --j) {
-        const double f = careful_dot(reading.h, F[j], 1, n), g = F.weights[j] * f;
+        const double f = seen[j], g = F.weights[j] * f;
         if (F.weights[j] < 0 || total + g * f < LEAST_VARIANCE) continue;
         const double before = total;
         total += g * f;
@@ -80,7 +91,10 @@ NEVER_INLINE inline double update_exactly(Columns F, Size m, Size n, Size width,
         }
         F.weights[j] *= before / total;
     }
-    for (Size i = 0; total > 0 && i < width; ++i) F[-1][i] += gain[i] / total * reading.innovation;
+    for (Size i = 0; total > 0 && i < width; ++i) {
+        gain[i] /= total;
+        F[-1][i] += gain[i] * reading.innovation;
+    }
     return total;
 }
 
