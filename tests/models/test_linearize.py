@@ -54,6 +54,49 @@ def test_a_large_state_may_matter_over_a_short_distance():
     assert slope(lambda x: np.hypot(x - 6e6 - 3, 4), 6e6) == pytest.approx(-0.6, rel=1e-10)
 
 
+def test_a_tank_at_rest_keeps_its_input():
+    tank = ct.nlsys(lambda t, x, u, params: (0.01 + u - 0.005 * np.sqrt(x)) / 2, states=1, inputs=1)
+    model = linearize(tank, [4.0])
+    assert_allclose([model.A.item(), model.B.item()], [-0.000625, 0.5], 1e-10)
+
+
+@pytest.mark.parametrize("load", [1e-6, 0.3, 70, 2e5])
+def test_a_term_that_small_steps_lose_is_kept_beside_one_they_do_not(load):
+    assert slope(lambda x: (load + x) - load + 0.1 * x, 0) == pytest.approx(1.1, rel=1e-9)
+    assert slope(lambda x: (load + x) - load + x**3, 0) == pytest.approx(1, rel=1e-9)
+    assert slope(lambda x: (load + x) - load + np.exp(x) - 1, 0) == pytest.approx(2, rel=1e-8)
+
+
+@pytest.mark.parametrize("power", [3e13, 3e15, 3e17, 3e19])
+def test_an_input_is_kept_though_a_step_of_one_barely_moves_the_function(power):
+    star = ct.nlsys(lambda t, x, u, params: power + u - power * x**4, states=1, inputs=1)
+    assert linearize(star, [1.0]).B.item() == pytest.approx(1, rel=1e-7)
+
+
+def test_a_coarsely_rounded_function_is_not_taken_for_flat():
+    for x in np.random.default_rng(0).uniform(-1.2, 1.2, 30):
+        with pytest.warns(vl.AccuracyWarning, match="noisy"):
+            assert slope(lambda z: round(math.sin(z), 7), x) == pytest.approx(np.cos(x), rel=1e-2)
+
+
+KNOTS = np.array([-40, -9, -2, -0.5, -0.1, 0.1, 0.7, 3, 11, 50])
+READINGS = np.array([3, -8, 5, -2, -0.1, 0.1, -4, 6, -7, 9])
+NOT_NOISE = {
+    "ripple on a spring": (lambda x: np.sin(x) + 3 * x, 4),
+    "wrapped angle": (lambda x: (x + np.pi) % (2 * np.pi) - np.pi, 1),
+    "table on a spring": (lambda x: np.interp(x, KNOTS, READINGS) + 3 * x, 4),
+    "dead zone and limits": (lambda x: np.clip(x - np.clip(x, -0.01, 0.01), -1, 5), 0),
+    "gap before contact": (lambda x: max(x - 0.01, 0) ** 1.5, 0),
+}
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e3])
+@pytest.mark.parametrize("name", NOT_NOISE)
+def test_the_shape_of_a_function_further_away_is_not_taken_for_noise(name, unit):
+    function, expected = NOT_NOISE[name]
+    assert_allclose(slope(lambda z: unit * function(z / unit), 0), expected, 1e-9)
+
+
 @pytest.mark.parametrize(
     ("function", "x", "expected", "words"),
     [

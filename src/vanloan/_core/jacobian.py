@@ -40,12 +40,12 @@ def jacobian(function: Function, point: Array, centre: Array) -> Jacobian:
     shape = len(point), len(centre)
     tables = [_sampled(function, point, j, _steps(z, 1.0)) for j, z in enumerate(point)]
     found = _slopes(tables, centre)
-    wanting = found.improving & (found.errors > GOAL * np.maximum(abs(found.values), found.bends))
+    wanting = _wants_larger_steps(found, shape)
     if wanting.any():
         for j in np.flatnonzero(wanting.reshape(shape).any(axis=1)).tolist():
             further = _steps(point[j], FURTHER)[tables[j].shape[1] :]
             tables[j] = np.concatenate([tables[j], _sampled(function, point, j, further)], axis=1)
-        found = _slopes(tables, centre)
+        found = _refined(found, _slopes(tables, centre), wanting)
     values, errors, steps, bends, noise, kinks = (part.reshape(shape).T for part in found[:6])
 
     zero = (abs(values) <= CONFIDENCE * errors) & np.isfinite(errors)
@@ -56,6 +56,28 @@ def jacobian(function: Function, point: Array, centre: Array) -> Jacobian:
     change = (abs(values) + bends) * steps
     noisy = noise > NOISY * (abs(centre)[:, None] + terms + change)
     return Jacobian(values, errors, sizes, kinks, noisy)
+
+
+def _wants_larger_steps(found: Slopes, shape: tuple[int, int]) -> Mask:
+    """Return the entries that rounding still limits, or may have hidden altogether."""
+    inaccurate = found.errors > GOAL * np.maximum(abs(found.values), found.bends)
+    # A step too small to move f proves nothing.
+    doubtful = ~found.constant & (~found.moved | (found.at_limit & inaccurate))
+    # Most entries are constant, and rightly so. But an argument is there to move something.
+    idle = found.constant.reshape(shape).all(axis=1)
+    wanting: Mask = doubtful | np.repeat(idle, shape[1])
+    return wanting
+
+
+def _refined(near: Slopes, far: Slopes, wanting: Mask) -> Slopes:
+    """Take the wanted entries from the larger steps, unless they overturn a measured slope.
+
+    From far away a ripple passes for noise. So that slope stays, and the noise shows the doubt.
+    """
+    agrees = abs(far.values - near.values) <= CONFIDENCE * near.errors
+    better = wanting & (agrees | ~near.moved)
+    found = Slopes._make(np.where(better, new, old) for new, old in zip(far, near, strict=True))
+    return found._replace(noise=np.where(wanting, far.noise, near.noise))
 
 
 def _steps(z: float, further: float) -> Array:

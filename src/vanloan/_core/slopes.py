@@ -6,6 +6,10 @@ Small steps suffer from rounding and large ones from curvature, and nothing says
 lie. So each step gives an extrapolated slope with an error, and the best is taken among those that
 agree with all the smaller steps. That is the intersection of confidence intervals.
 
+Where the terms of f cancel, as at an equilibrium, its size does not show their rounding. Small
+steps then lose some terms, or all, and agree perfectly on a wrong slope. So the noise is measured
+at the larger steps, and no step is trusted to more than that noise allows.
+
 ``h``, ``above`` and ``below`` are (steps, entries), with h rising by `RATIO`. ``centre`` and the
 results are (entries,). A value that is missing is NaN.
 """
@@ -17,18 +21,14 @@ import numpy as np
 from .tolerances import EPSILON
 from .types import Array, Mask
 
-RATIO = 3.7  # no power of 2, or the rounding of one step would repeat at the next
+RATIO = 1 + np.e  # no simple fraction, or the rounding of one step could repeat at the next
 EXTRAPOLATIONS = 3
 CONFIDENCE = 8  # the half-width of an interval, in estimated errors
 
-NOISE_STEPS = 5  # enough samples to tell the size of noise, or a power law from it
-NOISE_TURNS = 3  # a kink and the curvature beyond it change direction less often
-NOISE_SPREAD = 100  # how much it may grow by chance, from its first two samples
-STEADY = 0.02  # numbers within this fraction of each other follow a law, and are no noise
-SETTLED = 1e-4  # three samples of noise are this close once in some ten million times
-ABRUPT = 1e4  # curvature grows by only 2,500 over two steps
-SHARP, BLURRED = 1e-8, 1e-3  # relative errors: what is promised, and what is of little use
-OVER_CURVATURE = 1e7  # rounding sets in where curvature is nothing beside it, and a kink need not
+TURNS = 3  # a kink and the curvature beyond it change direction less often than noise
+STEADY = 0.02  # numbers within this fraction of each other follow a law
+FAINT = 1e-3  # a number below this fraction of another is nothing beside it
+ABRUPT = 1e7  # curvature grows by far less than this in a step, and rounding sets in by more
 
 
 class Slopes(NamedTuple):
@@ -38,31 +38,35 @@ class Slopes(NamedTuple):
     bends: Array  # how far the slope on each side differs from the mean, over that step
     noise: Array  # in f, beyond the rounding of its own value
     kinks: Array  # how far the slope on each side differs from the mean, at the point itself
-    improving: Mask  # whether larger steps may do better
+    at_limit: Mask  # whether that step is among the largest, so that larger ones may do better
+    moved: Mask  # whether that step moved f at all
+    constant: Mask  # whether no step did
 
 
 def slopes(h: Array, above: Array, below: Array, centre: Array) -> Slopes:
-    central, sided = (above - below) / (2 * h), ((above - centre) + (below - centre)) / (2 * h)
+    central = (above - below) / (2 * h)
+    sided = ((above - centre) + (below - centre)) / (2 * h)
+    moves = np.fmax(abs(above - centre), abs(below - centre))
     rounding = EPSILON * np.maximum(np.maximum(abs(above), abs(below)), abs(centre))
-    noise, finer = _hidden_noise(h, central, rounding)
+    noise = _hidden_noise(h, central, sided, rounding, moves)
+    uncertainty = np.maximum(rounding, noise)
+
     extrapolated, truncation = _extrapolated(h, central)
+    errors = np.maximum(truncation, (2 * uncertainty / h)[: len(truncation)])
+    level, values, errors = _most_accurate(extrapolated, errors)
 
-    def best(noise: Any) -> tuple[Any, Array, Array]:
-        errors = np.maximum(truncation, (2 * np.maximum(rounding, noise) / h)[: len(truncation)])
-        return _most_accurate(extrapolated, errors)
-
-    level, values, errors = best(noise)
-    if noise.any():
-        # A sawtooth or a table looks like noise from afar, but has a slope only from close by.
-        _, near, near_errors = best(finer)
-        lost = (CONFIDENCE * near_errors < abs(near)) & (CONFIDENCE * errors >= abs(values))
-        lost |= (near_errors < SHARP * abs(near)) & (errors > BLURRED * abs(values))
-        noise = np.where(lost, finer, noise)
-        level, values, errors = best(noise)
-    kinks = _kinks(h, central, sided, np.maximum(rounding, noise))
     last = np.isfinite(h).sum(axis=0) - EXTRAPOLATIONS - 1
-    improving = (level >= last - 1) & ((above != centre) & np.isfinite(above)).any(axis=0)
-    return Slopes(values, errors, _at(h, level), abs(_at(sided, level)), noise, kinks, improving)
+    return Slopes(
+        values=values,
+        errors=errors,
+        steps=_at(h, level),
+        bends=abs(_at(sided, level)),
+        noise=noise,
+        kinks=_kinks(h, central, sided, uncertainty),
+        at_limit=level >= last - 1,
+        moved=_at(moves, level) > 0,
+        constant=~(moves > 0).any(axis=0),
+    )
 
 
 def _extrapolated(h: Array, central: Array) -> tuple[Array, Array]:
@@ -84,37 +88,47 @@ def _most_accurate(values: Array, errors: Array) -> tuple[Any, Array, Array]:
     return level, _at(values, level), _at(errors, level)
 
 
-def _hidden_noise(h: Array, central: Array, rounding: Array) -> tuple[Array, Array]:
+def _hidden_noise(h: Array, central: Array, sided: Array, rounding: Array, moves: Array) -> Array:
     """Return the noise that the size of f does not show, as that of exp(x) - 1 near 0.
 
-    Going up the steps, noise sets in at once, where curvature builds up. It then goes up and down
-    without growing, and does not settle, as the offset past a kink does. The second result is a
-    finer noise below the first, if there is one.
+    A line through the odd part of f at two neighbouring steps misses the point by an offset. From
+    step to step, curvature makes that offset grow, a kink shifts it once, and noise turns it up
+    and down. The noise is judged by the largest height that `TURNS` turns reach.
     """
-    misfit, rounding = np.diff(central, axis=0) * h[:-1], rounding[:-1]
-    beyond = abs(misfit) > CONFIDENCE * rounding
-    earlier = np.zeros_like(misfit)  # two steps back, since the first sample of noise may be small
-    earlier[2:] = np.fmax.accumulate(np.maximum(abs(misfit), rounding))[:-2]
-    first = (abs(misfit) < ABRUPT * rounding) | (abs(misfit) > ABRUPT * earlier)
-    first &= beyond.cumsum(axis=0) == 1
-    onset, entry = np.nonzero(beyond & (first | (abs(misfit) > OVER_CURVATURE * earlier)))
+    odd = np.diff(central, axis=0) / np.diff(1 / h, axis=0)
+    # Coarse noise has few steps to show in. Where it may be all that holds f still, a parabola
+    # through the even part gives as many offsets again. Elsewhere those make tables look noisy.
+    even = np.diff(sided / h, axis=0) / np.diff(1 / h**2, axis=0)
+    even = np.where(moves[0] == 0, even, 0.0)
+    turns = np.concatenate([_turns(odd, rounding), _turns(even, rounding)])
+    # A sawtooth turns too, but by a good part of its height.
+    turns = np.where(turns < FAINT * np.fmax.reduce(moves), turns, 0.0)
+    noise: Array = np.sort(turns, axis=0)[-TURNS] / 2  # a turn runs from peak to trough
+    return noise
 
-    # From here on there is a column for each onset.
-    misfit, levels = misfit[:, entry], np.arange(len(misfit))[:, None]
-    run = abs(np.array([_at(misfit, onset + k) for k in range(NOISE_STEPS)]))
-    size = run.max(axis=0)
-    bounded = (levels < onset) | (abs(misfit) <= NOISE_SPREAD * run[:2].max(axis=0))
-    inside = ((levels > onset) & np.logical_and.accumulate(bounded))[1:]
-    change = np.where(inside, np.diff(misfit, axis=0), np.nan)
-    still = abs(change) < SETTLED * size
-    settles_later = np.logical_or.accumulate((still[:-1] & still[1:])[::-1])[::-1]
-    moves = abs(change) > np.maximum(STEADY * size, CONFIDENCE / 2 * rounding[1:, entry])
-    turns = moves[:-1] & moves[1:] & ((change[:-1] > 0) != (change[1:] > 0)) & ~settles_later
-    noisy = turns.sum(axis=0) >= NOISE_TURNS
-    coarse, fine = np.zeros(central.shape[1]), np.full(central.shape[1], np.inf)
-    np.fmax.at(coarse, entry[noisy], size[noisy])
-    np.fmin.at(fine, entry[noisy], size[noisy])
-    return coarse, np.where(fine < coarse, fine, 0.0)
+
+def _turns(offsets: Array, rounding: Array) -> Array:
+    """Return the height of each turn in the offsets, and 0 where the shape of f explains it."""
+    changes = np.diff(offsets, axis=0)
+    before, after = changes[:-1], changes[1:]
+    sizes = np.maximum(abs(before), abs(after))
+    turns = (before > 0) != (after > 0)
+    turns &= np.minimum(abs(before), abs(after)) > STEADY * sizes  # at a kink, one is about 0
+    turns &= sizes > CONFIDENCE * rounding[2:-1]
+
+    # A sine turns too, but curvature leads up to that, where noise sets in at once.
+    growth = after / before
+    grows = (growth > RATIO**2) & (growth < ABRUPT)
+    curvature = np.where(grows[:-2] & grows[1:-1] & grows[2:], sizes[2:], 0.0)
+    turns[2:] &= sizes[2:] > ABRUPT * np.maximum.accumulate(curvature)
+
+    # A table turns too, but leaves an offset of that size where it ends. The test is strict, so
+    # that offsets of exactly 0, from steps that happen to round well, do not count as one.
+    stays = abs(changes) < FAINT * abs(offsets[1:])
+    lasting = np.where(stays[:-1] & stays[1:], abs(offsets[2:]), np.inf)
+    least_later = np.minimum.accumulate(lasting[::-1])[::-1]
+    turns &= sizes < STEADY * least_later
+    return np.where(turns, sizes, 0.0)
 
 
 def _kinks(h: Array, central: Array, sided: Array, noise: Array) -> Array:
@@ -129,13 +143,14 @@ def _kinks(h: Array, central: Array, sided: Array, noise: Array) -> Array:
         stays &= abs(_at(sided, level) - gap) < 2 * (STEADY * abs(gap) + _at(noise / h, level))
     steep = np.zeros_like(stays)
     for slope in (central, sided):  # at a jump or a cusp, it grows without end as h shrinks
-        grows = _is_power_law(slope[:NOISE_STEPS]) & (slope[0] / slope[1] > 1 + 2 * STEADY)
+        grows = _is_power_law(slope) & (slope[0] / slope[1] > 1 + 2 * STEADY)
         steep |= grows & (abs(slope[0]) * h[0] * STEADY > 2 * noise[0])
     return np.where(steep, np.inf, np.where(stays, abs(gap), 0.0))
 
 
-def _is_power_law(run: Array) -> Mask:
-    growth = run[1:] / run[:-1]
+def _is_power_law(slope: Array) -> Mask:
+    """Judge by the five smallest steps, which noise does not line up by chance."""
+    growth = slope[1:5] / slope[:4]
     return np.asarray(np.ptp(growth, axis=0) < STEADY * growth[0])
 
 
