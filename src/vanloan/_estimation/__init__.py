@@ -8,7 +8,10 @@ Read ``filters.py`` first.
 
 Fitting
     fitted.py       the two datasets of a fit
-    search.py       the greatest likelihood, through scipy.optimize
+    fit_warnings.py what a fit does not settle
+    search.py       the greatest likelihood, and the parameters that are at a limit there
+    scoring.py      one climb, by Fisher's scoring
+    trials.py       the likelihood at one value, and how two are compared
     curvature.py    standard errors, and what the data leave open
     ranges.py       parameters, their bounds, and the coordinates in which they are fitted
 

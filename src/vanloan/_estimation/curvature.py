@@ -11,12 +11,13 @@ from .._core.types import Array, Mask
 
 Function = Callable[[Array], float]
 
-FIRST_STEP, LONGEST_STEP = 0.01, 0.05  # in a logarithm, short enough for a parabola to hold
+LONGEST_STEP = 0.05  # in a logarithm, short enough for a parabola to hold
 DROP = 0.01  # of the log-likelihood over a step: far above rounding, at 0.14 standard errors
 TRIES = 8  # to find such a step
 # Eigenvalues of the information, scaled to a unit diagonal. Differences cannot tell the first from
 # zero. Below the second, a direction is open if it also leaves a parameter uncertain by a factor e.
 SINGULAR, NEARLY_SINGULAR = 1e-6, 1e-2
+IDLE = 1e-9  # the same for Fisher's, whose error is the square of that of its slopes
 INVOLVED = 0.05  # the least entry of such a direction that counts
 
 
@@ -28,27 +29,30 @@ class Curvature(NamedTuple):
     rising: Mask  # those along which the likelihood curves upward, or cannot be computed
 
 
-def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mask) -> Curvature:
+def curvature(height: Function, expected: Array, chosen: Mask, free: Mask) -> Curvature:
     """Invert the observed information of the chosen coordinates, from central differences.
 
-    ``top`` is the function's value there. A ``free`` coordinate is no logarithm, and has no scale.
+    ``height`` is the log-likelihood after a move, less that before it. ``expected`` is Fisher's
+    information. A ``free`` coordinate is no logarithm, and has no scale.
     """
-    size, places = len(at), np.flatnonzero(chosen).tolist()
+    size = len(chosen)
     steps, gradient, information = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
-    for i in places:
-        steps[i, i], up, down = probing_step(
-            function, at, top, i, math.inf if free[i] else LONGEST_STEP
-        )
-        gradient[i], information[i, i] = (up - down) / 2, 2 * top - up - down
+    for i in np.flatnonzero(chosen).tolist():
+        longest = math.inf if free[i] else LONGEST_STEP
+        first = math.sqrt(2 * DROP / expected[i, i]) if expected[i, i] else LONGEST_STEP
+        steps[i, i], up, down = _probe(height, np.eye(size)[i], min(first, longest), longest)
+        gradient[i], information[i, i] = (up - down) / 2, -up - down
     good = chosen & np.isfinite(gradient) & (information.diagonal() > 0)
     for i, j in itertools.combinations(np.flatnonzero(good).tolist(), 2):
         both = steps[i] + steps[j]
-        drop = 2 * top - function(at + both) - function(at - both)
+        drop = -height(both) - height(-both)
         information[i, j] = information[j, i] = (drop - information[i, i] - information[j, j]) / 2
     good &= np.isfinite(np.where(good, information, 0)).all(axis=1)
 
     scale = 1 / np.sqrt(information.diagonal()[good])
-    values, vectors = np.linalg.eigh(information[np.ix_(good, good)] * np.outer(scale, scale))
+    scaled = information[np.ix_(good, good)] * np.outer(scale, scale)
+    kept_in = _without_idle_directions(expected[np.ix_(good, good)], scale * steps.diagonal()[good])
+    values, vectors = np.linalg.eigh(kept_in @ scaled @ kept_in)
     directions = np.zeros((size, len(values)))
     directions[good] = vectors * (scale * steps.diagonal()[good])[:, None]
     spread = np.max(directions[~free] ** 2, axis=0, initial=0)
@@ -64,14 +68,24 @@ def curvature(function: Function, at: Array, top: float, chosen: Mask, free: Mas
     return Curvature(covariance, confused, newton, float(slopes @ newton / 2), rising)
 
 
-def probing_step(
-    function: Function, at: Array, top: float, i: int, longest: float
+def _without_idle_directions(expected: Array, units: Array) -> Array:
+    """Return the projection that removes the directions in which no innovation or variance moves.
+
+    The observed curvature is zero along them only on the very crest of their ridge.
+    """
+    values, vectors = np.linalg.eigh(expected * np.outer(units, units))
+    moving = vectors[:, values > IDLE]
+    projection: Array = moving @ moving.T
+    return projection
+
+
+def _probe(
+    height: Function, along: Array, step: float, longest: float
 ) -> tuple[float, float, float]:
-    """Return a step along one coordinate that drops by about `DROP`, and the values at its ends."""
-    step, along = FIRST_STEP, np.eye(len(at))[i]
+    """Return a step along a coordinate that drops by about `DROP`, and the heights at its ends."""
     for attempt in range(TRIES):
-        up, down = function(at + step * along), function(at - step * along)
-        drop = top - (up + down) / 2
+        up, down = height(step * along), height(-step * along)
+        drop = -(up + down) / 2
         if DROP / 30 < drop < 3 * DROP or (step >= longest and drop < DROP) or attempt == TRIES - 1:
             break
         step = min(step * np.clip(math.sqrt(DROP / max(drop, 1e-300)), 0.01, 100), longest)

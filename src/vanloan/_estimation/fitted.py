@@ -19,13 +19,13 @@ def as_a_model(problem: Problem, signals: Signals, name: str | None) -> xr.Datas
     )
 
 
-def as_estimates(ranges: list[Range], best: Maximum) -> xr.Dataset:
+def as_estimates(ranges: list[Range], best: Maximum, log_likelihood: float) -> xr.Dataset:
     names = np.array([own.name for own in ranges], dtype=object)
     variables = {
         "value": (("parameter",), best.values),
         "std_error": (("parameter",), np.sqrt(best.covariance.diagonal())),
         "covariance": (("parameter", "parameter2"), best.covariance),
-        "log_likelihood": ((), best.log_likelihood),
+        "log_likelihood": ((), log_likelihood),
     }
     return xr.Dataset(
         {k: (dims, own, {"long_name": LONG_NAMES[k]}) for k, (dims, own) in variables.items()},

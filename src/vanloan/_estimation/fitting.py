@@ -13,14 +13,17 @@ from .._core.filtering import Filtered, estimate, first_belief
 from .._core.types import Array
 from .._inputs.failures import Failures
 from .._inputs.problem import Problem
+from .._inputs.progress import progress
 from .columns import read_signals
 from .filters import read_all
+from .fit_warnings import warn_of_fit
 from .fitted import as_a_model, as_estimates
 from .joining import Signals, read_system, with_log
 from .ranges import Range, read_ranges
 from .running import Item, Job, items, judge, prepare
 from .search import Maximum, maximize
 from .timeline import as_log, read_timeline
+from .trials import Terms
 
 Logs = tuple[Job, Iterable[Item]]  # the logs, each with the model at some values of its parameters
 
@@ -142,17 +145,15 @@ def fit_noise(
         )
         return job, scaled
 
-    # Scaling all the noise alike leaves the innovations as they are, so its best scale is known.
-    totals = [found.totals for found in _run(*logs_at(starts), final=True)]
-    scale = sum(own.squares for own in totals) / _readings(totals)
     ranges = [Range(own.name, own.start, 0, math.inf) for own in variances]
-    best = _best(logs_at, ranges, starts * (scale or 1))
+    best, log_likelihood = _best(logs_at, ranges)
 
     given = {key: matrix.values for key, matrix in problem.matrices.items()}
     fitted = _scaled(given, variances, best.values / starts)
     matrices = {key: problem[key]._replace(values=values) for key, values in fitted.items()}
     return Fit(
-        as_a_model(problem.with_matrices(**matrices), signals, name), as_estimates(ranges, best)
+        as_a_model(problem.with_matrices(**matrices), signals, name),
+        as_estimates(ranges, best, log_likelihood),
     )
 
 
@@ -195,8 +196,8 @@ def fit(
     Warns
     -----
     RuntimeWarning
-        If some parameters did not converge, went to zero or to a bound, or cannot be told apart by
-        the data. The message names them.
+        If some parameters did not converge, went to zero or to a bound, are held by the sign of
+        their start, or cannot be told apart by the data. The message names them.
 
     See Also
     --------
@@ -236,28 +237,40 @@ def fit(
         job, arrays = prepare(problem, timeline)
         return job, items(job, arrays)
 
-    _readings([found.totals for found in _run(*logs_at(starts), final=True)])
-    best = _best(logs_at, ranges, starts)
+    best, log_likelihood = _best(logs_at, ranges)
     problem, name = model_at(best.values)
-    return Fit(as_a_model(_computed(problem), signals, name), as_estimates(ranges, best))
+    estimates = as_estimates(ranges, best, log_likelihood)
+    return Fit(as_a_model(_computed(problem), signals, name), estimates)
 
 
-def _best(logs_at: Callable[[Array], Logs], ranges: list[Range], guess: Array) -> Maximum:
-    """Find the greatest likelihood, and tell the user of what is wrong at those values."""
-    best = maximize(partial(_trial, logs_at), ranges, guess)
-    _run(*logs_at(best.values), final=True)
-    return best
+def _best(logs_at: Callable[[Array], Logs], ranges: list[Range]) -> tuple[Maximum, float]:
+    """Find the greatest log-likelihood, and tell the user of what is wrong at those values."""
+    job, logs = logs_at(np.array([own.start for own in ranges]))
+    logs = list(logs)
+    if not any(found.totals.readings for found in _checked_run(job, logs)):
+        raise ValueError(
+            "y: expected readings to fit the model to, besides those that fix its unknown start, "
+            "but found none. Pass a longer log, or state the start with x0 and P0."
+        )
+    with progress("fitting", None, " likelihoods") as advance:
+        terms_at = partial(_terms, logs_at, advance)
+        best = maximize(terms_at, ranges)
+        warn_of_fit(best, ranges, terms_at, np.concatenate([_sizes(item.log.y) for item in logs]))
+    return best, math.fsum(found.log_likelihood for found in _checked_run(*logs_at(best.values)))
 
 
-def _run(job: Job, logs: Iterable[Item], *, final: bool) -> list[Filtered]:
-    """Filter each log. Only a ``final`` run raises or warns: the others are trials."""
+def _sizes(y: Array) -> Array:
+    """Return the largest reading of each output, once for each row, and flat."""
+    return np.tile(np.fmax.reduce(abs(y), axis=0, initial=0), len(y))
+
+
+def _checked_run(job: Job, logs: Iterable[Item]) -> list[Filtered]:
+    """Filter each log, and raise or warn as `log_likelihood` does."""
     failures, results = Failures({}), []
     for item in logs:
-        results.append(
-            estimate(item.log, "likelihood", {}, job.engine, lambda rows: None, item.start)
-        )
-        if final:
-            judge(job, item, results[-1], failures)
+        found = estimate(item.log, "likelihood", {}, job.engine, lambda rows: None, item.start)
+        judge(job, item, found, failures)
+        results.append(found)
     failures.announce()
     return results
 
@@ -268,21 +281,24 @@ def _with_start(job: Job, item: Item) -> Item:
     return item if start is None or start.stationary else item._replace(start=start)
 
 
-def _trial(logs_at: Callable[[Array], Logs], values: Array) -> float:
-    """Return the log-likelihood of all the logs, or -inf if there is no such model."""
+def _terms(
+    logs_at: Callable[[Array], Logs], advance: Callable[[int], None], values: Array
+) -> Terms | None:
+    """Return the terms of all the logs' likelihood, or None if there is no such model."""
+    advance(1)
+    parts = []
     try:
-        results = _run(*logs_at(values), final=False)
+        job, logs = logs_at(values)
+        for item in logs:
+            both = np.full((2, *item.log.y.shape), np.nan)
+            out = {"residual": both[0], "residual_variance": both[1]}
+            found = estimate(item.log, "terms", out, job.engine, lambda rows: None, item.start)
+            if found.totals.failure:
+                return None
+            parts.append(both.reshape(2, -1))
     except (ValueError, ArithmeticError):
-        return -math.inf
-    if any(found.totals.failure for found in results):
-        return -math.inf
-    return math.fsum(found.log_likelihood for found in results)
-
-
-def _readings(totals: list[Any]) -> int:
-    if not (count := sum(own.readings for own in totals)):
-        raise ValueError("y: expected readings to fit the model to, but found none. Pass a log.")
-    return int(count)
+        return None
+    return Terms(*np.concatenate(parts, axis=1))
 
 
 def _computed(problem: Problem) -> Problem:

@@ -1,38 +1,26 @@
-"""The greatest likelihood, and the warnings about parameters that it does not settle."""
+"""The greatest likelihood, the parameters that are at a limit there, and the standard errors."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.float_errors import ignore_float_errors
 from .._core.types import Array, Mask
-from .._inputs.errors import listing, warn
-from .._inputs.progress import progress
-from .curvature import Curvature, Function, curvature, probing_step
+from .curvature import Curvature, Function, curvature
 from .ranges import Range
+from .scoring import climb
+from .trials import Likelihood, TermsAt, Trial, gain, trial_of
 
 NEGLIGIBLE = 1e-3  # of a log-likelihood: a twentieth of a standard error from the top
-# Steps of a coordinate. They are long beside the rounding of a log far from the origin.
-FORWARD_DIFFERENCE, CENTRAL_DIFFERENCE = 1e-5, 1e-4
-NEAR_THE_TOP = 0.01  # of a log-likelihood, gained in two iterations
-WORST_DEFICIT = 1e8  # times the start's log-likelihood: it stands in for an impossible model
-FLAT_GRADIENT = 1e-2  # at which SciPy hands over to Newton's method
-MOST_ITERATIONS = 200  # of one descent
-MOST_DESCENTS = 8
+MOST_CLIMBS = 8
+NEARLY_ZERO = 1e-30  # a value that acts as zero does, but leaves no entry of a matrix at zero
+WELL_KNOWN = 4.0  # the information of a logarithm that is too sharply fixed to be at a limit
 FAR = 25.0  # in a logarithm: a parameter that can move this far for nothing is at its limit
 STRIDE = 2.0  # in a logarithm, of the walk from a limit back to where the parameter matters
 MOST_STRIDES = 40
 BISECTIONS = 8
-STEPS_IN_A_UNIT = 10  # probing steps: about a standard error, for a parameter without limits
-
-
-class Maximum(NamedTuple):
-    values: Array
-    covariance: Array
-    log_likelihood: float
 
 
 class Limits(NamedTuple):
@@ -42,112 +30,138 @@ class Limits(NamedTuple):
     above: Mask
 
 
+class Maximum(NamedTuple):
+    values: Array
+    covariance: Array
+    residuals: Array  # of the readings, as in `Terms`
+    limits: Limits
+    confused: Mask  # the parameters that the data cannot tell apart
+    unsettled: Mask  # those that are not at a maximum
+
+
+class Peak(NamedTuple):
+    """The end of a climb. A move from here is in logarithms, or else in standard errors."""
+
+    trial: Trial
+    units: Array  # of a move, in the coordinates
+    height: Function  # the log-likelihood after a move, less that at the peak
+    information: Array  # Fisher's, of a move
+    limits: Limits
+
+
 @ignore_float_errors
-def maximize(likelihood: Function, ranges: list[Range], guess: Array) -> Maximum:
-    """Climb from the starts of the ranges, or from ``guess`` if that is more likely."""
-    ranges = list(ranges)
-    with progress("fitting", None, " likelihoods") as advance:
-        function = partial(_at_coordinates, likelihood, ranges, advance)
-        starts: list[Any] = [
-            [own.start for own in ranges],
-            *([guess] if np.isfinite(guess).all() else []),
-        ]
-        at = max(
-            (np.array(list(map(Range.coordinate, ranges, own))) for own in starts), key=function
-        )
-        free = np.array([own.free for own in ranges])
-        reached = -math.inf
-        for _ in range(MOST_DESCENTS):
-            at, top = _descend(function, at, careful=reached > -math.inf)
-            for i in np.flatnonzero(
-                free
-            ).tolist():  # a start says little of such a parameter's scale
-                length = STEPS_IN_A_UNIT * probing_step(function, at, top, i, math.inf)[0]
-                ranges[i] = ranges[i]._replace(unit=ranges[i].unit * length)
-                at[i] /= length
-            limits = _limits(function, at, top)
-            # Near a limit a logarithm has no slope, even if the likelihood is higher further in.
-            better = _walk_in(function, at, top, limits)
-            shape = curvature(function, at, top, ~(limits.below | limits.above), free)
-            if better is None and (newton := function(at + shape.newton)) > top:
-                at, top = at + shape.newton, newton
-            unsettled = _unsettled(shape) if better is None else better != at
-            if not unsettled.any() or (better is None and top < reached + NEGLIGIBLE):
-                break
-            at, reached = at if better is None else better, top
-        covariance = _covariance(function, ranges, at, limits, shape)
-        top = function(at)
-    _warn(ranges, limits, shape.confused, unsettled)
-    return Maximum(_values(ranges, at), covariance, top)
+def maximize(terms_at: TermsAt, ranges: list[Range]) -> Maximum:
+    """Climb from the starts of the ranges."""
+    likelihood = partial(_trial, terms_at, ranges)
+    free = np.array([own.free for own in ranges])
+    start = _start(likelihood, ranges, free)
+    peak = _peak(likelihood, start, free)
+    if (second_start := _second_start(likelihood, start, peak)) is not None:
+        other = _peak(likelihood, second_start, free)
+        peak = other if gain(peak.trial, other.trial) > NEGLIGIBLE else peak
+
+    # Newton's step on the observed curvature ends the search, or shows that it must go on.
+    for climbs_left in reversed(range(MOST_CLIMBS)):
+        inside = ~(peak.limits.below | peak.limits.above)
+        shape = curvature(peak.height, peak.information, inside, free)
+        unsettled = _unsettled(shape)
+        newton = likelihood(peak.trial.at + peak.units * shape.newton)
+        best = newton if newton is not None and gain(peak.trial, newton) > 0 else peak.trial
+        if not (unsettled.any() and climbs_left and gain(peak.trial, best) > NEGLIGIBLE):
+            break
+        peak = _peak(likelihood, best, free)
+    covariance = _covariance(peak, ranges, shape)
+    values = _values(ranges, best.at)
+    return Maximum(values, covariance, best.residuals, peak.limits, shape.confused, unsettled)
 
 
-def _at_coordinates(
-    likelihood: Function, ranges: list[Range], advance: Callable[[int], None], at: Array
-) -> float:
-    advance(1)
+def _peak(likelihood: Likelihood, start: Trial, free: Mask) -> Peak:
+    """Climb, and again for as long as a parameter that is at a limit does better further in."""
+    for _ in range(MOST_CLIMBS):
+        top, information = climb(likelihood, start, free)
+        units = np.where(free & (information.diagonal() > 0), information.diagonal() ** -0.5, 1)
+        information = information * np.outer(units, units)
+        height = partial(_height, likelihood, top, units)
+        limits = _limits(height, information.diagonal() < WELL_KNOWN)
+        move = _walk_in(height, limits)
+        if move is None or (further_in := likelihood(top.at + units * move)) is None:
+            break
+        start = further_in
+    return Peak(top, units, height, information, limits)
+
+
+def _second_start(likelihood: Likelihood, start: Trial, peak: Peak) -> Trial | None:
+    """Return the first start, but with each parameter that went to a limit just where it matters.
+
+    When one part of a model has vanished, another has often taken over its job, and the likelihood
+    has a higher peak with both.
+    """
+    at = start.at.copy()
+    for i, inward in _inward(peak.limits).items():
+        if (distance := _half_drop(peak.height, inward)) < math.inf:
+            at[i] = peak.trial.at[i] + peak.units[i] * inward[i] * distance
+    return likelihood(at) if (at != start.at).any() else None
+
+
+def _inward(limits: Limits) -> dict[int, Array]:
+    """Return a unit move away from its limit, for each coordinate that is at just one."""
+    moves = np.diag(np.where(limits.below, 1.0, -1.0))
+    return {i: moves[i] for i in np.flatnonzero(limits.below != limits.above).tolist()}
+
+
+def _trial(terms_at: TermsAt, ranges: list[Range], at: Array) -> Trial | None:
     values = _values(ranges, at)
-    found = likelihood(values) if np.isfinite(values).all() else -math.inf
-    return found if math.isfinite(found) else -math.inf
+    return trial_of(at, terms_at(values) if np.isfinite(values).all() else None)
 
 
 def _values(ranges: list[Range], at: Array) -> Array:
     return np.array(list(map(Range.value, ranges, at)))
 
 
-def _descend(function: Function, start: Array, careful: bool) -> tuple[Array, float]:
-    """Climb with SciPy. Unless it is ``careful``, it takes one-sided differences, and stops early.
+def _start(likelihood: Likelihood, ranges: list[Range], free: Mask) -> Trial:
+    """Return the first trial. A start of zero is left if it makes the model a special case.
 
-    Far below the start's likelihood the loss grows only logarithmically, so that a line search
-    that tries a far too small variance gets a number that it can work with.
+    A gain of exactly zero may hide an unknown state, or cut the inputs off from a stable model. The
+    log would then start differently there than at any value nearby.
     """
-    from scipy.optimize import minimize
-
-    length = CENTRAL_DIFFERENCE if careful else FORWARD_DIFFERENCE
-    steps, floor = length * np.eye(len(start)), function(start)
-    depth, heights = max(abs(floor), 1), [floor]
-
-    def loss(at: Array) -> tuple[float, Array]:
-        centre = function(at)
-        if (deficit := min((floor - centre) / depth, WORST_DEFICIT)) > 1:
-            return -floor + depth * (1 + math.log(deficit)), np.zeros(len(at))
-        ends = np.array(
-            [[function(at + step), function(at - step) if careful else np.nan] for step in steps]
+    start = likelihood(np.array([own.coordinate(own.start) for own in ranges]))
+    if start is None:
+        raise OverflowError(
+            "start: expected a likelihood within float64, but the readings are too many deviations "
+            "from what the model predicts. Start from larger variances."
         )
-        usable = np.isfinite(ends)
-        up, down = np.where(usable, ends, centre).T
-        return -centre, (down - up) / (length * np.maximum(usable.sum(axis=1), 1))
-
-    def stop_near_the_top(intermediate_result: Any) -> None:
-        heights.append(-intermediate_result.fun)
-        if not careful and len(heights) > 2 and heights[-1] - heights[-3] < NEAR_THE_TOP:
-            raise StopIteration
-
-    options = {"maxiter": MOST_ITERATIONS, "gtol": FLAT_GRADIENT, "ftol": 1e-12, "maxcor": 20}
-    found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", callback=stop_near_the_top, options=options
-    )
-    top = function(found.x)
-    return (found.x, top) if top >= floor else (start, floor)
+    zero = free & (start.at == 0)
+    beside = likelihood(np.where(zero, NEARLY_ZERO, start.at)) if zero.any() else None
+    if beside is not None and np.isnan(beside.densities).sum() > np.isnan(start.densities).sum():
+        return beside
+    return start
 
 
-def _limits(function: Function, at: Array, top: float) -> Limits:
-    below, above = (
-        np.array([function(at + step) > top - NEGLIGIBLE for step in sign * FAR * np.eye(len(at))])
-        for sign in (-1, 1)
-    )
+def _height(likelihood: Likelihood, centre: Trial, units: Array, move: Array) -> float:
+    return gain(centre, likelihood(centre.at + units * move))
+
+
+def _limits(height: Function, doubtful: Mask) -> Limits:
+    below, above = np.zeros((2, len(doubtful)), dtype=bool)
+    for i in np.flatnonzero(doubtful):
+        far = FAR * np.eye(len(doubtful))[i]
+        below[i], above[i] = height(-far) > -NEGLIGIBLE, height(far) > -NEGLIGIBLE
     return Limits(below, above)
 
 
-def _walk_in(function: Function, at: Array, top: float, limits: Limits) -> Array | None:
-    """Return a better point that differs in one coordinate at a limit, if there is one."""
-    best, height = None, top + NEGLIGIBLE
+def _walk_in(height: Function, limits: Limits) -> Array | None:
+    """Return a move to a better point in one coordinate that is at a limit, if there is one.
+
+    Near a limit a logarithm has no slope, even if the likelihood is higher further in.
+    """
+    best, highest = None, NEGLIGIBLE
     for sign, flat in ((1, limits.below), (-1, limits.above)):
-        for step in sign * STRIDE * np.eye(len(at))[flat]:
+        for stride in sign * STRIDE * np.eye(len(flat))[flat]:
             for count in range(1, MOST_STRIDES):
-                found = function(at + count * step)
-                if found > height:
-                    best, height = at + count * step, found
-                if found < top - 1:
+                found = height(count * stride)
+                if found > highest:
+                    best, highest = count * stride, found
+                if found < -1:
                     break
     return best
 
@@ -160,62 +174,28 @@ def _unsettled(shape: Curvature) -> Mask:
     return found
 
 
-def _covariance(
-    function: Function, ranges: list[Range], at: Array, limits: Limits, shape: Curvature
-) -> Array:
+def _covariance(peak: Peak, ranges: list[Range], shape: Curvature) -> Array:
     """Return the covariance of the values. What the data leave open has an infinite variance."""
-    slopes = np.array(list(map(Range.slope, ranges, at)))
+    at, (below, above) = peak.trial.at, peak.limits
+    slopes = peak.units * np.array(list(map(Range.slope, ranges, at)))
     covariance: Array = np.nan_to_num(shape.covariance * np.outer(slopes, slopes), posinf=np.inf)
-    for i, own in enumerate(ranges):
-        limit = own.low if limits.below[i] else own.high
-        if limits.below[i] != limits.above[i] and math.isfinite(limit):
-            inward = np.eye(len(at))[i] * (1 if limits.below[i] else -1)
-            distance = _half_drop(lambda length, inward=inward: function(at + length * inward))
-            covariance[i, i] = np.square(own.value(at[i] + distance * inward[i]) - limit)
-        elif limits.below[i] or limits.above[i] or shape.confused[i] or shape.rising[i]:
-            covariance[i, i] = math.inf
+    left_open = below | above | shape.confused | shape.rising
+    covariance[left_open, left_open] = math.inf
+    for i, inward in _inward(peak.limits).items():
+        if math.isfinite(limit := ranges[i].limit(below[i])):
+            value = ranges[i].value(at[i] + inward[i] * _half_drop(peak.height, inward))
+            covariance[i, i] = np.square(value - limit)
     return covariance
 
 
-def _half_drop(along: Callable[..., float]) -> float:
+def _half_drop(height: Function, direction: Array) -> float:
     """Return how far the log-likelihood goes until it has dropped by ½: one standard error."""
-    target = along(0) - 0.5
-    far = next((k * STRIDE for k in range(1, 4 * MOST_STRIDES) if along(k * STRIDE) < target), None)
+    strides = STRIDE * np.arange(1, 4 * MOST_STRIDES)
+    far = next((length for length in strides if height(length * direction) < -0.5), None)
     if far is None:
         return math.inf
     near = far - STRIDE
     for _ in range(BISECTIONS):
         middle = (near + far) / 2
-        near, far = (near, middle) if along(middle) < target else (middle, far)
-    return far
-
-
-def _warn(ranges: list[Range], limits: Limits, confused: Mask, unsettled: Mask) -> None:
-    def names(chosen: Mask) -> str:
-        return listing((own.name for own, one in zip(ranges, chosen, strict=True) if one), 50)
-
-    texts = []
-    if unsettled.any():
-        texts.append(
-            f"The fit did not converge in {names(unsettled)}, so neither the values nor their "
-            "errors can be trusted. Start nearer, or give fit bounds within which the model exists."
-        )
-    for own, below, above in zip(ranges, *limits, strict=True):
-        limit = own.low if below else own.high
-        if below != above and math.isinf(limit):
-            texts.append(f"{own.name!r} grows without limit: the data set no bound on it.")
-        elif below != above:
-            texts.append(
-                f"{own.name!r} went to {f'its bound {limit:g}' if limit else 'zero'}, and its "
-                "standard error says how far from there it may be. Fix it there, or log for "
-                "longer. If it cannot be there, check the start and its unit of time."
-            )
-    if (idle := limits.below & limits.above).any():
-        texts.append(f"The data say nothing of {names(idle)}. Fix or remove what has no effect.")
-    if (confused & ~unsettled).any():
-        texts.append(
-            f"The data cannot tell {names(confused)} apart: other values fit as well, so their "
-            "standard errors are infinite. Fix one of them, or add a sensor."
-        )
-    if texts:
-        warn(" ".join(texts), RuntimeWarning)
+        near, far = (near, middle) if height(middle * direction) < -0.5 else (middle, far)
+    return float(far)
