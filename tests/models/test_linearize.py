@@ -79,6 +79,11 @@ def test_a_coarsely_rounded_function_is_not_taken_for_flat():
             assert slope(lambda z: round(math.sin(z), 7), x) == pytest.approx(np.cos(x), rel=1e-2)
 
 
+def test_one_rounding_of_the_argument_is_not_taken_for_a_jump():
+    # As when the point's own value is a tie that rounds the other way than its neighbours.
+    assert slope(lambda x: x - 3 + 2.0**-51 * (x == 3), 3) == pytest.approx(1, rel=1e-10)
+
+
 KNOTS = np.array([-40, -9, -2, -0.5, -0.1, 0.1, 0.7, 3, 11, 50])
 READINGS = np.array([3, -8, 5, -2, -0.1, 0.1, -4, 6, -7, 9])
 NOT_NOISE = {

@@ -144,6 +144,8 @@ def _kinks(h: Array, central: Array, sided: Array, noise: Array) -> Array:
     steep = np.zeros_like(stays)
     for slope in (central, sided):  # at a jump or a cusp, it grows without end as h shrinks
         grows = _is_power_law(slope) & (slope[0] / slope[1] > 1 + 2 * STEADY)
+        # The smallest step is a thousand roundings of the argument, and one of those is no jump.
+        grows &= abs(slope[0]) > STEADY * abs(central[0])
         steep |= grows & (abs(slope[0]) * h[0] * STEADY > 2 * noise[0])
     return np.where(steep, np.inf, np.where(stays, abs(gap), 0.0))
 
