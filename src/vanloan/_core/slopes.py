@@ -65,7 +65,7 @@ def slopes(h: Array, above: Array, below: Array, centre: Array) -> Slopes:
         kinks=_kinks(h, central, sided, uncertainty),
         at_limit=level >= last - 1,
         moved=_at(moves, level) > 0,
-        constant=~(moves > 0).any(axis=0),
+        constant=np.count_nonzero(moves > 0, axis=0) == 0,
     )
 
 
