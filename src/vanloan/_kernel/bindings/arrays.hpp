@@ -1,9 +1,9 @@
 // NumPy arrays, as the arithmetic sees them. Whatever is not exactly right is declined.
 #pragma once
 
-#define Py_LIMITED_API 0x030B0000
+#include "python.hpp"  // before NumPy's headers, which would include Python.h as it is
+
 #define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
-#include <Python.h>
 #include <numpy/arrayobject.h>
 
 #include "../interface.hpp"
