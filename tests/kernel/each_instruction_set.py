@@ -44,8 +44,10 @@ if "--sanitized" in sys.argv:
     del names[1:-1]  # it is slow, and the narrowest and widest vectors take all the branches
 for name in names:
     print("Instruction set", name, flush=True)
-    # Forks and signals do not depend on the instruction set, so once is enough.
-    left_out = "not numpy" if name == names[-1] else "not numpy and not test_process"
+    left_out = "not numpy and not test_references"  # the bindings are compiled only once
+    if name != names[-1]:
+        # Forks and signals do not depend on the instruction set, so once is enough.
+        left_out += " and not test_process"
     # pytest's usual capturing would swallow a sanitizer's report.
     options = ["-q", "--capture=sys", "-p", "no:cacheprovider", "-k", left_out]
     subprocess.run([sys.executable, "-m", "pytest", *options, *chosen], env=on(name), check=True)
