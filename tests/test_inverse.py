@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from outcomes import assert_warns_by_the_rule, near, outcome
 from plants import MODELS, MOTOR, chain, dense
 from reference import norm_error, variance_error
 from scipy import signal
@@ -81,8 +82,16 @@ def test_poles_without_a_real_logarithm_are_named(Ad, pole):
 
 def test_a_mode_that_rounding_has_almost_lost_warns():
     A = np.array([[-14.0, 13], [13, -14]])
-    with pytest.warns(vl.AccuracyWarning, match="almost lost"):
-        vl.d2c(system(vl.discretize(A, None, 1.1).Ad))
+
+    def at(dt):
+        given = system(vl.discretize(A, None, dt).Ad, dt)
+        return outcome(lambda: vl.d2c(given).system.A, lambda found: norm_error(found, A))
+
+    groups = [[at(dt) for dt in near(step)] for step in (0.5, 1.1, 1.15, 1.2)]
+    assert_warns_by_the_rule(groups, "almost lost")
+
+
+def test_a_tiny_pole_that_nothing_was_added_to_is_not_lost():
     assert_allclose(
         vl.d2c(system(np.diag(np.exp([-60, -1])), 1)).system.A, np.diag([-60, -1]), 1e-14
     )
@@ -135,11 +144,7 @@ def test_a_triangular_model_in_wild_units_and_a_float32_qd():
     assert norm_error(vl.d2c(sysd, np.float32(bundle.Qd)).model.Q / units, np.diag([0, 1])) < 1e-6
 
 
-def test_noise_that_rounding_leaves_open_is_not_silent():
-    A, B = MODELS["unstable"]
-    sysd, bundle = vl.c2d((A, B, None, None), 4, L=B, Q=1)
-    with pytest.warns(vl.AccuracyWarning, match="Qd: rounding"):
-        vl.d2c(sysd, bundle.Qd)
+def test_noise_that_rounding_leaves_open_is_refused():
     sysd, bundle = vl.c2d((*chain(5), None, None), 300, Q=np.eye(5))
     with pytest.raises(ValueError, match="leaves that open"):
         vl.d2c(sysd, bundle.Qd)
@@ -152,9 +157,3 @@ def test_a_repeated_negative_pole_is_refused_too():
 
 def test_an_empty_matrix_is_no_noise():
     assert set(vl.d2c(system([[0.5]]), np.empty((0, 0)), []).model) == set("ABCD")
-
-
-@pytest.mark.parametrize("dt", np.linspace(1.1, 1.2, 11))
-def test_an_almost_lost_mode_warns_however_its_entries_were_rounded(dt):
-    with pytest.warns(vl.AccuracyWarning, match="almost lost"):
-        vl.d2c(system(vl.discretize([[-14, 13], [13, -14]], None, dt).Ad))

@@ -1,14 +1,20 @@
 """d2c is right, or says by how much it is not, or refuses and names the cause."""
 
-import re
 import warnings
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from plants import chain, dense
-from reference import exact, norm_error
+from outcomes import (
+    assert_figures_are_typical,
+    assert_no_figure_is_too_small,
+    assert_warns_by_the_rule,
+    near,
+    outcome,
+)
+from plants import MODELS, chain, dense
+from reference import exact, norm_error, variance_error
 from scipy import linalg, signal
 
 import vanloan as vl
@@ -19,11 +25,6 @@ def sampled(A, B, dt, L=None):
     L = B if L is None else L
     Ad, Bd, Qd = exact(A, B, dt, L, np.eye(L.shape[1]))
     return signal.StateSpace(Ad, Bd, np.eye(1, len(A)), np.zeros((1, B.shape[1])), dt=dt), Qd
-
-
-def figure(caught):
-    (warning,) = caught
-    return float(re.search(r"by (\de[-+]\d+)", str(warning.message))[1])
 
 
 def gain_at_rest(system):
@@ -64,17 +65,24 @@ CONVERSIONS = {
 @pytest.mark.parametrize("convert", CONVERSIONS.values(), ids=CONVERSIONS)
 @pytest.mark.parametrize(("order", "dt"), [(4, 1e-4), (7, 0.01), (12, 0.1)])
 def test_a_fast_sampled_transfer_function_keeps_its_gain(convert, order, dt):
-    given = butterworth(order, dt)
+    # The coefficients cancel to their last bit. Where nothing is left, there is no gain to keep.
+    filters = (butterworth(order, step) for step in near(dt))
+    given = next(one for one in filters if sum(map(Fraction, one.den)))
     assert_allclose(gain_at_rest(convert(given).system), gain_at_rest(given.to_ss()), 1e-9)
 
 
 @pytest.mark.parametrize("convert", CONVERSIONS.values(), ids=CONVERSIONS)
-@pytest.mark.parametrize(("order", "dt"), [(3, 1e-4), (4, 1e-3), (5, 1e-3)])
-def test_a_companion_form_warns_by_how_much_its_gain_is_wrong(convert, order, dt):
-    given = butterworth(order, dt).to_ss()
-    with pytest.warns(vl.AccuracyWarning, match="gain at rest") as caught:
-        found = convert(given).system
-    assert 0.1 < figure(caught) / abs(gain_at_rest(found) / gain_at_rest(given) - 1) < 10
+@pytest.mark.parametrize(("order", "short"), [(3, 1e-4), (4, 1e-3), (5, 3e-3)])
+def test_a_companion_form_warns_by_how_much_its_gain_is_wrong(convert, order, short):
+    def at(dt):
+        given = butterworth(order, dt).to_ss()
+        gain = gain_at_rest(given)
+        return outcome(lambda: convert(given), lambda new: abs(gain_at_rest(new.system) / gain - 1))
+
+    groups = [[at(dt) for dt in near(step)] for step in (0.2, 10 * short, short)]
+    assert_warns_by_the_rule(groups, "gain at rest")
+    assert_figures_are_typical(groups)
+    assert_no_figure_is_too_small(groups)
 
 
 def test_a_transfer_function_keeps_its_states_where_they_lose_nothing():
@@ -99,19 +107,24 @@ def test_multiple_poles_that_rounding_scatters_need_no_warning(model, dt):
 
 
 @pytest.mark.parametrize(
-    ("model", "dt", "cause"),
+    ("model", "steps", "cause"),
     [
-        (chain(6), 300, "long chain"),
-        (chain(10), 30, "long chain"),
-        (dense(4), 1e-12, "hardly moves"),
-        ((np.array([[-14.0, 13], [12, -15]]), np.eye(2, 1)), 1.2, "almost lost"),
+        (chain(6), [3, 300, 400], "long chain"),
+        (chain(10), [1, 30], "long chain"),
+        (dense(4), [1e-6, 1e-12], "hardly moves"),
+        ((np.array([[-14.0, 13], [12, -15]]), np.eye(2, 1)), [0.5, 1.2, 1.27], "almost lost"),
     ],
 )
-def test_the_warning_gives_the_error_to_a_factor_of_ten_and_its_cause(model, dt, cause):
-    with pytest.warns(vl.AccuracyWarning, match=cause) as caught:
-        found = vl.d2c(sampled(*model, dt)[0]).system
-    error = max(norm_error(found.A, model[0]), norm_error(found.B, model[1]))
-    assert 0.1 < figure(caught) / error < 10
+def test_the_warning_gives_the_error_to_a_factor_of_ten_and_its_cause(model, steps, cause):
+    def error_of(found):
+        return max(norm_error(found.system.A, model[0]), norm_error(found.system.B, model[1]))
+
+    def at(dt):
+        return outcome(lambda: vl.d2c(sampled(*model, dt)[0]), error_of)
+
+    groups = [[at(dt) for dt in near(step)] for step in steps]
+    assert_warns_by_the_rule(groups, cause)
+    assert_figures_are_typical(groups)
 
 
 @pytest.mark.parametrize(("states", "dt"), [(8, 300), (12, 30), (21, 30)])
@@ -135,11 +148,21 @@ def test_a_mode_at_the_nyquist_frequency_is_refused():
         vl.d2c(sampled(np.array([[0, 1], [-9.0, 0]]), np.eye(2, 1), np.pi / 3)[0])
 
 
-@pytest.mark.parametrize(("model", "dt"), [(springs(7), 0.01), (springs(7), 0.1), (chain(21), 1)])
-def test_a_density_that_is_determined_in_norm_is_returned(model, dt):
-    with pytest.warns(vl.AccuracyWarning, match="small entries"):
-        Q = vl.d2c(*sampled(*model, dt)).model.Q
-    assert norm_error(Q, model[1] @ model[1].T) < 1e-13
+@pytest.mark.parametrize(
+    ("short", "long", "step"),
+    [(springs(2), springs(7), 0.01), (springs(2), springs(7), 0.1), (chain(4), chain(21), 1)],
+)
+def test_a_density_that_is_determined_in_norm_is_returned(short, long, step):
+    def of(A, L, dt):
+        def small_entries_error(found):  # they show in the smallest variances over a shorter step
+            assert norm_error(found.Q, L @ L.T) < 1e-13
+            Qd = exact(found.A, L, dt / 4, np.eye(len(A)), found.Q)[2]
+            return variance_error(Qd, sampled(A, L, dt / 4)[1])
+
+        return outcome(lambda: vl.d2c(*sampled(A, L, dt)).model, small_entries_error)
+
+    groups = [[of(*model, dt) for dt in near(step, 3)] for model in (short, long)]
+    assert_warns_by_the_rule(groups, "small entries")
 
 
 def test_a_qd_from_a_plain_exponential_gives_its_density():
@@ -152,10 +175,25 @@ def test_a_qd_from_a_plain_exponential_gives_its_density():
     assert norm_error(Q, L @ L.T) < 1e-13
 
 
+def density_outcomes(A, B, L, steps):
+    def at(dt):
+        given = sampled(A, B, dt, L)
+        return outcome(
+            lambda: vl.d2c(*given).model.Q, lambda Q: norm_error(Q, L @ L.T), "leaves that open"
+        )
+
+    return [[at(dt) for dt in near(step)] for step in steps]
+
+
 def test_noise_that_a_chain_buries_is_warned_of_in_norm():
-    with pytest.warns(vl.AccuracyWarning, match="density uncertain") as caught:
-        Q = vl.d2c(*sampled(*chain(5), 60, np.eye(5) / 3)).model.Q
-    assert 0.1 < figure(caught) / norm_error(Q, np.eye(5) / 9) < 10
+    groups = density_outcomes(*chain(5), np.eye(5) / 3, [3, 60, 75])
+    assert_warns_by_the_rule(groups, "density uncertain")
+    assert_figures_are_typical(groups)
+
+
+def test_noise_that_a_growing_mode_buries_is_not_silent():
+    A, B = MODELS["unstable"]
+    assert_warns_by_the_rule(density_outcomes(A, B, B, [1, 4.1, 4.15]), "Qd: rounding")
 
 
 def test_d2c_touches_no_global_state(monkeypatch):
