@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from outcomes import near
 from plants import MODELS, MOTOR
+from reference import exact, variance_error
 
 import vanloan as vl
 
@@ -16,14 +18,21 @@ def worst(errors):
     return errors.to_dataarray().max().item()
 
 
+@pytest.mark.filterwarnings("ignore::vanloan.AccuracyWarning")
 def test_it_exposes_the_single_exponential_on_the_motor():
-    bundle = vl.c2d(SYSTEM, 0.02, L=B, Q=1).bundle
-    assert 0 < worst(vl.verify(bundle, SYSTEM, B, 1)) < 1e-14
-    for dt, least in ((0.02, 1e3), (1.0, np.inf)):
-        with pytest.warns(vl.AccuracyWarning):
-            Qd = vl.single_exponential(A, B, dt, L=B, Q=1).Qd
+    def verified(dt):
+        Qd = vl.single_exponential(A, B, dt, L=B, Q=1).Qd
         theirs = vl.c2d(SYSTEM, dt).bundle.assign(Qd=(("state", "state2"), Qd))
-        assert vl.verify(theirs, SYSTEM, B, 1).Qd_error >= least
+        return Qd, vl.verify(theirs, SYSTEM, B, 1).Qd_error.item()
+
+    assert worst(vl.verify(vl.c2d(SYSTEM, 0.02, L=B, Q=1).bundle, SYSTEM, B, 1)) < 1e-14
+    errors = []
+    for dt in near(0.02):
+        Qd, error = verified(dt)
+        assert_allclose(error, variance_error(Qd, exact(A, B, dt, B, [[1]])[2]), 1e-9, 1e-15)
+        errors.append(error)
+    assert max(errors) > 1e3  # any one of them may be small by luck
+    assert verified(1.0)[1] == np.inf  # exp(2500) overflows
 
 
 def test_it_measures_a_planted_error_even_in_the_smallest_variance():

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import scipy.linalg
+from outcomes import assert_warns_by_the_rule, near, outcome
 from plants import MOTOR, chain, dense
-from reference import assert_step
+from reference import assert_step, norm_error, variance_error
 
 import vanloan as vl
+from vanloan._arrays.discretize import PAPER_TOLERANCE
 
 
 def test_it_is_the_papers_formula():
@@ -22,9 +24,23 @@ def test_it_agrees_with_discretize_where_it_does_not_warn(model):
     assert_step(vl.single_exponential(A, B, dt, L=B, Q=1), vl.discretize(A, B, dt, L=B, Q=1), 1e-12)
 
 
-@pytest.mark.parametrize(("model", "dt"), [(MOTOR, 0.02), (MOTOR, 1.0), (chain(8), 1e-3)])
-def test_it_warns_where_it_is_wrong(model, dt):
-    A, B = model
-    with pytest.warns(vl.AccuracyWarning, match=r"index 1 .*vanloan\.discretize") as caught:
-        vl.single_exponential(A, B, [0, dt], L=B, Q=1)
+def test_it_warns_where_it_is_wrong():
+    def of(A, B, dt):
+        def error_of(found):
+            Ad, Bd, Qd = vl.discretize(A, B, [0, dt], L=B, Q=1)
+            with np.errstate(all="ignore"):  # it may have overflowed
+                in_norm = norm_error(found.Ad, Ad), norm_error(found.Bd, Bd)
+                return np.max([*in_norm, variance_error(found.Qd, Qd)])
+
+        return outcome(lambda: vl.single_exponential(A, B, [0, dt], L=B, Q=1), error_of)
+
+    cases = [(MOTOR, 1e-3), (MOTOR, 0.02), (MOTOR, 1.0), (chain(8), 1e-3), (chain(2), 1.0)]
+    groups = [[of(*model, dt) for dt in near(step)] for model, step in cases]
+    assert_warns_by_the_rule(groups, r"index 1 .*vanloan\.discretize", limit=PAPER_TOLERANCE)
+
+
+def test_its_warning_points_at_the_caller():
+    A, B = MOTOR
+    with pytest.warns(vl.AccuracyWarning) as caught:
+        vl.single_exponential(A, B, 1.0, L=B, Q=1)  # exp(2500) overflows, however it is rounded
     assert [warning.filename for warning in caught] == [__file__]

@@ -9,6 +9,15 @@ import numpy as np
 import pytest
 from exact_gains import exact_filter, exact_regulator
 from numpy.testing import assert_allclose
+from outcomes import (
+    LIMIT,
+    MARGIN,
+    assert_figures_are_typical,
+    assert_no_figure_is_too_small,
+    assert_warns_by_the_rule,
+    near,
+    outcome,
+)
 from reference import norm_error, variance_error
 
 import vanloan as vl
@@ -18,18 +27,9 @@ TANKS = np.array([[-1.0, 1], [1, -1]])
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 2)))[0]
 
 
-def outcome(design, truth):
-    """Return the true error of P and K, and the warned one. Either is None if there is none."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            found = design()
-        except ValueError as refusal:
-            assert "Shorten dt" in str(refusal)  # noqa: PT017
-            return None, None
-    assert all(warning.category is vl.AccuracyWarning for warning in caught)
-    figure = re.search(r"wrong by (\S+)", " ".join(str(warning.message) for warning in caught))
-    return max(map(norm_error, found, truth)), figure and float(figure[1])
+def designed(design, truth):
+    """Return the outcome of a design, with the true error of its P and K."""
+    return outcome(design, lambda found: max(map(norm_error, found, truth)), refusal="Shorten dt")
 
 
 def filter_of(A, C, L, dt):
@@ -37,12 +37,13 @@ def filter_of(A, C, L, dt):
     return gains.P_prior, gains.predictor_gain
 
 
-def assert_truthful(outcomes):
-    ratios = [figure / error for error, figure in outcomes if figure]
-    assert len(ratios) >= 2
-    assert 0.1 < min(ratios) <= np.median(ratios) < 10
-    assert all(error < (0.1 if figure else 1e-5) for error, figure in outcomes if error)
-    assert outcomes[-1] == (None, None)
+def assert_truthful(groups):
+    """The groups go from easy to hopeless."""
+    assert_warns_by_the_rule(groups, "wrong by")
+    assert_figures_are_typical(groups)
+    assert_no_figure_is_too_small(groups)
+    assert all(one.refused or one.error < 0.1 for group in groups for one in group)
+    assert all(one.refused for one in groups[-1])
 
 
 @pytest.mark.parametrize("basis", [np.eye(2), np.diag([1e20, 1e-9]), ROTATION])
@@ -70,28 +71,30 @@ def test_a_regulator_under_huge_growth_is_right_or_says_how_wrong():
 
     def of(a, b, dt):
         truth = exact_regulator(np.array([[a]]), np.array([[b]]), dt)
-        return outcome(lambda: vl.lqrd((a, b, 1, 0), dt, 1, 1)[1::-1], truth)
+        return designed(lambda: vl.lqrd((a, b, 1, 0), dt, 1, 1)[1::-1], truth)
 
     plants = [(1.0, 1.0), *np.random.default_rng(0).uniform(0.5, 2, (7, 2))]
-    assert_truthful([of(a, b, x / a) for a, b in plants for x in (28, 32, 33.5, 35, 38.5, 50)])
+    assert_truthful(
+        [[of(a, b, x / a) for a, b in plants] for x in (25, 28, 32, 33.5, 35, 38.5, 50)]
+    )
 
 
 def test_a_filter_under_huge_growth_is_right_or_says_how_wrong():
     A, C, L = np.array([[0, 1.0], [1.3, -0.3]]), np.array([[1.0, 0]]), np.array([[0], [1.0]])
-    assert_truthful(
-        [
-            outcome(lambda dt=dt: filter_of(A, C, L, dt), exact_filter(A, C, L, dt))
-            for dt in (10.7, 13.3, 14.1, 14.9, 15.7, 18.3, 30)
-        ]
-    )
+
+    def at(dt):
+        return designed(lambda: filter_of(A, C, L, dt), exact_filter(A, C, L, dt))
+
+    steps = (8, 10.7, 13.3, 14.1, 14.9, 15.7, 18.3, 30)
+    assert_truthful([[at(dt) for dt in near(step, 4)] for step in steps])
 
 
 @pytest.mark.parametrize("dt", [12, 18, 25, 33])
 @pytest.mark.parametrize("A", [np.ones((1, 1)), ROTATION @ SADDLE @ ROTATION.T])
 def test_two_sensors_on_a_plant_that_grows_hugely_are_not_silently_wrong(A, dt):
     C, L = np.array([[1, 0.3], [0.7, -1]])[:, : len(A)], np.ones((len(A), 1))
-    error, figure = outcome(lambda: filter_of(A, C, L, dt), exact_filter(A, C, L, dt))
-    assert error is None or error < (10 * figure if figure else 1e-5)
+    found = designed(lambda: filter_of(A, C, L, dt), exact_filter(A, C, L, dt))
+    assert found.refused or found.error < MARGIN * max(found.figure, LIMIT)
 
 
 def named(A, B, C):

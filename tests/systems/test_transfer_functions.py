@@ -6,7 +6,8 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from responses import assert_near, matrices, residue_step, stepped
+from outcomes import assert_figures_are_typical, assert_warns_by_the_rule, near, outcome
+from responses import assert_near, exact_ratio, exact_response, matrices, residue_step, stepped
 from scipy import linalg, signal
 from scipy.io import loadmat, savemat
 
@@ -247,14 +248,24 @@ def test_what_is_no_real_and_proper_transfer_function(system, words):
 
 
 def test_coefficients_that_one_rounding_changes_give_a_warning_and_then_a_refusal():
-    def band_pass(order):  # dividing by the leading coefficient rounds the others
-        num, den = signal.butter(order, MAINS, "bandpass", True)
-        return num, 0.7 * den
+    words, points = "frequency response.*zeros and poles", 1j * np.linspace(*MAINS, 9)
 
-    with pytest.warns(vl.AccuracyWarning, match="frequency response.*zeros and poles"):
-        read_continuous("sys", band_pass(7))
-    with pytest.raises(ValueError, match=r"frequency response.*zeros and poles"):
-        vl.c2d(band_pass(9), 1e-3)
+    def band_pass(order, leading):  # dividing by the leading coefficient rounds the others
+        num, den = signal.butter(order, MAINS, "bandpass", True)
+        den = leading * den
+
+        def error_of(plant):
+            parts = [plant.matrices[name].values for name in "ABCD"]
+            found = np.array([exact_response(*parts, point).item() for point in points])
+            return np.abs(found / [exact_ratio(num, den, point) for point in points] - 1).max()
+
+        return outcome(lambda: read_continuous("sys", (num, den)), error_of, refusal=words)
+
+    groups = [[band_pass(order, leading) for leading in near(0.7)] for order in (4, 7, 8, 9, 13)]
+    assert_warns_by_the_rule(groups, words)
+    assert_figures_are_typical(groups)
+    assert all(one.refused or one.error < 0.1 for group in groups for one in group)
+    assert any(one.refused for one in groups[-1])
 
 
 def test_rounding_next_to_discrete_integrators_is_no_inaccuracy():
