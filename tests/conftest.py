@@ -41,7 +41,7 @@ def terminal(monkeypatch):
     def run(job, stream=None, quiet_seconds=-1):
         stream = Terminal() if stream is None else stream
         with monkeypatch.context() as patch:
-            patch.setattr("vanloan._inputs.progress.QUIET_SECONDS", quiet_seconds)
+            patch.setattr("vanloan._report.progress.QUIET_SECONDS", quiet_seconds)
             patch.setattr(sys, "stderr", stream)
             job()
         return stream.getvalue()

@@ -111,7 +111,7 @@ def test_the_bundle_is_the_same_without_xarrays_private_constructor(plant, noise
 
     monkeypatch.setattr(xr.Dataset, "_construct_direct", changed)
     xr.testing.assert_identical(vl.c2d(plant, 0.5, **noise).bundle, expected)
-    monkeypatch.setattr("vanloan._labels.build._SLOTS", {"something new"})
+    monkeypatch.setattr("vanloan._datasets.build._SLOTS", {"something new"})
     xr.testing.assert_identical(vl.c2d(plant, 0.5, **noise).bundle, expected)
 
 

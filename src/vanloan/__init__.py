@@ -15,8 +15,8 @@ from ._design.regulator import discretize_cost, lqr_gains, lqrd
 from ._estimation.filters import kalman_filter, kalman_smoother, log_likelihood
 from ._estimation.fitting import Fit, fit, fit_noise
 from ._estimation.plots import plot_estimates
-from ._inputs.errors import AccuracyWarning, ArgumentError
 from ._invert import Continuous, d2c, d2d
+from ._report.errors import AccuracyWarning, ArgumentError
 from ._version import __version__ as __version__
 from .models._density import psd
 

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import xarray as xr
 
 from ._core.sampling import APPROXIMATIONS
-from ._inputs.entries import checked_values
-from ._inputs.errors import choose
-from ._inputs.methods import no_noise_model
-from ._inputs.model import with_model
-from ._inputs.options import check_name, read_options
-from ._inputs.problem import named_batch, one_item
-from ._inputs.step import NEEDS_A_STEP
-from ._labels.bundle import ONE_ITEM, check_bundle, squeezed, with_system
-from ._labels.compute import compute_bundle, with_timing
-from ._labels.schema import name_in
+from ._datasets.bundle import ONE_ITEM, check_bundle, squeezed, with_system
+from ._datasets.compute import compute_bundle, with_timing
+from ._datasets.schema import name_in
+from ._inputs.problem.methods import no_noise_model
+from ._inputs.problem.model import with_model
+from ._inputs.problem.options import check_name, read_options
+from ._inputs.problem.problem import named_batch, one_item
+from ._inputs.problem.step import NEEDS_A_STEP
+from ._inputs.problem.value_checks import checked_values
+from ._report.errors import choose
 from ._systems.building import to_system
 from ._systems.python_control import own_name, sampled_name
 from ._systems.reading import read_continuous

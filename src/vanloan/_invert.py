@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from . import _d2c_diagnostics as conversion
 from ._convert import Discretized
 from ._core.float_errors import ignore_float_errors
 from ._core.logarithm import System, convert_back, convert_to_multiple, resampled_response_error
 from ._core.matrices import symmetrize
 from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ._core.types import Array
-from ._inputs import conversion
-from ._inputs.entries import checked_values
-from ._inputs.matrix import is_empty
-from ._inputs.model import Plant, require_chosen_states, with_model, with_plant
-from ._inputs.options import read_options
-from ._inputs.problem import Problem, one_item
-from ._inputs.shapes import with_matrix
-from ._inputs.step import NEEDS_A_STEP, with_step
-from ._labels import build
-from ._labels.compute import compute_bundle
-from ._labels.schema import BUNDLE, SCHEMA
+from ._datasets import build
+from ._datasets.compute import compute_bundle
+from ._datasets.schema import BUNDLE, SCHEMA
+from ._inputs.problem.model import Plant, require_chosen_states, with_model, with_plant
+from ._inputs.problem.options import read_options
+from ._inputs.problem.problem import Problem, one_item
+from ._inputs.problem.shapes import with_matrix
+from ._inputs.problem.step import NEEDS_A_STEP, with_step
+from ._inputs.problem.value_checks import checked_values
+from ._inputs.values.matrix import is_empty
 from ._systems.building import build_system, to_system
 from ._systems.labelled import LabelledSystem
 from ._systems.python_control import own_name, sampled_name, unsampled_name

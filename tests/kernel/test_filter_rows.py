@@ -11,7 +11,7 @@ import xarray as xr
 
 import vanloan as vl
 from vanloan._core.filtering.data import Belief, Estimates, Rows
-from vanloan._inputs import options
+from vanloan._inputs.problem import options
 
 kernel = pytest.importorskip("vanloan._kernel._compiled")
 

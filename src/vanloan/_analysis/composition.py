@@ -9,15 +9,15 @@ import xarray as xr
 from .._core.composition import join_all
 from .._core.float_errors import ignore_float_errors
 from .._core.matrices import nonfinite
-from .._inputs.entries import checked_values
-from .._inputs.memory import reserve
-from .._inputs.parameters import representable
-from .._inputs.problem import Matrix, named_batch
-from .._inputs.step import STEP
-from .._labels import build
-from .._labels.bundle import check_bundle, method_of, require_variables, with_dim, with_variables
-from .._labels.delays import refuse_delays
-from .._labels.schema import BUNDLE, SCHEMA
+from .._datasets import build
+from .._datasets.bundle import check_bundle, method_of, require_variables, with_dim, with_variables
+from .._datasets.delays import refuse_delays
+from .._datasets.schema import BUNDLE, SCHEMA
+from .._inputs.problem.problem import Matrix, named_batch
+from .._inputs.problem.step import STEP
+from .._inputs.problem.value_checks import checked_values
+from .._report.memory import reserve
+from ..models._parameters import representable
 
 _JOINED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
 WORKSPACE = 40  # n by n matrices for each result: the halves at each level of joining in pairs

@@ -8,10 +8,10 @@ import xarray as xr
 from .._core.float_errors import ignore_float_errors
 from .._core.matrices import deviations, rescale
 from .._core.types import Array
-from .._inputs.entries import checked_values
-from .._inputs.matrix import MATRIX_DIMS
-from .._inputs.problem import named_batch
-from .._labels.bundle import check_bundle, require_variables, squeezed, with_variables
+from .._datasets.bundle import check_bundle, require_variables, squeezed, with_variables
+from .._inputs.problem.problem import named_batch
+from .._inputs.problem.value_checks import checked_values
+from .._inputs.values.matrix import MATRIX_DIMS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

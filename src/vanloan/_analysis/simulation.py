@@ -10,15 +10,8 @@ import xarray as xr
 from .._core.float_errors import ignore_float_errors
 from .._core.paths import sample_paths
 from .._core.types import Array
-from .._inputs.coerce import whole_number
-from .._inputs.entries import checked_values
-from .._inputs.memory import reserve
-from .._inputs.options import auto_engine
-from .._inputs.parameters import representable
-from .._inputs.problem import Problem, named_batch, one_item
-from .._inputs.signals import read_generator, read_signals, step_count
-from .._labels import build
-from .._labels.bundle import (
+from .._datasets import build
+from .._datasets.bundle import (
     check_bundle,
     method_of,
     require_variables,
@@ -26,7 +19,14 @@ from .._labels.bundle import (
     with_dim,
     with_system,
 )
-from .._labels.delays import require_fixed_delays
+from .._datasets.delays import require_fixed_delays
+from .._inputs.problem.options import auto_engine
+from .._inputs.problem.problem import Problem, named_batch, one_item
+from .._inputs.problem.value_checks import checked_values
+from .._inputs.values.arrays import whole_number
+from .._report.memory import reserve
+from ..models._parameters import representable
+from .signals import read_generator, read_signals, step_count
 
 _NEEDS = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}  # a bundle with the first once had the second
 COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product

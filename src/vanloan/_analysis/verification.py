@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.entries import Rules, check_entries
-from .._inputs.errors import require
-from .._inputs.failures import Failures
-from .._inputs.matrix import as_labels
-from .._inputs.model import with_model
-from .._inputs.problem import Problem, labelled_axis, named_batch
-from .._inputs.progress import progress
-from .._inputs.shapes import with_matrix
-from .._inputs.step import with_step
-from .._inputs.tables import index_of
-from .._inputs.timestamps import dims_of_time, without_last
-from .._labels import build
-from .._labels.bundle import check_bundle, method_of, require_variables
-from .._labels.delays import refuse_delays
-from .._labels.schema import BUNDLE
+from .._datasets import build
+from .._datasets.bundle import check_bundle, method_of, require_variables
+from .._datasets.delays import refuse_delays
+from .._datasets.schema import BUNDLE
+from .._inputs.problem.model import with_model
+from .._inputs.problem.problem import Problem, labelled_axis, named_batch
+from .._inputs.problem.shapes import with_matrix
+from .._inputs.problem.step import with_step
+from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.times.timestamps import dims_of_time, without_last
+from .._inputs.values.matrix import as_labels
+from .._inputs.values.tables import index_of
+from .._report.errors import require
+from .._report.progress import progress
 from .._systems.reading import read_continuous
 from .ball_arithmetic import MOST_BITS, true_errors
 
@@ -107,7 +106,7 @@ def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dat
             f"{MOST_WORK:.0e}, but found {count} of {n} states. Ball arithmetic would take too "
             "long: verify a few items, or a part of the model."
         )
-    values, failures = problem.aligned(), Failures.of(problem)
+    values, failures = problem.aligned(), problem.failures()
     # Bad entries in the bundle are measured, not refused.
     check_entries({name: values[name] for name in model}, Rules.of(problem), failures)
     given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}

@@ -7,12 +7,12 @@ import numpy as np
 from .._core import exponential
 from .._core.exponential import Batch, Engine, covariance_factor, distances, one_exponential
 from .._core.types import Array
-from .._inputs.arrays import checked_batch
-from .._inputs.errors import AccuracyWarning, warn
-from .._inputs.failures import Failures, first
-from .._inputs.options import AUTO, ENGINES, engine_named
-from .._inputs.problem import numpy_batch
+from .._inputs.problem.options import AUTO, ENGINES, engine_named
+from .._inputs.problem.problem import numpy_batch
 from .._kernel import BUILT, kernel
+from .._report.errors import AccuracyWarning, warn
+from .._report.failures import Failures, first
+from .arguments import checked_batch
 
 PAPER_TOLERANCE = 1e-10
 _IN_KERNEL = frozenset(ENGINES) - {"numpy"} if BUILT else frozenset()

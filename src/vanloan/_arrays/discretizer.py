@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._core.factors import noise_factor
-from .._inputs.arrays import checked_batch
-from .._inputs.durations import seconds
-from .._inputs.entries import checked_values
-from .._inputs.errors import ArgumentError
-from .._inputs.model import with_model
-from .._inputs.problem import one_item
+from .._inputs.problem.model import with_model
+from .._inputs.problem.problem import one_item
+from .._inputs.problem.value_checks import checked_values
+from .._inputs.times.durations import seconds
 from .._kernel import BUILT, kernel
+from .._report.errors import ArgumentError
 from .._systems.reading import is_system, read_continuous
+from .arguments import checked_batch
 from .discretize import Step, discretize
 
 

@@ -1,5 +1,6 @@
 """Names for the kinds of array that the core passes around."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,4 +10,5 @@ Array = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]
+Dims = tuple[Hashable, ...]  # the names of batch axes
 Triple = tuple[Array, Array, Array]

@@ -6,7 +6,7 @@ Read ``filter_gains.py`` first.
     regulator.py       the dual problem: discretize_cost, lqrd and lqr_gains
     sampled_cost.py    the discrete plant and weights that those start from
     sweeps.py          the Riccati equations of a batch
-    stabilizing.py     whether a Riccati solution is returned, warned of or refused
+    diagnostics.py     whether a Riccati solution is returned, warned of or refused
 
 Pickles name `Estimator` and `Regulator` by their modules, so those must stay where they are.
 """

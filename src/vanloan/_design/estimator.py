@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.sampling import APPROXIMATIONS
-from .._inputs.methods import no_noise_model
-from .._inputs.model import with_model
-from .._inputs.options import check_name, read_options
-from .._inputs.problem import one_item
-from .._labels.compute import compute_bundle, with_timing
+from .._datasets.compute import compute_bundle, with_timing
+from .._inputs.problem.methods import no_noise_model
+from .._inputs.problem.model import with_model
+from .._inputs.problem.options import check_name, read_options
+from .._inputs.problem.problem import one_item
 from .._systems.building import build_system
 from .._systems.labelled import LabelledSystem
 from .._systems.python_control import own_name

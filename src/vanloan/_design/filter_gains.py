@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from .._core.types import Array
-from .._inputs.entries import Rules, check_entries
-from .._inputs.errors import choose
-from .._inputs.failures import Failures
-from .._inputs.matrix import Spec
-from .._inputs.memory import reserve
-from .._inputs.problem import named_batch
-from .._labels import build
-from .._labels.bundle import check_bundle, require_variables, with_variables
-from .._labels.mapping import over_batch
-from .stabilizing import MessageTerms
+from .._datasets import build
+from .._datasets.bundle import check_bundle, require_variables, with_variables
+from .._datasets.mapping import over_batch
+from .._inputs.problem.problem import named_batch
+from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.values.matrix import Spec
+from .._report.errors import choose
+from .._report.failures import Failures
+from .._report.memory import reserve
+from .diagnostics import MessageTerms
 from .sweeps import solve_sweep
 
 GAINS = {

@@ -12,17 +12,17 @@ from .._core.matrices import transpose
 from .._core.sampling import Lines
 from .._core.tolerances import EPSILON
 from .._core.types import Array
-from .._inputs.entries import Rules
-from .._inputs.errors import choose
-from .._inputs.failures import Failures, Item
-from .._inputs.matrix import Spec
-from .._inputs.problem import named_batch, one_item
-from .._inputs.step import NEEDS_A_STEP
-from .._labels import build
-from .._labels.delays import dataset_with_delays
-from .._labels.mapping import over_batch
+from .._datasets import build
+from .._datasets.delays import dataset_with_delays
+from .._datasets.mapping import over_batch
+from .._inputs.problem.problem import named_batch, one_item
+from .._inputs.problem.step import NEEDS_A_STEP
+from .._inputs.problem.value_checks import Rules
+from .._inputs.values.matrix import Spec
+from .._report.errors import choose
+from .._report.failures import Failures, Item
+from .diagnostics import MessageTerms, accepted
 from .sampled_cost import WEIGHTS, CostProblem, SampledCost, read_cost, sample_cost
-from .stabilizing import MessageTerms, accepted
 from .sweeps import solve_sweep
 
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
@@ -124,7 +124,7 @@ def discretize_cost(
     problem, rules, lines = read_cost(
         named_batch(), sys, dt, (Q, R, N), input_delay, disturbance_indices
     )
-    failures = Failures.of(problem)
+    failures = problem.failures()
     step = sample_cost(problem.aligned(), rules, lines, failures)
     failures.announce()
     dims, weights = tuple(problem.batch.sizes), (step.Q, step.R, step.N)

@@ -10,16 +10,21 @@ from .._core import exponential, riccati
 from .._core.matrices import joint, nonfinite, transpose, with_held_input
 from .._core.sampling import Lines, held_pieces, shift, worst
 from .._core.types import Array
-from .._inputs.delays import NO_ZERO_STEP, check_delays, with_delay, with_step_and_delay_states
-from .._inputs.disturbances import split_disturbances
-from .._inputs.entries import Rules, check_entries
-from .._inputs.failures import Failures, Item
-from .._inputs.matrix import Spec
-from .._inputs.memory import reserve
-from .._inputs.model import require_chosen_states, with_plant
-from .._inputs.options import auto_engine
-from .._inputs.problem import Problem
-from .._inputs.shapes import with_matrix
+from .._inputs.problem.delays import (
+    NO_ZERO_STEP,
+    check_delays,
+    with_delay,
+    with_step_and_delay_states,
+)
+from .._inputs.problem.disturbances import split_disturbances
+from .._inputs.problem.model import require_chosen_states, with_plant
+from .._inputs.problem.options import auto_engine
+from .._inputs.problem.problem import Problem
+from .._inputs.problem.shapes import with_matrix
+from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.values.matrix import Spec
+from .._report.failures import Failures, Item
+from .._report.memory import reserve
 from .._systems.reading import read_continuous
 
 WEIGHTS = {

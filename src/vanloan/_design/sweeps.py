@@ -7,11 +7,11 @@ import numpy as np
 from .._core import riccati
 from .._core.tolerances import EPSILON
 from .._core.types import Array, Mask, Shape
-from .._inputs.errors import AccuracyWarning, counted, warn
-from .._inputs.failures import Failures, Item
-from .._inputs.options import auto_engine
-from .._inputs.progress import progress
-from .stabilizing import MessageTerms, is_useful, refusal, warning
+from .._inputs.problem.options import auto_engine
+from .._report.errors import AccuracyWarning, counted, warn
+from .._report.failures import Failures, Item
+from .._report.progress import progress
+from .diagnostics import MessageTerms, is_useful, refusal, warning
 
 # Solves one hard item, given its equation and its place in the batch.
 Careful = Callable[[riccati.Equation, Item], riccati.Solution | None]

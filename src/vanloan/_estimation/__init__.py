@@ -7,18 +7,16 @@ Read ``filters.py`` first.
     plots.py        plot_estimates
 
 Fitting
-    fitted.py       the two datasets of a fit
-    fit_warnings.py what a fit does not settle
-    search.py       the greatest likelihood, and the parameters that are at a limit there
+    fit_results.py  the two datasets of a fit, and its warning
+    maximize.py     the greatest likelihood, and the parameters that are at a limit there
     scoring.py      one climb, by Fisher's scoring
     trials.py       the likelihood at one value, and how two are compared
     curvature.py    standard errors, and what the data leave open
     ranges.py       parameters, their bounds, and the coordinates in which they are fitted
 
 Reading and running a log
-    running.py      each log of a batch, in memory or through dask, and what it can fail of
-    joining.py      a model and a log, as one problem
+    batch.py        each log of a batch, in memory or through dask, and what it can fail of
+    align.py        a model and a log, as one problem
     columns.py      the readings and the inputs
     timeline.py     where the log keeps its times, and their order
-    stamps.py       times as people have them, to steps
 """

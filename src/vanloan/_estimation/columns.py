@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from .._core.types import Array
-from .._inputs.coerce import as_array, real
-from .._inputs.errors import counted, listing, warn
-from .._inputs.matrix import MATRIX_DIMS, Argument, Labels, is_empty
-from .._inputs.problem import Problem, default_labels
-from .._inputs.tables import frame_of, index_of, is_foreign_frame, is_positions
-from .joining import Signals, require_units_of_the_log, rows_like_the_log
+from .._inputs.problem.problem import Problem, default_labels
+from .._inputs.values.arrays import as_array, real
+from .._inputs.values.matrix import MATRIX_DIMS, Argument, Labels, is_empty
+from .._inputs.values.tables import frame_of, index_of, is_foreign_frame, is_positions
+from .._report.errors import counted, listing, warn
+from .align import Signals, require_units_of_the_log, rows_like_the_log
 from .timeline import Timeline, advice_on_columns, column_named, read_timeline
 
 # A number in any spelling, perhaps with a unit: a column of these is not spare text.

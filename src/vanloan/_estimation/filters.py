@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.problem import Problem
-from .._labels import build
-from .._labels.schema import SCHEMA
+from .._datasets import build
+from .._datasets.schema import SCHEMA
+from .._inputs.problem.problem import Problem
+from .align import Signals, log_coordinates, read_system, with_log
+from .batch import run
 from .columns import read_signals
-from .joining import Signals, log_coordinates, read_system, with_log
-from .running import run
 from .timeline import as_log, read_timeline
 
 _OWN_DIMS = {"x": ("state",), "P": ("state", "state2"), "nis": (), "log_likelihood": ()}

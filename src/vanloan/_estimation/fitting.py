@@ -11,17 +11,16 @@ import xarray as xr
 
 from .._core.filtering import Filtered, estimate, first_belief
 from .._core.types import Array
-from .._inputs.failures import Failures
-from .._inputs.problem import Problem
-from .._inputs.progress import progress
+from .._inputs.problem.problem import Problem
+from .._report.failures import Failures
+from .._report.progress import progress
+from .align import Signals, read_system, with_log
+from .batch import Item, Job, items, judge, prepare
 from .columns import read_signals
 from .filters import read_all
-from .fit_warnings import warn_of_fit
-from .fitted import as_a_model, as_estimates
-from .joining import Signals, read_system, with_log
+from .fit_results import as_a_model, as_estimates, warn_of_fit
+from .maximize import Maximum, maximize
 from .ranges import Range, read_ranges
-from .running import Item, Job, items, judge, prepare
-from .search import Maximum, maximize
 from .timeline import as_log, read_timeline
 from .trials import Terms
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
 from .._core.types import Array
-from .._inputs.errors import listing
-from .._inputs.matrix import MATRIX_DIMS
+from .._inputs.values.matrix import MATRIX_DIMS
+from .._report.errors import listing
 
 BAND = 1.96  # deviations, which hold 95%
 WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off

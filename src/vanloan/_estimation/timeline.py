@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.types import Array, Index
-from .._inputs.coerce import as_array, is_dask
-from .._inputs.errors import listing
-from .._inputs.matrix import MATRIX_DIMS, Dims
-from .._inputs.tables import frame_of, index_of, is_foreign_frame
-from .._inputs.timestamps import holds_timestamps
-from .._inputs.units import length_of
-from .stamps import Stamps, order_and_steps, read_stamps
+from .._core.types import Array, Dims, Index
+from .._inputs.times.stamps import Stamps, order_and_steps, read_stamps
+from .._inputs.times.timestamps import holds_timestamps
+from .._inputs.values.arrays import as_array, is_dask
+from .._inputs.values.matrix import MATRIX_DIMS
+from .._inputs.values.tables import frame_of, index_of, is_foreign_frame
+from .._inputs.values.units import length_of
+from .._report.errors import listing
 
 _NAME_OF_A_TIME = re.compile(r"(?i)time|date|stamp|^\s*t\s*$|^\s*(sec|year|epoch)")
 

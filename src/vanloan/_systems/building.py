@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._inputs.errors import choose
-from .._inputs.problem import Problem
+from .._inputs.problem.problem import Problem
+from .._report.errors import choose
 from .labelled import LabelledSystem
 from .libraries import LIBRARIES
 

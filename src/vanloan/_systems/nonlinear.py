@@ -4,10 +4,10 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._inputs.errors import ArgumentError
-from .._inputs.matrix import Argument, Labels
-from .._inputs.model import Plant
-from .._inputs.problem import default_labels
+from .._inputs.problem.model import Plant
+from .._inputs.problem.problem import default_labels
+from .._inputs.values.matrix import Argument, Labels
+from .._report.errors import ArgumentError
 from .python_control import own_name, signal_labels
 
 Equation = Callable[[float, Any, Any, Any], Any]  # of t, x, u and the parameters

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.errors import ArgumentError
-from .._inputs.matrix import Argument
-from .._inputs.model import Plant
-from .._inputs.problem import default_labels
+from .._inputs.problem.model import Plant
+from .._inputs.problem.problem import default_labels
+from .._inputs.values.matrix import Argument
+from .._report.errors import ArgumentError
 from . import transfer
 from .labelled import LabelledSystem
 

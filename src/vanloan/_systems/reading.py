@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.model import Plant
-from .._inputs.ticks import plain
-from .._labels.model import read_model
+from .._datasets.model import read_model
+from .._inputs.problem.model import Plant
+from .._inputs.values.coordinates import plain
 from .libraries import library_of
 from .stacking import stack
 from .tuples import LENGTHS, is_collection, read_tuple

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.errors import listing
-from .._inputs.matrix import Argument, Dims
-from .._inputs.model import Plant, with_model
-from .._inputs.problem import BatchDims, Matrix, Problem, align, one_item
-from .._inputs.ticks import plain, ticks
-from .padding import with_equal_orders
+from .._core.types import Dims
+from .._inputs.problem.model import MODEL, Plant, with_model
+from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, default_labels, one_item
+from .._inputs.values.coordinates import plain, ticks
+from .._inputs.values.matrix import Argument, read
+from .._report.errors import listing
 from .python_control import own_name
 
 _ABSENT_IF_ZERO = ("N", "H")  # so an item that lacks one is still like the others
@@ -132,3 +132,44 @@ def _joined(matrices: Sequence[Matrix | None], batch: BatchDims) -> tuple[Dims, 
         if matrix is not None:
             values[i] = align(matrix.values, matrix.dims, dims)
     return dims, values
+
+
+def with_equal_orders(plants: Sequence[Plant], place: Callable[[int], str]) -> Sequence[Plant]:
+    """Pad transfer functions to the highest order, with states that nothing drives or sees.
+
+    Nobody chose their states, and a sweep may pass through a lower order, as a PI controller does
+    without its integral term.
+    """
+    if not any(plant.realized for plant in plants):
+        return plants
+    dynamics = [
+        read(f"{place(i)}: A", plant.matrices["A"], MODEL["A"], lazy=False)
+        for i, plant in enumerate(plants)
+    ]
+    orders = [A.item_shape[-1] if A.rank else 1 for A in dynamics]
+    order = max(orders)
+    if min(orders) == order:
+        return plants
+    realized = [A.values for A, plant in zip(dynamics, plants, strict=True) if plant.realized]
+    # The added states decay as the fastest pole does, so that they stop no estimator or regulator.
+    rate = max(abs(np.linalg.eigvals(A)).max(initial=0) for A in realized) or 1.0
+    return [
+        _padded(plant, own, order, rate)
+        if plant.realized and A.labels[0] in (None, default_labels("state", own))
+        else plant
+        for plant, A, own in zip(plants, dynamics, orders, strict=True)
+    ]
+
+
+def _padded(plant: Plant, own: int, order: int, rate: float) -> Plant:
+    matrices = dict(plant.matrices)
+    for name in matrices.keys() & set("ABCL"):
+        matrix: Argument = read(name, matrices[name], MODEL[name], lazy=False)
+        widths, labels = [(0, 0)] * matrix.values.ndim, list(matrix.labels)
+        for place, axis in enumerate(MODEL[name][:2]):
+            if axis == "state":
+                widths[place - 2] = (0, order - own)
+                labels[place] = None if labels[place] is None else default_labels(axis, order)
+        matrices[name] = matrix._replace(values=np.pad(matrix.values, widths), labels=tuple(labels))
+    matrices["A"].values[..., own:, own:] = -rate * np.eye(order - own)
+    return plant._replace(matrices=matrices)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.model import Plant
+from .._inputs.problem.model import Plant
 from . import transfer
 from .libraries import library_of
 

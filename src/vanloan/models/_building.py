@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.entries import Rules, check_entries, checked_values
-from .._inputs.errors import ArgumentError
-from .._inputs.failures import Failures
-from .._inputs.matrix import MATRIX_DIMS, Argument, Dims, is_empty, is_zero, read
-from .._inputs.memory import reserve
-from .._inputs.model import MODEL, Plant, with_model
-from .._inputs.problem import BatchDims, align, named_batch
-from .._inputs.progress import progress
-from .._inputs.swept import Swept, read_swept
-from .._inputs.ticks import plain
-from .._labels.build import model_dataset
-from .._labels.lazy import is_lazy
-from .._labels.schema import BUNDLE
+from .._core.types import Dims
+from .._datasets.build import model_dataset
+from .._datasets.lazy import is_lazy
+from .._datasets.schema import BUNDLE
+from .._inputs.problem.model import MODEL, Plant, with_model
+from .._inputs.problem.problem import BatchDims, align, named_batch
+from .._inputs.problem.value_checks import Rules, check_entries, checked_values
+from .._inputs.values.coordinates import plain
+from .._inputs.values.matrix import MATRIX_DIMS, Argument, is_empty, is_zero, read
+from .._report.errors import ArgumentError
+from .._report.memory import reserve
+from .._report.progress import progress
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.stacking import stacked_matrices
 from .._systems.tuples import is_collection
+from ._swept import Swept, read_swept
 
 # A coordinate with one of these names would be read as a matrix. H is known by its dims.
 _RESERVED = (MODEL.keys() - {"H"}) | BUNDLE.keys() | MATRIX_DIMS
@@ -80,7 +80,7 @@ def from_system(
         named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
     )
     in_memory = {name: values for name, values in problem.aligned().items() if not is_lazy(values)}
-    check_entries(in_memory, Rules.of(problem), Failures.of(problem))
+    check_entries(in_memory, Rules.of(problem), problem.failures())
     return model_dataset(problem, own_name(plant), plant.realized)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._inputs.entries import checked_values
-from .._inputs.errors import counted
-from .._inputs.model import MODEL, Plant, with_model
-from .._inputs.problem import Problem, labelled_axis, named_batch
-from .._labels.build import model_dataset
+from .._datasets.build import model_dataset
+from .._inputs.problem.model import MODEL, Plant, with_model
+from .._inputs.problem.problem import Problem, labelled_axis, named_batch
+from .._inputs.problem.value_checks import checked_values
+from .._report.errors import counted
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.tuples import is_collection

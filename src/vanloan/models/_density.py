@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._inputs.matrix import AXES, Spec
-from .._inputs.parameters import crossed, parameter, representable, require_same_coords
-from .._inputs.tables import rows_as_pandas
+from .._inputs.values.matrix import AXES, Spec
+from .._inputs.values.tables import rows_as_pandas
+from ._parameters import crossed, parameter, representable, require_same_coords
 
 
 @ignore_float_errors

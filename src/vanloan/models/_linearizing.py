@@ -9,19 +9,19 @@ import xarray as xr
 
 from .._core.jacobian import Jacobian, jacobian
 from .._core.types import Array
-from .._inputs.entries import checked_values
-from .._inputs.errors import AccuracyWarning, ArgumentError, counted, warn
-from .._inputs.matrix import Labels
-from .._inputs.memory import reserve
-from .._inputs.model import with_model
-from .._inputs.points import Points, read_points
-from .._inputs.problem import default_labels, one_item
-from .._inputs.progress import progress
-from .._labels.build import model_dataset
+from .._datasets.build import model_dataset
+from .._inputs.problem.model import with_model
+from .._inputs.problem.problem import default_labels, one_item
+from .._inputs.problem.value_checks import checked_values
+from .._inputs.values.matrix import Labels
+from .._report.errors import AccuracyWarning, ArgumentError, counted, warn
+from .._report.memory import reserve
+from .._report.progress import progress
 from .._systems.nonlinear import Nonlinear, is_nonlinear, read_nonlinear, read_recorded
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from ._building import say_where
+from ._operating_points import Points, read_points
 from ._parts import Block, assembled
 
 WARN_ABOVE = 1e-7  # of an estimated relative error, which is some ten times the true one

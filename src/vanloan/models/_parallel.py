@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._inputs.entries import checked_values
-from .._inputs.errors import ArgumentError, counted, listing, warn
-from .._inputs.matrix import Labels
-from .._inputs.model import with_model
-from .._inputs.problem import Problem, default_labels, named_batch
-from .._labels.build import model_dataset
+from .._datasets.build import model_dataset
+from .._inputs.problem.model import with_model
+from .._inputs.problem.problem import Problem, default_labels, named_batch
+from .._inputs.problem.value_checks import checked_values
+from .._inputs.values.matrix import Labels
+from .._report.errors import ArgumentError, counted, listing, warn
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.tuples import is_collection

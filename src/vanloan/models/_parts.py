@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._core.matrices import block
-from .._core.types import Array
-from .._inputs.batch_dims import merged_batch
-from .._inputs.matrix import Argument, Dims, Labels
-from .._inputs.model import MODEL
-from .._inputs.problem import BatchDims, Matrix, Problem, align, labelled_axis, named_batch
+from .._core.types import Array, Dims
+from .._inputs.problem.model import MODEL
+from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, labelled_axis, named_batch
+from .._inputs.problem.shapes import merged_batch
+from .._inputs.values.matrix import Argument, Labels
 
 Block = tuple[Array, Dims]  # values that broadcast over the whole batch, and the dims they vary on
 

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
-from .._inputs.coerce import lone_number, whole_number
-from .._inputs.errors import ArgumentError
-from .._inputs.memory import reserve
-from .._inputs.model import Plant, with_model
-from .._inputs.parameters import crossed, parameter, representable, require_same_coords
-from .._inputs.problem import labelled_axis, named_batch
-from .._labels.build import model_dataset
+from .._datasets.build import model_dataset
+from .._inputs.problem.model import Plant, with_model
+from .._inputs.problem.problem import labelled_axis, named_batch
+from .._inputs.values.arrays import lone_number, whole_number
+from .._report.errors import ArgumentError
+from .._report.memory import reserve
+from ._parameters import crossed, parameter, representable, require_same_coords
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")
 READY_MADE_OUTPUT = re.compile(r"(pos|bias|f)(_\w+)?")  # what the models below name theirs

@@ -1,0 +1,148 @@
+"""What d2c and d2d tell of their results. A ``judge_...`` raises, or returns what to warn of."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._core.logarithm import Back, Joined
+from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
+from ._core.types import Array
+from ._report.errors import AccuracyWarning, poles_text, warn
+
+BEYOND_ROUNDING = 100  # an error this many times another is not explained by it
+
+_WITHOUT_QD = "Convert without Qd, and choose a continuous Q."
+_HIDES_NOISE = "the model grows, decays or integrates much in one step"
+
+
+class Doubts(NamedTuple):
+    """What to warn of."""
+
+    texts: Sequence[str] = ()
+    response_error: float = 0.0
+    accounted_for: float = WARN_ABOVE  # an error in the response that needs no word of its own
+
+
+def announce(doubts: Doubts) -> None:
+    """Give one warning for them all.
+
+    A wrong response is no reason to refuse, since the matrices may be right to their last digits.
+    """
+    texts = list(doubts.texts)
+    if doubts.response_error > doubts.accounted_for:
+        texts.insert(
+            0,
+            "sysd: the result's step response or gain at rest is wrong by "
+            f"{doubts.response_error:.0e} of its size, because in these states the rounding of A "
+            "moves slow or clustered poles. Pass a filter as zeros and poles, or use better "
+            "conditioned states, such as modal ones.",
+        )
+    if texts:
+        warn(" ".join(texts), AccuracyWarning)
+
+
+def refuse_overflow(matrices: Mapping[str, Array], arguments: str, remedy: str) -> None:
+    if overflowed := [name for name, matrix in matrices.items() if not np.isfinite(matrix).all()]:
+        raise OverflowError(
+            f"{arguments}: expected a result within float64, but {overflowed[0]} overflows. "
+            + remedy
+        )
+
+
+def judge_continuous(back: Back, dt: float, tolerance: float, ratio: float | None) -> Doubts:
+    """Judge a continuous model, or what it gives at ``ratio`` times the step ``dt``."""
+    multiples = f"d2d takes it to any whole multiple of its step, {dt}."
+    errors = back.model.errors
+    error = max(errors.A, errors.B)
+    name = "A" if min(error, REFUSE_ABOVE) <= errors.A else "B"
+    name += "" if ratio is None else "d"
+    if back.cause == "pole on the axis" and error > tolerance:
+        raise ValueError(
+            "sysd: expected no pole at zero or on the negative real axis, within rounding, but "
+            f"found {poles_text(back.poles)}. No real continuous system has such a step: it is a "
+            "delay, or a mode too fast for dt. Remove those states, or sample faster. As it is, "
+            f"{multiples}"
+        )
+    if error > REFUSE_ABOVE:
+        raise ValueError(
+            f"sysd: expected a step that determines {name}, but rounding leaves no digit of it "
+            f"certain, because {_explanation(back)} As it is, {multiples}"
+        )
+    doubts = []
+    if error > tolerance:
+        doubts.append(
+            f"sysd: rounding leaves {name} uncertain by {error:.0e} of its size, because "
+            + _explanation(back)
+        )
+    doubts += _judge_noise(back, tolerance, ratio is None, multiples)
+    return Doubts(doubts, back.response_error, max(tolerance, error))
+
+
+def judge_multiple(joined: Joined) -> Doubts:
+    cause = "the powers of its A magnify rounding"
+    remedy = "Shorten dt, or use better conditioned states, such as modal ones."
+    if joined.error > REFUSE_ABOVE:
+        raise ValueError(
+            f"sysd, dt: expected a step that can be computed, but no digit is certain after "
+            f"{joined.ratio:.6g} steps, because {cause}. {remedy}"
+        )
+    doubts = []
+    if joined.error > WARN_ABOVE:
+        doubts.append(
+            f"sysd, dt: the result may be wrong by {joined.error:.0e} of its size, because "
+            f"{cause}. {remedy}"
+        )
+    return Doubts(doubts, joined.response_error, max(WARN_ABOVE, joined.error))
+
+
+def _explanation(back: Back) -> str:
+    """Return the cause of an error in A or B, and its remedy."""
+    if back.cause == "short step":
+        return "the state hardly moves in one step. Sample more slowly."
+    if back.cause == "pole near the axis":
+        poles = poles_text(back.poles)
+        if (back.poles.real < 0).any():
+            return f"the pole {poles} is almost at the Nyquist frequency. Sample faster."
+        return f"the pole {poles} is almost lost. Sample faster."
+    return (
+        "its poles are clustered and strongly coupled, as in a long chain or a companion form. "
+        "Sample a chain faster, and pass a filter as zeros and poles."
+    )
+
+
+def _judge_noise(back: Back, tolerance: float, continuous: bool, multiples: str) -> list[str]:
+    model, errors = back.model, back.model.errors
+    name = "the density" if continuous else "the new Qd"
+    if model.indefinite and model.missed > max(tolerance, BEYOND_ROUNDING * errors.variances):
+        raise ValueError(
+            "Qd: expected the covariance of continuous white noise over one step, but no white "
+            "noise gives it: the density would be indefinite, and the nearest valid one misses by "
+            f"{model.missed:.0e}. Noise held over a step, or a diagonal tuned by hand, is often "
+            f"like this. {_WITHOUT_QD} As it is, {multiples}"
+        )
+    if errors.noise > REFUSE_ABOVE:
+        raise ValueError(
+            f"Qd: expected one that determines {name}, but rounding leaves that open, because "
+            f"{_HIDES_NOISE}. {_WITHOUT_QD}"
+        )
+    variances = max(errors.variances, model.missed) if continuous else errors.variances
+    texts = []
+    if errors.noise > tolerance:
+        texts.append(
+            f"Qd: rounding leaves {name} uncertain by {errors.noise:.0e} of its size, because "
+            f"{_HIDES_NOISE}."
+        )
+    if model.missed > max(tolerance, BEYOND_ROUNDING * max(errors.variances, errors.noise)):
+        texts.append(
+            f"Qd: the nearest white noise misses its small variances by {model.missed:.0e} of "
+            "their size. They were rounded beside the large ones, or the noise is not white."
+        )
+    elif variances > max(tolerance, BEYOND_ROUNDING * errors.noise * bool(texts)):
+        extent = f"are uncertain by {variances:.0e} of their size"
+        texts.append(
+            f"Qd: rounding leaves the small entries of {name} poor, though not the large ones, "
+            f"because {_HIDES_NOISE}. The smallest variances{' over a shorter step' * continuous} "
+            f"{'may have no right digit' if variances > REFUSE_ABOVE else extent}."
+        )
+    return texts

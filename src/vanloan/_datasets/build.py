@@ -1,0 +1,151 @@
+"""Labelled datasets, from arrays and the problem that they answer."""
+
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.types import Dims
+from .._inputs.problem.model import MODEL
+from .._inputs.problem.problem import Problem
+from .._inputs.values.matrix import MATRIX_DIMS, Labels, Spec
+from .schema import ARBITRARY_STATES, LONG_NAMES, SCHEMA
+
+Variables = Mapping[str, tuple[Dims, Any]]
+_Layout = tuple[tuple[str, Dims], ...]
+_Axes = tuple[tuple[Hashable, Labels], ...]
+
+_SLOTS = {slot for kind in xr.IndexVariable.__mro__ for slot in vars(kind).get("__slots__", ())}
+
+
+def matrices(specs: Mapping[str, Spec], found: Variables) -> Variables:
+    """Add the matrix dims to the batch dims, and leave out matrices with no rows or columns."""
+    return {
+        name: ((*batch, *specs[name].dims), values)
+        for name, (batch, values) in found.items()
+        if 0 not in values.shape[-2:]
+    }
+
+
+def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) -> xr.Dataset:
+    """Return the variables with the problem's labels, batch coordinates and step."""
+    variables = dict(variables)
+    layout = tuple([(name, dims) for name, (dims, _) in variables.items()])
+    used, labelled = _dims_in(layout)
+    axes = tuple([(dim, problem.labels(axis)) for dim, axis in labelled])
+    coords: dict[str, tuple[Dims, Any]] = {}
+    if "dt" in problem:
+        coords["dt"] = problem["dt"].dims, problem["dt"].values[..., 0, 0].copy()
+    if problem.batch.sizes or problem.batch.coords is not None or used > len(labelled):
+        built = _assemble(variables, coords, axes)
+        if problem.batch.coords is not None:
+            built = _with_batch_coords(built, problem.batch.coords)
+    else:
+        built = _refill(_blank(layout, tuple(coords), axes), variables | coords)
+    built.attrs = dict(attrs)
+    return built
+
+
+def model_dataset(problem: Problem, name: str | None, realized: bool = False) -> xr.Dataset:
+    """Return the problem's continuous matrices as a model dataset."""
+    found = {k: (problem[k].dims, problem[k].values.copy()) for k in MODEL if k in problem}
+    attrs = {"schema": SCHEMA} | named(name) | ({ARBITRARY_STATES: 1} if realized else {})
+    return dataset(problem, matrices(MODEL, found), attrs)
+
+
+def named(name: str | None) -> dict[str, Any]:
+    return {} if name is None else {"name": name}
+
+
+@lru_cache(maxsize=64)
+def _dims_in(layout: _Layout) -> tuple[int, list[tuple[Hashable, str]]]:
+    """Return how many dims the variables have, and the axis that labels each matrix dim."""
+    used = dict.fromkeys(dim for _, dims in layout for dim in dims)
+    return len(used), [(dim, str(dim).rstrip("2")) for dim in used if dim in MATRIX_DIMS]
+
+
+def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Dataset:
+    if taken := [dim for dims, _ in variables.values() for dim in dims if dim in variables]:
+        raise _name_taken(taken[0])
+    labels = _coordinates(axes)
+    # "s", because a reader turns "seconds" into timedeltas.
+    step = {
+        name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name], "units": "s"})
+        for name, (dims, values) in coords.items()
+    }
+    timed = xr.Coordinates(step)
+    return xr.Dataset(
+        {
+            name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name]})
+            for name, (dims, values) in variables.items()
+        },
+        xr.Coordinates(
+            {**labels.variables, **timed.variables}, {**labels.xindexes, **timed.xindexes}
+        ),
+    )
+
+
+def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
+    """Return a copy of a dataset with other values.
+
+    Every public way to make a dataset builds its indexes again, which takes longer than all the
+    rest of c2d. So xarray's private parts are used, for as long as they are as expected.
+    """
+    copy = _quick_copy if {"_dims", "_data", "_attrs", "_encoding"} == _SLOTS else _public_copy
+    variables = {
+        name: copy(old, filling[name][1] if name in filling else None)  # type: ignore[index]
+        for name, old in blank.variables.items()
+    }
+    try:
+        return xr.Dataset._construct_direct(
+            variables, set(blank._coord_names), dict(blank._dims), indexes=dict(blank._indexes)
+        )
+    except (AttributeError, TypeError):
+        coords = {name: variables.pop(name) for name in blank.coords}
+        return xr.Dataset(variables, coords)
+
+
+def _quick_copy(old: xr.Variable, values: Any) -> xr.Variable:
+    """Do what `_public_copy` does, for as long as a Variable holds just these four things."""
+    new = object.__new__(type(old))
+    new._dims, new._data = old._dims, old._data if values is None else values
+    new._attrs, new._encoding = dict(old._attrs or {}), None
+    return new
+
+
+def _public_copy(old: xr.Variable, values: Any) -> xr.Variable:
+    return old.copy(deep=False, data=values)
+
+
+def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:
+    unused = [dim for dim in coords.dims if dim not in built.dims]
+    coords = coords.drop_dims(unused).copy(deep=True)
+    if "dt" in coords.dims:  # it may hold timedeltas, where the result's holds seconds
+        coords = coords.drop_vars("dt", errors="ignore")
+    if taken := [name for name in coords.variables if name in built.data_vars]:
+        raise _name_taken(taken[0])
+    return built.assign_coords(coords.drop_encoding().coords)
+
+
+def _name_taken(name: Hashable) -> ValueError:
+    return ValueError(
+        f"{name}: expected batch dims and coordinates with names of their own, but found one "
+        "named as a variable of the result. Rename it."
+    )
+
+
+@lru_cache(maxsize=32)
+def _coordinates(axes: _Axes) -> xr.Coordinates:
+    # Text of a fixed width has no stable form in zarr.
+    return xr.Coordinates({dim: np.array(labels, dtype=object) for dim, labels in axes})
+
+
+@lru_cache(maxsize=32)
+def _blank(layout: _Layout, coords: tuple[str, ...], axes: _Axes) -> xr.Dataset:
+    sizes = {dim: len(labels) for dim, labels in axes}
+    variables = {
+        name: (dims, np.broadcast_to(0.0, [sizes[dim] for dim in dims])) for name, dims in layout
+    }
+    return _assemble(variables, dict.fromkeys(coords, ((), 0.0)), axes)

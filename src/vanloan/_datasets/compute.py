@@ -1,0 +1,67 @@
+"""From a problem to its bundle."""
+
+from typing import Any
+
+import xarray as xr
+
+from .._core.sampling import HOLDS, Options
+from .._core.types import Array
+from .._inputs.problem.delays import NO_ZERO_STEP, with_delay, with_step_and_delay_states
+from .._inputs.problem.methods import with_method
+from .._inputs.problem.problem import Problem
+from .._inputs.problem.step import NEEDS_A_STEP, with_step
+from . import build
+from .delays import dataset_with_delays
+from .evaluate import evaluate, plan_job
+from .lazy import evaluate_lazily, is_lazy
+from .schema import BUNDLE, SCHEMA
+
+
+def with_timing(
+    problem: Problem,
+    options: Options,
+    dt: Any,
+    input_delay: Any,
+    output_delay: Any,
+    *,
+    tolerate: bool = False,
+) -> tuple[Problem, Options]:
+    """Add the step and the delays to a model. Its states become those of the discrete system."""
+    if input_delay is None and output_delay is None and options.method in HOLDS:
+        return with_step(problem, dt), options
+    problem = with_delay(problem, "input_delay", input_delay)
+    problem = with_delay(problem, "output_delay", output_delay)
+    problem, lines = with_step_and_delay_states(problem, dt, tolerate=tolerate)
+    options = options._replace(lines=lines)
+    return with_method(problem, options), options
+
+
+def compute_bundle(
+    problem: Problem, options: Options, name: str | None, *, tolerate: bool = False
+) -> tuple[xr.Dataset, dict[str, Array]]:
+    """Return the bundle of a model and its step, and its matrices, empty ones included.
+
+    The problem and the options are those of `with_timing`, if there are delays.
+    """
+    if options.sqrt and "Q" not in problem:
+        raise ValueError("sqrt: expected a Q whose Qd it can factor, but found none. Pass Q.")
+    no_zero_step = NEEDS_A_STEP if problem.batching.kind == "none" else ""
+    if options.method == "matched":
+        no_zero_step = "Over no time, every pole and zero would go to z = 1."
+    if options.lines is not None:
+        no_zero_step = no_zero_step or NO_ZERO_STEP
+    job = plan_job(problem, options, tolerate=tolerate, no_zero_step=no_zero_step)
+    if problem.batching.lazy and any(
+        is_lazy(matrix.values) for matrix in problem.matrices.values()
+    ):
+        found = evaluate_lazily(job, problem)
+    else:
+        found = evaluate(job, problem.aligned(), problem.failures().ticks)
+    attrs = {"schema": SCHEMA, "method": options.method, "sampling": options.sampling}
+    if options.method == "gbt":
+        attrs["alpha"] = options.alpha
+    if options.prewarp:
+        attrs["prewarp_frequency"] = options.prewarp
+    variables = build.matrices(BUNDLE, found)
+    bundle = dataset_with_delays(problem, variables, attrs | build.named(name), options.lines)
+    return bundle, {name: values for name, (_, values) in found.items()}

@@ -1,0 +1,112 @@
+"""How a dataset records its delays, and what its readers make of that.
+
+The delays are variables, so that they follow a selection or a concatenation. The coordinate
+``steps_back`` marks the states that hold past values, so that it stays for as long as they do.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from .._core.sampling import Lines, split_delay
+from .._inputs.problem.delays import DELAYS, WHOLE_WITHIN
+from .._inputs.problem.problem import Problem
+from .._inputs.times.durations import seconds
+from . import build
+from .schema import LONG_NAMES
+
+# Not the arguments' own names, which are the natural ones for the dim of a sweep.
+RECORDS = {"input_delay": "input_delays", "output_delay": "output_delays"}
+EQUAL_STEPS = 1e-9  # relative: what rounding leaves of equal steps between times far from zero
+
+
+def dataset_with_delays(
+    problem: Problem, variables: build.Variables, attrs: dict[str, object], lines: Lines | None
+) -> xr.Dataset:
+    """Do as `build.dataset` does, and record the problem's delays."""
+    if lines is None:
+        return build.dataset(problem, variables, attrs)
+    records = {
+        RECORDS[name]: ((*problem[name].dims, axis), problem[name].values[..., 0, :].copy())
+        for name, axis in DELAYS.items()
+        if name in problem and problem.size(axis)
+    }
+    built = build.dataset(problem, {**variables, **records}, attrs)
+    built = built.assign({name: built[name].assign_attrs(units="s") for name in records})
+    if "state" not in built.dims:
+        return built
+    ages = [age for count in (*lines.inputs, *lines.outputs) for age in range(1, count + 1)]
+    ages = [0] * (problem.size("state") - len(ages)) + ages
+    marks = ("state", np.array(ages, np.int32), {"long_name": LONG_NAMES["steps_back"]})
+    return built.assign_coords(steps_back=marks)
+
+
+def refuse_delays(bundle: xr.Dataset, remedy: str) -> None:
+    if _has_delays(bundle):
+        raise ValueError(
+            "bundle: expected no delays, but found one that was made with input_delay or "
+            f"output_delay. {remedy}"
+        )
+
+
+def require_fixed_delays(bundle: xr.Dataset, along: Hashable, method: str) -> None:
+    """Refuse consecutive steps over which the states of past values are not a fixed delay.
+
+    Those states count steps, so the steps must be equal. Only a held input's delay of at most one
+    step never looks at the length of the step before.
+    """
+    if not _has_delays(bundle) or bundle.sizes[along] < 2:
+        return
+    delays = [_in_seconds(bundle, name) for name in RECORDS.values() if _is_record(bundle, name)]
+    dt = _in_seconds(bundle, "dt")
+    if not delays:
+        raise ValueError(
+            "bundle: expected the variable input_delays or output_delays beside the states that "
+            "hold past values, but found neither. Pass the whole bundle, as c2d_batch made it."
+        )
+    if not all(_is_constant(delay, along) for delay in delays):
+        raise ValueError(
+            f"along: expected the same delays at every step, but they change along {along!r}. "
+            "Select one delay, or simulate each on its own."
+        )
+    steps = [
+        xr.apply_ufunc(lambda a, b: split_delay(a, b, WHOLE_WITHIN)[0], delay, dt)
+        for delay in delays
+    ]
+    oldest = max(_oldest(bundle), *(int(count.values.max(initial=0)) for count in steps))
+    short = method == "zoh" and oldest <= 1
+    if not (short or all(_is_constant(values, along) for values in (dt, *steps))):
+        raise ValueError(
+            f"along: expected equal steps with these delays, but dt changes along {along!r}. The "
+            "states that hold past values count steps, so they would not be a fixed delay. Use one "
+            "dt, or method='zoh' with delays no longer than the shortest step."
+        )
+
+
+def _has_delays(bundle: xr.Dataset) -> bool:
+    records = [name for name in RECORDS.values() if _is_record(bundle, name)]
+    return _oldest(bundle) > 0 or any(_in_seconds(bundle, name).values.any() for name in records)
+
+
+def _is_record(bundle: xr.Dataset, name: str) -> bool:
+    """Tell a record from the coordinate of a sweep that happens to have its name."""
+    return name in bundle.data_vars or (
+        name in bundle.coords and not {"input", "output"}.isdisjoint(bundle[name].dims)
+    )
+
+
+def _oldest(bundle: xr.Dataset) -> int:
+    marks = bundle.variables.get("steps_back")
+    return 0 if marks is None or "state" not in marks.dims else int(marks.values.max(initial=0))
+
+
+def _in_seconds(bundle: xr.Dataset, name: str) -> xr.Variable:
+    return xr.Variable(bundle[name].dims, seconds(name, bundle[name]))
+
+
+def _is_constant(values: xr.Variable, along: Hashable) -> bool:
+    if along not in values.dims:
+        return True
+    steps_first = values.transpose(along, ...).values
+    return bool(np.allclose(steps_first, steps_first[0], rtol=EQUAL_STEPS, atol=0))

@@ -1,0 +1,90 @@
+"""What the datasets hold. A stored dataset outlives a release, so this may only grow."""
+
+import numbers
+
+import xarray as xr
+
+from .._inputs.values.matrix import Spec
+
+SCHEMA = 1
+ARBITRARY_STATES = "arbitrary_states"  # the attribute of a model made from a transfer function
+
+BUNDLE = {
+    "Ad": Spec("state", "state"),
+    "Bd": Spec("state", "input"),
+    "Cd": Spec("output", "state"),
+    "Dd": Spec("output", "input"),
+    "Qd": Spec("state", "state", "covariance"),
+    "Md": Spec("output", "sensor"),
+    "Rd": Spec("sensor", "sensor", "covariance"),
+    "Rd_output": Spec("output", "output", "covariance"),
+    "Nd": Spec("state", "output"),
+    "Qd_sqrt": Spec("state", "state"),
+    "hold_offset": Spec("state", "input"),
+}
+
+LONG_NAMES = {
+    "A": "dynamics matrix",
+    "B": "input matrix",
+    "C": "output matrix",
+    "D": "feed-through matrix",
+    "L": "disturbance matrix",
+    "Q": "spectral density of the disturbances",
+    "M": "sensor noise matrix",
+    "R": "spectral density of the sensor noise",
+    "N": "cross density of the disturbances and the sensor noise",
+    "H": "feed-through matrix of the disturbances",
+    "dt": "time step",
+    "Ad": "state transition matrix",
+    "Bd": "discrete input matrix",
+    "Cd": "discrete output matrix",
+    "Dd": "discrete feed-through matrix",
+    "Qd": "process noise covariance",
+    "Md": "discrete sensor noise matrix",
+    "Rd": "sensor noise covariance",
+    "Rd_output": "covariance of all the noise on the outputs",
+    "Nd": "covariance of the process noise with the noise on the outputs",
+    "Qd_sqrt": "lower-triangular factor of the process noise covariance",
+    "hold_offset": "physical state less discrete state, per unit of input",
+    "input_delays": "delay of each input",
+    "output_delays": "delay of each output",
+    "steps_back": "age in steps of the value that a state holds",
+    "predictor_gain": "gain from the innovation to the next predicted state",
+    "filter_gain": "gain from the innovation to the filtered state",
+    "P_prior": "error covariance before the measurement",
+    "P_posterior": "error covariance after the measurement",
+    "K": "regulator gain",
+    "S": "cost-to-go matrix",
+    "Q_cost": "state weight of one step",
+    "R_cost": "input weight of one step",
+    "N_cost": "cross weight of one step",
+    "x": "state",
+    "y": "output",
+    "P": "error covariance of the state",
+    "y_std": "standard deviation of the estimated output",
+    "y_measured": "reading",
+    "innovation": "reading less its prediction",
+    "innovation_std": "standard deviation of the innovation",
+    "nis": "normalized innovation squared",
+    "log_likelihood": "log-likelihood",
+    "value": "estimate",
+    "std_error": "standard error",
+    "covariance": "covariance of the estimates",
+    "Ad_error": "relative error of Ad",
+    "Bd_error": "relative error of Bd",
+    "Qd_error": "relative error of Qd",
+}
+
+
+def check_schema(name: str, dataset: xr.Dataset) -> None:
+    """Refuse a dataset from a later release. One without the attribute is read as today's."""
+    found = dataset.attrs.get("schema", SCHEMA)
+    if not (isinstance(found, numbers.Real) and found == SCHEMA):
+        raise ValueError(
+            f"{name}: expected schema {SCHEMA}, but found schema {found}, which this version of "
+            "vanloan does not know. Upgrade vanloan to read it."
+        )
+
+
+def name_in(dataset: xr.Dataset) -> str | None:
+    return str(dataset.attrs["name"]) if "name" in dataset.attrs else None

@@ -1,0 +1,127 @@
+"""Judge the Riccati solution of a filter or a regulator: return it, warn, or refuse it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import riccati
+from .._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
+from .._core.types import Mask
+from .._inputs.values.matrix import Labels
+from .._report.errors import AccuracyWarning, listing, poles_text, warn
+
+# Errors go with a power of the growth in one step. From here on it is their likeliest cause.
+LARGE_GROWTH = 50
+SAME_POLE = 1e-6  # poles this close, relative to their size, may be one that rounding has split
+
+
+class MessageTerms(NamedTuple):
+    """The words in which the two dual problems differ, and those that locate one problem."""
+
+    argument: str
+    goal: str
+    quality: str
+    unseen: str  # these three have a place for labels
+    noiseless: str
+    exact: str
+    doubtful: str
+    has_update: bool  # whether P_posterior and the filter gain are among the results
+    states: Labels = ()
+    signals: Labels = ()  # a filter's outputs, or a regulator's inputs
+    place: str = ""
+
+
+def accepted(
+    equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
+) -> riccati.Solution:
+    """Return the solution of the equation, with a warning if it is poor. Refuse a useless one."""
+    if solution is None or not is_useful(solution):
+        raise ValueError(refusal(equation, solution, terms))
+    if text := warning(equation, solution, terms):
+        warn(text, AccuracyWarning)
+    return solution
+
+
+def is_useful(solution: riccati.Solution) -> bool:
+    return solution.errors.overall <= REFUSE_ABOVE
+
+
+def refusal(
+    equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
+) -> str:
+    """Return why there is no useful solution."""
+    return f"{terms.argument}: {_refusal(equation, solution, terms)}"
+
+
+def warning(equation: riccati.Equation, solution: riccati.Solution, terms: MessageTerms) -> str:
+    """Return what is inaccurate about a solution and why, or "" if nothing is."""
+    loss = _loss(solution.errors, terms)
+    return loss and f"{terms.argument}: {loss}. {_likely_cause(equation, terms)}"
+
+
+def _loss(errors: riccati.Errors, terms: MessageTerms) -> str:
+    """Return the words for what is inaccurate, if anything is."""
+    losses = []
+    if errors.overall > WARN_ABOVE:
+        losses.append(f"the result{terms.place} may be wrong by {errors.overall:.0e} of its size")
+    # Another figure is worth giving only if it is well beyond that one.
+    notable = max(WARN_ABOVE, 10 * errors.overall * bool(losses))
+    if errors.worst > notable:
+        states = _named(terms.states, errors.by_state > notable)
+        losses.append(
+            f"the small entries for the states {states}{terms.place} may be off by "
+            f"{min(errors.worst, 1):.0e} of their own size"
+        )
+    if terms.has_update and errors.update > notable:
+        losses.append(
+            f"P_posterior and filter_gain{terms.place} may be off by "
+            f"{min(errors.update, 1):.0e} of their size"
+        )
+    return ", and ".join(losses)
+
+
+def _refusal(
+    equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
+) -> str:
+    unseen = riccati.unseen_modes(equation)
+    if len(unseen.poles):
+        return (
+            f"expected a {terms.quality} plant, but it is not {terms.quality}{terms.place}: "
+            + _about(terms.unseen, unseen, terms)
+            + " If they oscillate in time with the samples, change dt instead."
+            * _has_twin(equation, unseen)
+        )
+    none = f"expected {terms.goal}, but found none{terms.place}"
+    noiseless = riccati.noiseless_modes(equation)
+    if len(noiseless.poles):
+        return f"{none}: {_about(terms.noiseless, noiseless, terms)}"
+    if solution is not None:
+        states = _named(terms.states, solution.errors.by_state > REFUSE_ABOVE)
+        none += f" that rounding leaves intact for the states {states}"
+    return f"{none}. {_likely_cause(equation, terms)}"
+
+
+def _likely_cause(equation: riccati.Equation, terms: MessageTerms) -> str:
+    growth = riccati.growth(equation.A)
+    if growth > LARGE_GROWTH:
+        return (
+            f"The plant grows {growth:.0e}-fold in one step, which magnifies rounding errors. "
+            "Shorten dt."
+        )
+    if (exact := riccati.exact_outputs(equation)).any():
+        return terms.exact.format(signals=_named(terms.signals, exact))
+    return terms.doubtful
+
+
+def _has_twin(equation: riccati.Equation, modes: riccati.Modes) -> bool:
+    """Sampling can hide a mode only by giving two continuous poles the same discrete one."""
+    gaps = np.abs(np.linalg.eigvals(equation.A)[:, None] / modes.poles - 1)
+    return bool(((gaps < SAME_POLE).sum(axis=0) > 1).any())
+
+
+def _about(template: str, modes: riccati.Modes, terms: MessageTerms) -> str:
+    return template.format(states=_named(terms.states, modes.states), poles=poles_text(modes.poles))
+
+
+def _named(labels: Labels, chosen: Mask) -> str:
+    return listing(labels[i] for i in np.flatnonzero(chosen))

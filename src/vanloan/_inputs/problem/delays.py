@@ -1,0 +1,213 @@
+"""``input_delay`` and ``output_delay``: their forms, their checks, and the states that they add."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._core.sampling import Lines, split_delay
+from ..._core.types import Array, Dims
+from ..._report.errors import ArgumentError, counted, listing
+from ..._report.failures import Failures, Item
+from ..times.durations import seconds
+from ..values.arrays import is_sequence
+from ..values.matrix import Argument, Spec, is_empty
+from ..values.tables import index_of, is_positions
+from .disturbances import channels_named
+from .problem import Matrix, Problem, align, labelled_axis
+from .shapes import merged_batch
+from .step import with_step
+
+DELAYS = {"input_delay": "input", "output_delay": "output"}
+MOST_ADDED_STATES = 2000  # Ad is dense, and its Riccati equation already takes minutes
+# How near whole steps a delay is whole, relative to their number. Sums of delays, and steps that
+# are differences of times, carry several roundings.
+WHOLE_WITHIN = 1e-13
+FLOAT32_WHOLE_WITHIN = 2e-7  # where the delay or the step came in float32
+NO_ZERO_STEP = "No number of steps of length zero makes up a delay. Drop repeated timestamps."
+
+
+def with_delay(problem: Problem, name: str, value: Any) -> Problem:
+    """Add a delay as a row with an entry for each channel. One that is plainly zero adds nothing.
+
+    This comes after the plant, and before the step, which may drop the entry of a last timestamp.
+    """
+    if value is None or is_empty(value):
+        return problem
+    axis = DELAYS[name]
+    parts = _parts(problem, name, value)
+    for _, part in parts:
+        if part.batch and problem.batching.kind == "none":
+            raise ValueError(
+                f"{name}: expected one delay for each {axis}, but found the batch dims "
+                f"{part.batch}. {problem.batching.remedy}"
+            )
+        problem = problem.with_batch(merged_batch(problem, name, part))
+    sizes = problem.batch.sizes
+    dims = tuple(dim for dim in sizes if any(dim in part.batch for _, part in parts))
+    row = np.zeros((*(sizes[dim] for dim in dims), 1, problem.size(axis)))
+    for channels, part in parts:
+        row[..., channels] = align(part.values[..., None, None], part.batch, dims)
+    if not (dims or row.any()):
+        for _, part in parts:  # with no channels, a bad delay is not in the row
+            _valid(name, part.values[..., None, None], (), Failures({}))
+        return problem
+    return problem.with_matrices(**{name: Matrix(row, Spec("", axis), dims, _is_float32(value))})
+
+
+def _is_float32(value: Any) -> bool:
+    if isinstance(value, Mapping) or is_sequence(value):
+        return any(map(_is_float32, value.values() if isinstance(value, Mapping) else value))
+    return str(getattr(value, "dtype", "")).lower() == "float32"
+
+
+def _parts(problem: Problem, name: str, value: Any) -> list[tuple[list[int], Argument]]:
+    """Take a delay apart into the channels that are meant, and one time or a sweep for them."""
+    axis = DELAYS[name]
+    count = problem.size(axis)
+    keys: Any = None
+    if isinstance(value, xr.DataArray) and {"input", "output"} <= set(value.dims):
+        raise _for_each_pair(name)
+    if isinstance(value, Mapping):
+        keys, entries = list(value), list(value.values())
+    elif isinstance(value, xr.DataArray) and axis in value.dims:
+        keys = index_of(value, axis)
+        times = xr.DataArray(seconds(name, value), value.coords, value.dims)
+        entries = [times.isel({axis: i}, drop=True) for i in range(value.sizes[axis])]
+    elif is_sequence(value) and any(isinstance(entry, xr.DataArray) for entry in value):
+        entries = list(value)
+    elif isinstance(value, xr.DataArray):
+        return [(list(range(count)), _one(name, value))]
+    else:
+        keys = value.index if isinstance(value, pd.Series) else None
+        values = seconds(name, value)
+        if values.shape in ((), (1, 1)):  # MATLAB's files hold a scalar or a vector as a matrix
+            return [(list(range(count)), Argument(values.reshape(()), 0))]
+        pairs = problem.size("output"), problem.size("input")
+        if values.shape == pairs and 1 not in pairs:
+            raise _for_each_pair(name)
+        entries = list(values.ravel() if values.ndim == 2 and 1 in values.shape else values)
+    numbered = keys is None or (not isinstance(value, Mapping) and is_positions(list(keys)))
+    if numbered and len(entries) != count:
+        raise ValueError(
+            f"{name}: expected one delay, or one for each of the {counted(count, axis)} "
+            f"{listing(problem.labels(axis))}, but found {len(entries)}. "
+            f"{_not_delayed(problem, name)}For some channels, pass a dict by label. "
+            "For a sweep, pass a DataArray to c2d_batch."
+        )
+    chosen = _channels(problem, name, range(count) if keys is None else keys)
+    return [(channels, _one(name, entry)) for channels, entry in zip(chosen, entries, strict=True)]
+
+
+def _for_each_pair(name: str) -> ValueError:
+    return ValueError(
+        f"{name}: expected a delay for each {DELAYS[name]}, but found one for each pair of an "
+        "input and an output. Give each such path an input of its own, as the manual's page on "
+        "delays shows under 'A dead time for each path'."
+    )
+
+
+def _one(name: str, value: Any) -> Argument:
+    values = seconds(name, value)
+    if isinstance(value, xr.DataArray):
+        return Argument(values, 0, batch=value.dims, source=value)
+    if values.size != 1:
+        raise ValueError(
+            f"{name}: expected one delay for a channel, but found shape {values.shape}. "
+            "For a sweep, pass a DataArray with named dims to c2d_batch."
+        )
+    return Argument(values.reshape(()), 0)
+
+
+def _channels(problem: Problem, name: str, keys: Any) -> list[list[int]]:
+    labels = problem.labels(DELAYS[name])
+    chosen = [channels_named(key, labels) for key in keys]
+    every = [channel for channels in chosen for channel in channels]
+    if not all(chosen) or len(set(every)) < len(every):
+        raise ArgumentError(
+            f"{name}: expected distinct {DELAYS[name]}s among {listing(labels)}, but found "
+            f"{listing(keys)}. {_not_delayed(problem, name)}Name each once, by label or position."
+        )
+    return chosen
+
+
+def _not_delayed(problem: Problem, name: str) -> str:
+    split = name == "input_delay" and "L" in problem and problem["L"].cut_from
+    return "Disturbances are not delayed, so leave them out. " if split else ""
+
+
+def check_delays(
+    given: Mapping[str, Array], dims: Mapping[str, Dims], failures: Failures
+) -> dict[str, Array]:
+    """Return the values, with zero for the bad delays that ``failures`` tolerates."""
+    return {
+        name: _valid(name, values, dims[name], failures) if name in DELAYS else values
+        for name, values in given.items()
+    }
+
+
+def _valid(name: str, delay: Array, dims: Dims, failures: Failures) -> Array:
+    good = np.isfinite(delay) & (delay >= 0)
+    if good.all():
+        return delay
+
+    def message(item: Item, place: str) -> str:
+        return (
+            f"{name}: expected a finite delay of zero or more, but found "
+            f"{delay[item][~good[item]][0]}{place}. Pass the seconds by which the signal is late."
+        )
+
+    failures.report(dims, np.asarray(~good.all(axis=(-2, -1))), message)
+    return np.where(good, delay, 0)
+
+
+def with_step_and_delay_states(
+    problem: Problem, step: Any, *, tolerate: bool = False
+) -> tuple[Problem, Lines | None]:
+    """Add the step, and the labels of the states that the longest delays need. Count those too.
+
+    This comes last, since the matrices keep the plant's own size. With delays, it computes a lazy
+    step.
+    """
+    problem = with_step(problem, step)
+    if "input_delay" not in problem and "output_delay" not in problem:
+        return problem, None
+    aligned = problem.aligned()
+    given = {name: aligned[name] for name in DELAYS if name in problem}
+    dims = {name: problem[name].dims for name in given}
+    given = check_delays(given, dims, problem.failures(tolerate=tolerate))
+    dt = np.asarray(aligned["dt"])
+    in_float32 = _is_float32(step) or any(problem[name].low_precision for name in given)
+    rounding = FLOAT32_WHOLE_WITHIN if in_float32 else WHOLE_WITHIN
+    needed = [
+        _longest(given[name], dt, rounding) if name in given else np.zeros(problem.size(axis))
+        for name, axis in DELAYS.items()
+    ]
+    if (total := sum(steps.sum() for steps in needed)) > MOST_ADDED_STATES:
+        raise ValueError(
+            f"{', '.join(given)}: expected delays that need at most {MOST_ADDED_STATES} states, "
+            f"one for each step on each channel, but they need {total:.6g}. Check that they are "
+            "in seconds, lengthen dt, or shift the data by the whole steps and pass the rest."
+        )
+    inputs, outputs = (tuple(map(int, steps)) for steps in needed)
+    labels = dict.fromkeys(problem.labels("state"))
+    for axis, counts in zip(DELAYS.values(), (inputs, outputs), strict=True):
+        for channel, count in zip(problem.labels(axis), counts, strict=True):
+            for age in range(1, count + 1):
+                label = f"{channel}_delay{age}"
+                while label in labels:  # an input and an output may share a name
+                    label += "_"
+                labels[label] = None
+    states = labelled_axis(tuple(labels), "the states of the plant and its delays")
+    return problem.with_axes(state=states), Lines(inputs, outputs, rounding)
+
+
+def _longest(delay: Array, dt: Array, rounding: float) -> Array:
+    """Return the most steps that each channel's delay takes. Bad steps are refused later."""
+    dt = np.where(dt > 0, dt, np.inf)
+    shared = (1,) * (dt.ndim - delay.ndim) + delay.shape
+    crossed = tuple(axis for axis in range(dt.ndim - 2) if shared[axis] == 1)
+    steps, _ = split_delay(delay, dt.min(axis=crossed, keepdims=True, initial=np.inf), rounding)
+    return np.asarray(steps.max(axis=tuple(range(steps.ndim - 1)), initial=0))

@@ -1,0 +1,133 @@
+"""What each ``method`` goes with, and the items of a batch for which it has no answer."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._core.sampling import APPROXIMATIONS, Found, Options
+from ..._core.tolerances import EPSILON, REFUSE_ABOVE
+from ..._core.types import Array, Dims
+from ..._report.errors import counted
+from ..._report.failures import Failures, Item
+from .delays import DELAYS, check_delays
+from .problem import Problem, default_labels, labelled_axis
+
+AT_NYQUIST = np.pi * (1 - 4 * EPSILON)  # radians a step: π / dt, times dt, may round below π
+
+
+def no_noise_model(method: str, found: str, remedy: str = "") -> ValueError:
+    return ValueError(
+        f"method: expected 'zoh' or 'foh' with {found}, but found {method!r}, which has no exact "
+        f"noise model and no exact delay. Use method='zoh'{remedy}."
+    )
+
+
+def with_method(problem: Problem, options: Options) -> Problem:
+    """Refuse what does not go with the method, and drop the labels of states that it replaces."""
+    if options.lines is not None:
+        _check_with_delays(problem, options)
+    if options.method not in APPROXIMATIONS:
+        return problem
+    for name in ("Q", "R", "Rd", "L", "M", *DELAYS):
+        if name in problem:
+            found = "disturbance_indices" if problem[name].cut_from else name
+            remedy = f", or leave out {found} (from a model dataset, with drop_vars)"
+            raise no_noise_model(options.method, found, remedy)
+    if options.method != "matched":
+        return problem
+    n, m, p = map(problem.size, ("state", "input", "output"))
+    if (m, p) != (1, 1):
+        raise ValueError(
+            f"method: expected one input and one output for 'matched', but found "
+            f"{counted(m, 'input')} and {counted(p, 'output')}. Use method='tustin'."
+        )
+    if problem.batch.sizes:
+        raise ValueError(
+            "method: expected one system and one step for 'matched', but found the batch dims "
+            f"{tuple(problem.batch.sizes)}. Call c2d on each item, or use method='tustin'."
+        )
+    return problem.with_axes(state=labelled_axis(default_labels("state", n), "the poles"))
+
+
+def _check_with_delays(problem: Problem, options: Options) -> None:
+    names = ", ".join(name for name in DELAYS if name in problem)
+    if options.sampling == "average":
+        raise ValueError(
+            f"{names}, sampling: expected point samples with a delay, but found 'average'. Use "
+            "sampling='point', or leave out the delay."
+        )
+    if "output_delay" not in problem:
+        return
+    without = "Move a delay that all outputs share to input_delay"
+    for clashes, name, found, remedy in (
+        (options.method == "foh", "method", "method='foh'", f"{without}, or use method='zoh'."),
+        ("N" in problem, "N", "correlated noise, N", f"{without}, or leave out N."),
+        (
+            "H" in problem and "Q" in problem,
+            "disturbance_indices",
+            "disturbances that reach y directly, through D",
+            f"{without}, or give the sensor a lag so that those columns of D are zero.",
+        ),
+    ):
+        if clashes:
+            raise ValueError(
+                f"output_delay, {name}: expected one of them, but found an output delay with "
+                f"{found}, for which there is no exact result here. {remedy}"
+            )
+
+
+def check_items(
+    given: Mapping[str, Array], options: Options, dims: Mapping[str, Dims], failures: Failures
+) -> Mapping[str, Array]:
+    """Check the values that only some options restrict. Any of them may be absent."""
+    if options.prewarp and "dt" in given:
+        dt = given["dt"][..., 0, 0]
+
+        def nyquist(item: Item, place: str) -> str:
+            return (
+                f"prewarp_frequency: expected less than the Nyquist frequency, pi / dt = "
+                f"{np.pi / dt[item]:.6g} rad/s, but found {options.prewarp:.6g}{place}. "
+                "Lower it, or shorten dt."
+            )
+
+        if (beyond := np.isfinite(dt) & (dt >= AT_NYQUIST / options.prewarp)).any():
+            failures.report(dims["dt"], beyond, nyquist)
+    if options.method == "impulse" and "D" in given:
+
+        def direct(_: Item, place: str) -> str:
+            return (
+                "method: expected a strictly proper system for 'impulse', but found a D that is "
+                f"not zero{place}. Its impulse has no samples: use method='zoh' or 'tustin'."
+            )
+
+        if (with_D := np.asarray((abs(given["D"]) > 0).any(axis=(-2, -1)))).any():
+            failures.report(dims["D"], with_D, direct)
+    return given if options.lines is None else check_delays(given, dims, failures)
+
+
+def without_singular(
+    found: Found, dt: Array, options: Options, dims: Dims, failures: Failures
+) -> Found:
+    """Report the items for which a substitution is singular, and clear their errors."""
+    Ad, errors = found["Ad"]
+    singular = np.asarray(np.isfinite(errors) & (errors > REFUSE_ABOVE))
+    if options.method == "impulse" or not singular.any():
+        return found
+
+    def message(item: Item, place: str) -> str:
+        if options.method == "matched":
+            return (
+                "sys, dt: expected poles and zeros that 'matched' can map, but one is at a "
+                "multiple of the sampling frequency, where the gain is singular, or is lost to "
+                "rounding in this realization. Change dt, or use method='tustin'."
+            )
+        h = np.broadcast_to(dt[..., 0, 0], singular.shape)[item]
+        h = 2 * np.tan(options.prewarp * h / 2) / options.prewarp if options.prewarp else h
+        return (
+            f"sys, dt: expected no pole at s = {1 / (options.alpha * h):.6g}, where the "
+            f"substitution of {options.method!r} is singular, but found one within rounding"
+            f"{place}. Change dt, or use method='zoh'."
+        )
+
+    failures.report(dims, singular, message)
+    return found | {"Ad": (Ad, np.where(singular, 0, errors))}

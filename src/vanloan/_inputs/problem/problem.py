@@ -1,0 +1,159 @@
+"""The arguments of one call, with their shapes, labels and batch dims in agreement.
+
+A `Problem` is never changed. Each ``with_...`` function returns a new one that holds more.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..._core.types import Dims
+from ..._report.failures import Failures, Position
+from ..values.matrix import Labels, Spec
+from ..values.tables import index_of
+
+
+class Batching(NamedTuple):
+    """Which batches a function takes: none, the dims of DataArrays, or also leading axes."""
+
+    kind: Literal["none", "named", "numpy"]
+    remedy: str = ""  # what to do about a batch that is not taken
+    lazy: bool = False  # whether dask-backed values stay uncomputed
+
+
+class Matrix(NamedTuple):
+    """One matrix, with its batch axes first. Its entries have not been checked yet."""
+
+    values: Any
+    spec: Spec
+    dims: Dims = ()  # the names of its batch axes
+    low_precision: bool = False  # it came with more rounding than float64's
+    cut_from: str | None = None  # for messages: "B", for the L that disturbance_indices makes
+
+
+class Axis(NamedTuple):
+    """What rows or columns count: states, inputs, outputs, disturbances or sensors."""
+
+    size: int
+    origin: str  # what set the size, in words for a message
+    labels: Labels | None = None
+    same_as: str | None = None  # the axis that it mirrors, as the sensors do the outputs without M
+
+
+class BatchDims(NamedTuple):
+    sizes: Mapping[Hashable, int]
+    coords: xr.Dataset | None = None
+
+
+NO_BATCH = BatchDims({})
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """``problem["A"]`` is a `Matrix`. The step, ``"dt"``, is held as a 1 by 1 matrix."""
+
+    batching: Batching
+    matrices: Mapping[str, Matrix]
+    axes: Mapping[str, Axis]
+    batch: BatchDims
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.matrices
+
+    def __getitem__(self, name: str) -> Matrix:
+        return self.matrices[name]
+
+    def size(self, axis: str) -> int:
+        return self.axes[axis].size if axis in self.axes else 0
+
+    def given_labels(self, axis: str) -> Labels | None:
+        return self.axes[axis].labels if axis in self.axes else None
+
+    def labels(self, axis: str) -> Labels:
+        """Return the labels that were given, or else python-control's defaults."""
+        if axis in self.axes:
+            axis = self.axes[axis].same_as or axis
+        return self.given_labels(axis) or default_labels(axis, self.size(axis))
+
+    def batch_dims(self, *names: str) -> Dims:
+        """Return the batch dims that any of these matrices has, in the order of the whole."""
+        if not self.batch.sizes:
+            return ()
+        return tuple(
+            dim for dim in self.batch.sizes if any(dim in self[name].dims for name in names)
+        )
+
+    def aligned(self) -> dict[str, Any]:
+        """Return the values with their named axes placed so that NumPy broadcasts them."""
+        batch = tuple(self.batch.sizes)
+        return {name: align(m.values, m.dims, batch) for name, m in self.matrices.items()}
+
+    def failures(self, *, tolerate: bool = False) -> Failures:
+        """Return an empty record of the items that fail, which knows their labels."""
+        return Failures({dim: _ticks(self, dim) for dim in self.batch.sizes}, tolerate)
+
+    def with_matrices(self, **matrices: Matrix) -> "Problem":
+        """Add or replace matrices that are known to fit. `shapes.with_matrix` checks that."""
+        return Problem(self.batching, {**self.matrices, **matrices}, self.axes, self.batch)
+
+    def with_axes(self, **axes: Axis) -> "Problem":
+        return Problem(self.batching, self.matrices, {**self.axes, **axes}, self.batch)
+
+    def with_batch(self, batch: BatchDims) -> "Problem":
+        return Problem(self.batching, self.matrices, self.axes, batch)
+
+
+def _ticks(problem: Problem, dim: Hashable) -> Any:
+    """Return the label of each position along a batch dim."""
+    if dim == "dt" and "dt" in problem and problem["dt"].dims == ("dt",):
+        steps = np.asarray(problem["dt"].values[:, 0, 0])
+        useless = np.flatnonzero(~(np.isfinite(steps) & (steps >= 0)))
+        if useless.size:
+            steps = steps.astype(object)
+            steps[useless] = [Position(int(i)) for i in useless]
+        return steps
+    coords = problem.batch.coords
+    in_memory = coords is not None and dim in coords.variables and coords[dim].chunks is None
+    index = index_of(coords, dim) if coords is not None and in_memory else None
+    return range(problem.batch.sizes[dim]) if index is None else index
+
+
+def one_item(remedy: str = "") -> Problem:
+    """Return an empty problem that refuses a batch, with this advice."""
+    return Problem(Batching("none", remedy), {}, {}, NO_BATCH)
+
+
+def named_batch(*, lazy: bool = False) -> Problem:
+    """Return an empty problem whose batch axes are the named dims of DataArrays."""
+    return Problem(Batching("named", lazy=lazy), {}, {}, NO_BATCH)
+
+
+def numpy_batch() -> Problem:
+    """Return an empty problem whose leading axes broadcast as in NumPy."""
+    return Problem(Batching("numpy"), {}, {}, NO_BATCH)
+
+
+def labelled_axis(labels: Labels, origin: str) -> Axis:
+    return Axis(len(labels), origin, labels)
+
+
+def align(values: Any, dims: Dims, batch: Dims) -> Any:
+    """Give matrices that have batch dims an axis for each dim of the whole batch, in its order.
+
+    With the batch ("a", "b", "c") and the dims ("c", "a"), (C, A, n, m) becomes (A, 1, C, n, m).
+    """
+    if not dims:
+        return values
+    order = [dims.index(dim) for dim in batch if dim in dims]
+    index = tuple(slice(None) if dim in dims else None for dim in batch)
+    return values.transpose(*order, len(dims), len(dims) + 1)[index]
+
+
+@lru_cache(maxsize=64)
+def default_labels(axis: str, count: int) -> Labels:
+    letter = {"state": "x", "input": "u", "output": "y", "disturbance": "w", "sensor": "v"}[axis]
+    return tuple(f"{letter}[{i}]" for i in range(count))

@@ -1,0 +1,147 @@
+"""The checks on the entries themselves: finite numbers, valid steps, true covariances."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.covariance import defects, repair
+from ..._core.factors import plain_root
+from ..._core.float_errors import ignore_float_errors
+from ..._core.matrices import joint, nonfinite, plainly_finite
+from ..._core.types import Array, Dims
+from ..._report.failures import Failures, Item
+from .problem import Problem
+
+# How far from symmetric and semidefinite rounding can take a covariance, scaled to correlations.
+ROUNDING = 1e-10
+FLOAT32_ROUNDING = 1e-5  # for one that came in float32
+
+
+class Rules(NamedTuple):
+    """What `check_entries` needs to know of a problem. It is small enough for a dask task."""
+
+    dims: Mapping[str, Dims]
+    covariances: set[str]
+    low_precision: set[str]
+    cut_from: Mapping[str, str]
+    no_zero_step: str  # the reason and the remedy, where dt = 0 is refused
+
+    @classmethod
+    def of(cls, problem: Problem, no_zero_step: str = "") -> "Rules":
+        matrices = problem.matrices.items()
+        return cls(
+            {name: matrix.dims for name, matrix in matrices},
+            {name for name, matrix in matrices if matrix.spec.form == "covariance"},
+            {name for name, matrix in matrices if matrix.low_precision},
+            {name: matrix.cut_from for name, matrix in matrices if matrix.cut_from},
+            no_zero_step,
+        )
+
+
+def checked_values(problem: Problem, no_zero_step: str = "") -> tuple[dict[str, Array], Failures]:
+    """Return a problem's values, aligned and checked, for a call that tolerates no failure."""
+    failures = problem.failures()
+    return check_entries(problem.aligned(), Rules.of(problem, no_zero_step), failures), failures
+
+
+@ignore_float_errors
+def check_entries(given: Mapping[str, Array], rules: Rules, failures: Failures) -> dict[str, Array]:
+    """Return the values fit for the core. Items that ``failures`` tolerates are made harmless."""
+    values = dict(given)
+    for name, matrix in given.items():
+        if name == "dt":
+            values[name] = _steps(matrix, rules, failures)
+            continue
+        values[name] = _finite(name, matrix, rules, failures)
+        if name in rules.covariances:
+            values[name] = _covariance(name, values[name], (name,), rules, failures)
+    if {"Q", "N", "R"} <= values.keys():
+        _joint(values, ("Q", "N", "R"), rules, failures)
+    if {"Qd", "Nd", "Rd_output"} <= values.keys():
+        _joint(values, ("Qd", "Nd", "Rd_output"), rules, failures)
+    return values
+
+
+def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:
+    least, most = (dt.item(),) * 2 if dt.size == 1 else (dt.min(initial=1), dt.max(initial=1))
+    if (least > 0 or (least == 0 and not rules.no_zero_step)) and most < math.inf:
+        return dt
+    good = np.isfinite(dt) & (dt > 0 if rules.no_zero_step else dt >= 0)
+
+    def message(item: Item, place: str) -> str:
+        found = dt[item].item()
+        remedy = "Pass the sample time in seconds; sort timestamps, and dropna the missing ones."
+        return (
+            f"dt: expected a finite, {'positive' if rules.no_zero_step else 'non-negative'} step, "
+            f"but found {found}{place}. {rules.no_zero_step if found == 0 else remedy}"
+        )
+
+    failures.report(rules.dims["dt"], ~good[..., 0, 0], message)
+    return np.where(good, dt, dt.min(initial=1, where=good & (dt > 0)))
+
+
+def _finite(name: str, matrix: Array, rules: Rules, failures: Failures) -> Array:
+    if plainly_finite(matrix):
+        return matrix
+    bad = nonfinite(matrix)
+    if not bad.any():
+        return matrix
+
+    def message(item: Item, place: str) -> str:
+        row, column = np.argwhere(~np.isfinite(matrix[item]))[0]
+        # Cutting out disturbances moves the columns.
+        entry = f"in row {row}" if rules.cut_from else f"at [{row}, {column}]"
+        return (
+            f"{rules.cut_from.get(name, name)}: expected finite entries, but found "
+            f"{matrix[item][row, column]} {entry}{place}. Replace it, or use dropna."
+        )
+
+    failures.report(rules.dims[name], bad, message)
+    return np.where(bad[..., None, None], 0, matrix)
+
+
+def _covariance(
+    name: str, Q: Array, parts: tuple[str, ...], rules: Rules, failures: Failures
+) -> Array:
+    if not Q.size or (Q.ndim == 2 and plain_root(Q) is not None):
+        return Q
+    tolerance = FLOAT32_ROUNDING if rules.low_precision.intersection(parts) else ROUNDING
+    dims = tuple(dim for part in parts for dim in rules.dims[part])
+    Q, asymmetric, indefinite = repair(Q, tolerance)
+
+    def asymmetry(item: Item, place: str) -> str:
+        i, j = np.unravel_index(np.argmax(defects(Q[item])), Q.shape[-2:])
+        return (
+            f"{name}: expected a symmetric matrix, but found {Q[item][i, j]:.12g} at [{i}, {j}] "
+            f"and {Q[item][j, i]:.12g} at [{j}, {i}]{place}. Pass the whole covariance, not a "
+            "factor or a triangle."
+        )
+
+    def negativity(item: Item, place: str) -> str:
+        variance, eigenvalue = Q[item].diagonal().min(), np.linalg.eigvalsh(Q[item])[0]
+        found = f"the variance {variance:.3g}" if variance < 0 else "a correlation beyond 1"
+        if variance >= 0 > eigenvalue:
+            found = f"the eigenvalue {eigenvalue:.3g}"
+        remedy = (
+            f"Make {parts[1]} smaller." if len(parts) > 1 else "Check its signs and correlations."
+        )
+        return (
+            f"{name}: expected a positive semidefinite matrix, but found it indefinite, with "
+            f"{found}{place}. {remedy}"
+        )
+
+    for bad, message in ((asymmetric, asymmetry), (indefinite, negativity)):
+        if bad.any():
+            failures.report(dims, bad, message)
+    bad = asymmetric | indefinite
+    return np.where(bad[..., None, None], 0, Q) if bad.any() else Q
+
+
+def _joint(
+    values: dict[str, Array], parts: tuple[str, ...], rules: Rules, failures: Failures
+) -> None:
+    Q, N, R = (values[part] for part in parts)
+    name = "{1}, in the joint [{0} {1}; {1}' {2}]".format(*parts)
+    _covariance(name, joint(Q, N, R), parts, rules, failures)

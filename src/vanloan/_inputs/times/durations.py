@@ -1,0 +1,165 @@
+"""Steps and other times as people type them, turned into float seconds."""
+
+import datetime
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._report.errors import ArgumentError
+from ..values.arrays import (
+    FLOAT,
+    as_array,
+    by_chunks,
+    contents,
+    is_array,
+    is_dask,
+    is_sequence,
+    joined,
+    real,
+)
+from ..values.units import (
+    is_quantity,
+    libraries_of,
+    scaled,
+    seconds_in,
+    time_parts,
+    units_attribute,
+)
+
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12, "fs": 1e15, "as": 1e18}
+_SECONDS = {"W": 604800.0, "D": 86400.0, "h": 3600.0, "m": 60.0, "s": 1.0}
+_PLAIN = {int, float, np.float64}
+
+
+def seconds(name: str, value: Any, *, lazy: bool = False) -> Any:
+    """Return durations as float seconds. A missing one becomes NaN."""
+    if type(value) is float:
+        return np.array(value)
+    return _seconds(name, None, value, lazy=lazy)
+
+
+def is_timestamp(entry: Any) -> bool:
+    dated = isinstance(entry, datetime.date | np.datetime64) and entry is not pd.NaT
+    return dated or "cftime" in libraries_of(entry)
+
+
+def _seconds(name: str, units: str | None, value: Any, *, lazy: bool = False) -> Any:
+    """``units`` is the attribute of what holds the value. It applies to bare numbers only."""
+    units = units_attribute(value) or _units_of_coordinate(name, value) or units
+    if isinstance(value, pd.DataFrame) and value.size:
+        return np.stack([_seconds(name, units, column) for _, column in value.items()], axis=-1)
+    value = contents(value)
+    if is_quantity(value):
+        magnitude, length = time_parts(name, value)
+        return scaled(_seconds(name, None, magnitude, lazy=lazy), length)
+    if is_dask(value) and lazy:
+        if value.dtype.kind != "O":  # what the type alone rules out is refused now
+            _seconds(name, units, np.empty(0, value.dtype))
+        return by_chunks(partial(_seconds, name, units), FLOAT, value)
+    if is_dask(value):
+        return _seconds(name, units, value.compute())
+    if _is_time_delta(value):
+        return _seconds(name, None, value.sec)
+    if is_sequence(value) and not set(map(type, value)) <= _PLAIN:
+        # NumPy would read True as 1, a number among durations in their unit, and drop all units.
+        return _one_by_one(name, units, value)
+    values = as_array(name, value, entries=False)
+    if values.dtype.kind == "O":
+        return _from_objects(name, units, values)
+    if values.dtype.kind == "m":
+        return _from_durations(name, values)
+    if values.dtype.kind == "M":
+        raise _timestamps_found(name)
+    if values.dtype.kind in "bUS":
+        raise _not_a_step(name, value if values.ndim == 0 else values.dtype)
+    return scaled(real(name, values), seconds_in(name, units) if units else 1)
+
+
+def _one_by_one(name: str, units: str | None, entries: Sequence[Any]) -> Any:
+    if len(set(map(type, entries))) == 1 and isinstance(entries[0], np.number):
+        return _seconds(name, units, np.array(entries))
+    return joined(name, [_entry(name, units, entry) for entry in entries])
+
+
+def _from_objects(name: str, units: str | None, values: Any) -> Any:
+    steps = [_entry(name, units, entry) for entry in values.flat]
+    if any(np.ndim(step) for step in steps if type(step) is not float):
+        raise _not_a_step(name, "arrays inside an array")
+    return np.array(steps, dtype=float).reshape(values.shape)
+
+
+def _entry(name: str, units: str | None, entry: Any) -> Any:
+    if entry is pd.NaT or entry is pd.NA:
+        return np.nan
+    if isinstance(entry, pd.Timedelta):  # its total_seconds drops nanoseconds
+        entry = entry.to_timedelta64()
+    if isinstance(entry, datetime.timedelta):
+        return entry.total_seconds()
+    if is_timestamp(entry):
+        raise _timestamps_found(name)
+    if (
+        isinstance(entry, int | float)
+        or is_sequence(entry)
+        or is_array(entry)
+        or is_quantity(entry)
+    ):
+        return _seconds(name, units, entry)
+    if _is_time_delta(entry):
+        return _seconds(name, None, entry.sec)
+    try:
+        number = real(name, as_array(name, entry))
+    except TypeError:
+        raise _not_a_step(name, entry) from None
+    return _seconds(name, units, number)
+
+
+def _is_time_delta(value: Any) -> bool:
+    return "astropy" in libraries_of(value) and hasattr(value, "sec")
+
+
+def _from_durations(name: str, values: Any) -> Any:
+    unit, multiple = np.datetime_data(values.dtype)
+    if unit not in _SECONDS | _PER_SECOND and not np.isnat(values).all():
+        raise ValueError(
+            f"{name}: expected a duration of fixed length, but found the unit {unit!r}. "
+            "Pass days or a finer unit."
+        )
+    ticks = values.astype(np.int64) * (multiple * _SECONDS.get(unit, 1.0))
+    return np.where(np.isnat(values), np.nan, ticks / _PER_SECOND.get(unit, 1.0))
+
+
+def _units_of_coordinate(name: str, value: Any) -> str | None:
+    """Return the units of the coordinate whose differences these are: ``diff`` may drop them."""
+    if not isinstance(value, xr.DataArray) or value.name not in value.coords:
+        return None
+    times = value.coords[value.name]
+    units = units_attribute(times)
+    numeric = {value.dtype.kind, times.dtype.kind} <= set("iuf")
+    if not (units and numeric and value.ndim == 1 and times.dims == value.dims):
+        return None
+    if value.size == 1 and not np.array_equal(value, times) and seconds_in(name, units) != 1:
+        raise ValueError(
+            f"{name}: expected a units attribute, since its coordinate has units={units!r}, but "
+            "found none. Say which unit it is in, as with .assign_attrs(units='s')."
+        )
+    steps, gaps = value.values, np.diff(times.values)
+    differences = np.array_equal(steps[1:], gaps) or np.array_equal(steps[:-1], gaps)
+    return units if differences or np.array_equal(steps, times) else None
+
+
+def _timestamps_found(name: str) -> ArgumentError:
+    return ArgumentError(
+        f"{name}: expected a length of time, but found timestamps. Pass the difference of two, "
+        "or numpy.diff of many. c2d_batch also takes a sequence of timestamps as its dt."
+    )
+
+
+def _not_a_step(name: str, found: object) -> ArgumentError:
+    return ArgumentError(
+        f"{name}: expected a step in seconds or a timedelta, but found {found!r}. "
+        "Pass the sample time itself, such as 0.01."
+    )

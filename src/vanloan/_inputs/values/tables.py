@@ -1,0 +1,169 @@
+"""Where labelled containers keep their labels: coordinates, frames, and lists of either."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._report.errors import listing
+from .arrays import as_array, contents, is_dask, is_sequence, joined
+from .units import check_units_attribute, is_quantity, libraries_of, units_attribute
+
+Ticks = list[Any] | None  # the labels along one axis, as they were given
+DimPairs = Sequence[tuple[str, str]]
+
+_UNNAMED = ("", "Unnamed: 0")  # what polars and pandas call the index column of a CSV file
+# For each library, an attribute that only its tables have.
+_TABLES = {"polars": "get_columns", "pyarrow": "column_names", "astropy": "colnames"}
+_NAMES = ("column_names", "colnames", "columns")  # where those list their columns
+
+
+def index_of(source: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
+    """Return a dim's coordinate as a pandas index, whatever index it has, or None."""
+    coordinate = source.coords.variables.get(dim)
+    if coordinate is None or coordinate.dims != (dim,):
+        return None
+    if isinstance(coordinate, xr.IndexVariable):
+        return coordinate.to_index()
+    return pd.Index(coordinate.values)
+
+
+def is_foreign_frame(value: Any) -> bool:
+    libraries = libraries_of(value)
+    return any(library in libraries and hasattr(value, own) for library, own in _TABLES.items())
+
+
+def frame_of(name: str, columns: Any) -> pd.DataFrame:
+    """Return a dict of columns, or another library's table, as a frame. Scalars fill a column.
+
+    pandas would strip units and masks, so each column is read first. Its ``units`` attribute is
+    kept in the frame's, by name.
+    """
+    keys = next((getattr(columns, own) for own in _NAMES if hasattr(columns, own)), columns)
+    found, units = {}, {}
+    for key in keys:
+        column = columns[key]
+        if unit := units_attribute(column):
+            units[key] = unit
+        indexed = isinstance(column, pd.Series) and not is_quantity(contents(column))
+        found[key] = column if indexed else as_array(f"{name}[{key!r}]", column)[()]
+    frame = pd.DataFrame(found, None if any(map(np.ndim, found.values())) else [0])
+    frame.attrs = {"units": units} if units else {}
+    return frame
+
+
+def as_pandas(value: Any) -> Any:
+    """Return any library's frame as pandas', with a column of labels as its index.
+
+    What is no frame is returned as it is.
+    """
+    if is_dask(value) and hasattr(value, "iloc" if hasattr(value, "columns") else "to_frame"):
+        value = value.compute()
+    if is_foreign_frame(value):
+        value = frame_of("column", value)
+        names = list(value.columns)
+        if all(re.fullmatch(r"column_\d+", name) for name in names):  # polars made them up
+            numbers = [int(name.removeprefix("column_")) for name in names]
+            value.columns = numbers if is_positions(numbers) else range(len(names))
+    if not isinstance(value, pd.DataFrame) or value.shape[1] < 2:
+        return value
+    if not value.index.equals(pd.RangeIndex(len(value))):
+        return value
+    found = [name for name, column in value.items() if name in _UNNAMED or _holds_names(column)]
+    return value.set_index(found[0]) if len(found) == 1 else value
+
+
+def is_positions(ticks: Sequence[Any]) -> bool:
+    """Return whether these are 0, 1, 2, ... in any order, which pandas makes up."""
+    return set(ticks) == set(range(len(ticks)))
+
+
+def is_numbering(ticks: Sequence[Any]) -> bool:
+    """Return whether these are positions as a text file gives them back: '0', '1', '2', ..."""
+    return "0" in ticks and set(ticks) == set(map(str, range(len(ticks))))
+
+
+def holds_labelled(value: Any) -> bool:
+    """Return whether this is a list, perhaps nested, with a labelled container in it."""
+    if not is_sequence(value) or set(map(type, value)) <= {int, float, np.float64, np.ndarray}:
+        return False
+    return any(
+        isinstance(entry, pd.Series | pd.DataFrame | xr.DataArray | xr.Variable)
+        or is_foreign_frame(entry)
+        or holds_labelled(entry)
+        for entry in value
+    )
+
+
+def stacked(name: str, value: Any, pairs: DimPairs) -> tuple[Any, list[Ticks]]:
+    """Return the numbers of a list of labelled rows or matrices, and the labels of each axis.
+
+    The entries are put in the order of the first. ``pairs`` are the dims that the matrix may have.
+    """
+    check_units_attribute(name, value)
+    value = as_pandas(value)
+    if isinstance(value, xr.DataArray | xr.Variable):
+        array = xr.DataArray(value)
+        dims = next((pair for pair in pairs if set(pair) <= set(array.dims)), ())
+        array = array.transpose(..., *dims)
+        indexes = [index_of(array, dim) for dim in array.dims]
+        return as_array(name, array), [None if index is None else list(index) for index in indexes]
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return as_array(name, value), [list(index) for index in value.axes]
+    if not holds_labelled(value):
+        values = as_array(name, value)
+        return values, [None] * values.ndim
+    parts = [stacked(name, entry, pairs) for entry in value]
+    first = parts[0][1]
+    values = joined(name, [numbers for numbers, _ in parts])
+    for i, (_, ticks) in enumerate(parts):
+        for axis, (own, wanted) in enumerate(zip(ticks, first, strict=True)):
+            if own != wanted:
+                order = _order(name, own, wanted, values.shape[axis + 1])
+                values[i] = np.take(values[i], order, axis=axis)
+    names = [_name_of(entry, pairs) for entry in value]
+    named = values.ndim <= 2 and None not in names and len(set(names)) == len(names)
+    return values, [names if named else None, *first]
+
+
+def rows_as_pandas(name: str, value: Any, pairs: DimPairs) -> Any:
+    """Return a list of labelled numbers or rows as a Series or a frame, and the rest as it is."""
+    if not holds_labelled(value):
+        return as_pandas(value)
+    values, ticks = stacked(name, value, pairs)
+    if values.ndim > 2 or all(own is None or own == list(range(len(own))) for own in ticks):
+        return values
+    return pd.Series(values, *ticks) if values.ndim == 1 else pd.DataFrame(values, *ticks)
+
+
+def _order(name: str, own: Ticks, wanted: Ticks, size: int) -> list[int]:
+    own, wanted = (list(range(size)) if ticks is None else ticks for ticks in (own, wanted))
+    if set(own) != set(wanted) or len(set(own)) < size:
+        raise ValueError(
+            f"{name}: expected the same labels on each entry of the list, but found "
+            f"{listing(wanted)} and {listing(own)}. Label them all alike, or none."
+        )
+    return [own.index(tick) for tick in wanted]
+
+
+def _name_of(entry: Any, pairs: DimPairs) -> str | None:
+    """Return the label that a row or a number kept when it was picked out of a labelled whole."""
+    if isinstance(entry, pd.Series):
+        return entry.name if isinstance(entry.name, str) else None
+    if not isinstance(entry, xr.DataArray):
+        return None
+    dims = {dim for pair in pairs for dim in pair}
+    picked = [entry[dim].item() for dim in dims if dim in entry.coords and not entry[dim].ndim]
+    return picked[0] if len(picked) == 1 and isinstance(picked[0], str) else None
+
+
+def _holds_names(column: Any) -> bool:
+    """Tell labels from numbers that were read as text, which must not drop out unnoticed."""
+    return (
+        column.dtype.kind in "OU"
+        and len(column) > 0
+        and all(isinstance(entry, str) and not re.match(r"[-+.\s]*\d", entry) for entry in column)
+    )

@@ -1,0 +1,215 @@
+"""Physical units: the quantities of pint and astropy, and ``units`` attributes.
+
+No units library is imported. A quantity is asked what its own units are made of.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._report.errors import ArgumentError
+
+_SYMBOLS = {
+    "ps": 1e-12,
+    "ns": 1e-9,
+    "ms": 1e-3,
+    "s": 1.0,
+    "h": 3600.0,
+    "d": 86400.0,
+    "D": 86400.0,
+    **dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"), 1e-6),
+}
+_WORDS = {  # in any letter case, singular or plural
+    word: length
+    for words, length in (
+        ("picosecond psec", 1e-12),
+        ("nanosecond nsec", 1e-9),
+        ("microsecond microsec usec", 1e-6),
+        ("millisecond millisec msec", 1e-3),
+        ("second sec", 1.0),
+        ("minute min", 60.0),
+        ("hour hr", 3600.0),
+        ("day", 86400.0),
+        ("week", 604800.0),
+    )
+    for word in words.split()
+}
+_OTHER_TIMES = {"khz", "mhz", "ghz", "rpm", "month", "months", "yr", "year", "years"}
+
+# The arguments whose numbers change with the unit of time, whatever the units of the signals.
+_PER_TIME = {"A", "B", "L", "Q", "R", "N", "q", "density"}
+
+# Their attributes may be named by the user's data, or mean something else.
+_CONTAINERS = {"builtins", "dask", "pandas", "polars", "pyarrow", "xarray"}
+
+
+class Unit(NamedTuple):
+    """A multiple of a product of powers of SI base units. The second is "s"."""
+
+    scale: float
+    powers: Mapping[str, float]
+
+
+def libraries_of(value: object) -> frozenset[str]:
+    """Return the packages that define an object's class and its bases."""
+    kind: Any = type(value)
+    return _packages(kind)
+
+
+@lru_cache(maxsize=256)
+def _packages(kind: type) -> frozenset[str]:
+    return frozenset(str(base.__module__).partition(".")[0] for base in kind.__mro__[:-1])
+
+
+def is_quantity(value: Any) -> bool:
+    """Return whether this carries a unit object, of whatever library."""
+    return not libraries_of(value) & _CONTAINERS and not isinstance(_unit_of(value), str | None)
+
+
+def is_in_hertz(value: Any) -> bool:
+    """Libraries of units convert hertz to 1/s without the factor 2π that rad/s would need."""
+    return str(_unit_of(value)).lower().endswith(("hz", "hertz"))
+
+
+def units_attribute(value: Any) -> str | None:
+    """Return the text that a DataArray, a Series or a variable of a file has as its ``units``."""
+    attrs = getattr(value, "attrs", None)
+    if isinstance(attrs, Mapping):
+        text = attrs.get("units", attrs.get("unit"))
+        if isinstance(text, Mapping):  # a frame's, by column, which pandas copies to each
+            text = text.get(value.name) if value.ndim == 1 else None
+    elif libraries_of(value) & _CONTAINERS or is_quantity(value):
+        return None
+    else:
+        text = getattr(value, "units", None)
+    if text is None:
+        return None
+    return text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+
+
+def seconds_in(name: str, text: str) -> float:
+    """Return the length of the unit that an attribute names, as "ms" or "days since 2000" do."""
+    length = length_of(text.split(" since ")[0].strip())
+    if length is None:
+        raise ValueError(
+            f"{name}: expected a unit of time of fixed length, such as 's', 'ms', 'min', 'hours' "
+            f"or 'days', but found units={text!r}. Convert it to seconds and set units='s', or "
+            "pass timedeltas."
+        )
+    return length
+
+
+def check_units_attribute(name: str, value: Any) -> None:
+    """Refuse a rate or a density whose attribute says that its time is not in seconds.
+
+    Any other attribute only names the units of a signal, which are the user's to choose.
+    """
+    if name not in _PER_TIME or not (text := units_attribute(value)):
+        return
+    words = re.findall(r"[^\W\d_]+", re.sub(r"[²³¹]|\b(sq)?rt", " ", text))
+    lengths = {1.0 if word.lower() == "hz" else length_of(word) for word in words} - {None}
+    if 1.0 not in lengths and (lengths or _OTHER_TIMES.intersection(map(str.lower, words))):
+        raise ValueError(
+            f"{name}: expected time in seconds, but found units={text!r}. Convert the numbers to "
+            "seconds, and correct or delete that attribute."
+        )
+
+
+def time_parts(name: str, quantity: Any) -> tuple[Any, float]:
+    """Return a time's bare numbers, and the seconds in its unit. A pure number is seconds."""
+    magnitude, factors = _taken_apart(name, quantity)
+    unit = _product(factors)
+    if unit.powers not in ({"s": 1}, {}):
+        rate = unit.powers.get("s") == -1
+        raise ArgumentError(
+            f"{name}: expected a time, but found a quantity in {_unit_of(quantity)}. "
+            + ("For a frequency, pass its period, 1 / frequency." if rate else "Pass seconds.")
+        )
+    return magnitude, unit.scale
+
+
+def si_parts(name: str, quantity: Any) -> tuple[Any, float]:
+    """Return a quantity's bare numbers, and the factor that takes them to SI units.
+
+    Time is always in seconds, so any unit of it can be converted. Whether the other arguments are
+    in mm or in m, in degrees or in radians, is not known, so such a unit must be SI already.
+    """
+    magnitude, factors = _taken_apart(name, quantity)
+    rest = _product([factor for factor in factors if set(factor.powers) != {"s"}])
+    if set(rest.powers) - {"s"} and not math.isclose(rest.scale, 1):
+        raise ArgumentError(
+            f"{name}: expected SI units, with any unit of time, but found a quantity in "
+            f"{_unit_of(quantity)}, which the other arguments may or may not share. Convert it "
+            "with .to_base_units() in pint or .si in astropy, or pass plain numbers in the "
+            "model's own units."
+        )
+    return magnitude, _product(factors).scale
+
+
+def scaled(values: Any, factor: float) -> Any:
+    """Multiply floats, so that 9 ms is the same number as 0.009 s."""
+    if factor == 1:
+        return values
+    with np.errstate(all="ignore"):
+        divisor = float(np.rint(1 / factor))
+        exact = math.isclose(divisor * factor, 1, rel_tol=1e-15)
+        result = values / divisor if exact else values * factor
+    return np.asarray(result) if isinstance(result, np.generic) else result
+
+
+def _unit_of(value: Any) -> Any:
+    unit = getattr(value, "units", None)
+    return getattr(value, "unit", None) if unit is None else unit
+
+
+def length_of(word: str) -> float | None:
+    """Return the seconds in the unit of time that a word names, or None if it names none."""
+    return _SYMBOLS.get(word) or _WORDS.get(word.lower().removesuffix("s"))
+
+
+def _taken_apart(name: str, quantity: Any) -> tuple[Any, list[Unit]]:
+    """Return the bare numbers, and the factors of the unit: km/h has two."""
+    libraries = libraries_of(quantity)
+    with suppress(AttributeError, TypeError, ValueError):
+        if "astropy" in libraries:
+            return quantity.value, _astropy_factors(quantity.unit)
+        # Zero is not zero on a scale such as degC or dB, which no factor converts.
+        if "pint" in libraries and not type(quantity)(0, quantity.units).to_base_units().magnitude:
+            return quantity.magnitude, _pint_factors(quantity)
+    raise ArgumentError(
+        f"{name}: expected a quantity of pint or astropy in a multiple of SI units, but found a "
+        f"{type(quantity).__name__} in {_unit_of(quantity)}. Pass plain numbers, with time in "
+        "seconds."
+    )
+
+
+def _pint_factors(quantity: Any) -> list[Unit]:
+    factors = []
+    for unit, power in quantity.to_tuple()[1]:
+        scale, bases = type(quantity)(1, unit).to_base_units().to_tuple()
+        powers = {"s" if base == "second" else base: float(own * power) for base, own in bases}
+        factors.append(Unit(float(scale) ** float(power), powers))
+    return factors
+
+
+def _astropy_factors(unit: Any) -> list[Unit]:
+    parts = [(base**power).decompose() for base, power in zip(unit.bases, unit.powers, strict=True)]
+    return [Unit(float(unit.scale), {})] + [
+        Unit(float(part.scale), dict(zip(map(str, part.bases), part.powers, strict=True)))
+        for part in parts
+    ]
+
+
+def _product(factors: list[Unit]) -> Unit:
+    powers: dict[str, float] = defaultdict(float)
+    for factor in factors:
+        for base, power in factor.powers.items():
+            powers[base] += power
+    scale = math.prod(factor.scale for factor in factors)
+    return Unit(scale, {base: power for base, power in powers.items() if power})

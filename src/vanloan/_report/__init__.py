@@ -1,0 +1,7 @@
+"""Telling the user. Read ``errors.py`` first.
+
+errors.py      exceptions, warnings and shared wording
+failures.py    the items of a batch that fail
+progress.py    the progress bar of long work
+memory.py      results that would not fit; cgroups.py reads a container's limits
+"""
