@@ -158,7 +158,7 @@ def c2d(
     discretize : Plain arrays in and out, for a filter loop.
     kalman_gains : The steady-state Kalman filter of a bundle.
     psd : Q and R from a datasheet's figures.
-    d2c : Back to the continuous system.
+    d2c : D2CResult to the continuous system.
 
     Notes
     -----

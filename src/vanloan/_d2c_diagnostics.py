@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._core.logarithm import Back, Joined
+from ._core.logarithm import D2CResult, Joined
 from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
 from ._core.types import Array
 from ._report.errors import AccuracyWarning, poles_text, warn
@@ -50,7 +50,7 @@ def refuse_overflow(matrices: Mapping[str, Array], arguments: str, remedy: str) 
         )
 
 
-def judge_continuous(back: Back, dt: float, tolerance: float, ratio: float | None) -> Doubts:
+def judge_continuous(back: D2CResult, dt: float, tolerance: float, ratio: float | None) -> Doubts:
     """Judge a continuous model, or what it gives at ``ratio`` times the step ``dt``."""
     multiples = f"d2d takes it to any whole multiple of its step, {dt}."
     errors = back.model.errors
@@ -96,7 +96,7 @@ def judge_multiple(joined: Joined) -> Doubts:
     return Doubts(doubts, joined.response_error, max(WARN_ABOVE, joined.error))
 
 
-def _explanation(back: Back) -> str:
+def _explanation(back: D2CResult) -> str:
     """Return the cause of an error in A or B, and its remedy."""
     if back.cause == "short step":
         return "the state hardly moves in one step. Sample more slowly."
@@ -111,7 +111,7 @@ def _explanation(back: Back) -> str:
     )
 
 
-def _judge_noise(back: Back, tolerance: float, continuous: bool, multiples: str) -> list[str]:
+def _judge_noise(back: D2CResult, tolerance: float, continuous: bool, multiples: str) -> list[str]:
     model, errors = back.model, back.model.errors
     name = "the density" if continuous else "the new Qd"
     if model.indefinite and model.missed > max(tolerance, BEYOND_ROUNDING * errors.variances):

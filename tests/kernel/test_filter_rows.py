@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import vanloan as vl
-from vanloan._core.filtering.data import Belief, Estimates, Rows
+from vanloan._core.filtering.data import Estimates, Rows, UDState
 from vanloan._inputs.problem import options
 
 kernel = pytest.importorskip("vanloan._kernel._compiled")
@@ -38,8 +38,8 @@ def arguments(count=5, n=2, p=3, fill=1.0):
     shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (2, p), (1, p), (1, n)]
     return [
         Rows(*(np.full((count, *shape), fill) for shape in shapes)),
-        Belief(np.full((1 + 2 * n, n), fill), np.full(2 * n, fill), np.full((n, n), fill)),
-        Belief(np.full((1 + 3 * n, 2 * n), fill), np.full(3 * n, fill)),
+        UDState(np.full((1 + 2 * n, n), fill), np.full(2 * n, fill), np.full((n, n), fill)),
+        UDState(np.full((1 + 3 * n, 2 * n), fill), np.full(3 * n, fill)),
         Estimates(
             *(np.empty((count, *shape)) for shape in [(n,), (n, n), (p,), (p,)]),
             residual=np.empty((count, p)),

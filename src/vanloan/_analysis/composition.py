@@ -16,7 +16,7 @@ from .._datasets.schema import BUNDLE, SCHEMA
 from .._inputs.problem.problem import Matrix, named_batch
 from .._inputs.problem.step import STEP
 from .._inputs.problem.value_checks import checked_values
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from ..models._parameters import representable
 
 _JOINED = {"Ad": ("Ad",), "Bd": ("Ad", "Bd"), "Qd": ("Ad", "Qd")}  # and what each depends on
@@ -74,7 +74,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
         raise ValueError(f"dim: expected at least one step along {dim!r}, but found none.")
     axis = list(problem.batch.sizes).index(dim)
     sizes = {other: size for other, size in problem.batch.sizes.items() if other != dim}
-    reserve(math.prod(sizes.values()) * WORKSPACE * problem.size("state") ** 2)
+    check_memory(math.prod(sizes.values()) * WORKSPACE * problem.size("state") ** 2)
 
     def steps_first(values: np.ndarray) -> np.ndarray:
         values = values.reshape((1,) * (len(problem.batch.sizes) + 2 - values.ndim) + values.shape)

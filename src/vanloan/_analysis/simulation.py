@@ -24,7 +24,7 @@ from .._inputs.problem.options import auto_engine
 from .._inputs.problem.problem import Problem, named_batch, one_item
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.arrays import whole_number
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from ..models._parameters import representable
 from .signals import read_generator, read_signals, step_count
 
@@ -99,7 +99,7 @@ def simulate(
     system = _read_system(bundle, along)
     x0, u = read_signals(system, bundle, x0, u, runs)
     count = step_count(steps, system.batch.sizes.get(along), len(u))
-    _reserve_paths(system, count + 1, runs)
+    _check_memory_for_paths(system, count + 1, runs)
 
     matrices, failures = checked_values(system)
     u = u[np.minimum(np.arange(count + 1), len(u) - 1)]  # the last row is held
@@ -132,10 +132,10 @@ def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
     return system
 
 
-def _reserve_paths(system: Problem, samples: int, runs: int) -> None:
+def _check_memory_for_paths(system: Problem, samples: int, runs: int) -> None:
     n, m, p = map(system.size, ("state", "input", "output"))
     coordinates = 2  # step and time
-    reserve(
+    check_memory(
         samples * (runs * COPIES_OF_A_PATH * (n + p) + m + coordinates),
         "the simulation",
         "Simulate fewer runs or steps at a time, passing the last state on as x0.",

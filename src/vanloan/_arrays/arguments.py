@@ -14,7 +14,7 @@ from .._inputs.problem.step import with_step
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import is_empty
 from .._report.failures import Failures
-from .._report.memory import reserve
+from .._report.memory import check_memory
 
 
 def checked_batch(
@@ -40,7 +40,7 @@ def checked_batch(
             "as in dt[:, None]."
         ) from None
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
-    reserve(copies * math.prod(shape) * (n * (2 * n + m) + 1) + workspace_size(n, m, r))
+    check_memory(copies * math.prod(shape) * (n * (2 * n + m) + 1) + workspace_size(n, m, r))
     values, failures = checked_values(problem)
     L, Q = process_noise(values)
     inputs = values.get("B", np.empty((n, 0)))

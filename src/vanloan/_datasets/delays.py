@@ -9,7 +9,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from .._core.sampling import Lines, split_delay
+from .._core.sampling import DelayStates, split_delay
 from .._inputs.problem.delays import DELAYS, WHOLE_WITHIN
 from .._inputs.problem.problem import Problem
 from .._inputs.times.durations import seconds
@@ -22,7 +22,10 @@ EQUAL_STEPS = 1e-9  # relative: what rounding leaves of equal steps between time
 
 
 def dataset_with_delays(
-    problem: Problem, variables: build.Variables, attrs: dict[str, object], lines: Lines | None
+    problem: Problem,
+    variables: build.Variables,
+    attrs: dict[str, object],
+    lines: DelayStates | None,
 ) -> xr.Dataset:
     """Do as `build.dataset` does, and record the problem's delays."""
     if lines is None:

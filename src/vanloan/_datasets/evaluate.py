@@ -13,7 +13,7 @@ from .._inputs.problem.methods import check_items, without_singular
 from .._inputs.problem.problem import Problem
 from .._inputs.problem.value_checks import Rules, check_entries
 from .._report.failures import Failures
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .schema import BUNDLE
 
 
@@ -56,7 +56,7 @@ def evaluate(
     plain = job.options[:2] == ("zoh", "point") and job.options.lines is None
     n, m = given["B"].shape[-2:]
     workspace = workspace_size(n, m, given["L"].shape[-1] if "Q" in given else 0)
-    reserve((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
+    check_memory((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
     failures = Failures(ticks, job.tolerate, job.scope)
     if not plain:

@@ -16,7 +16,7 @@ from .._inputs.problem.value_checks import Rules, check_entries
 from .._inputs.values.matrix import Spec
 from .._report.errors import choose
 from .._report.failures import Failures
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .diagnostics import MessageTerms
 from .sweeps import solve_sweep
 
@@ -126,7 +126,7 @@ def _solve(
 ) -> dict[str, Array]:
     """Return the gains of a whole batch, or of a chunk."""
     (p, n), shape = given["Cd"].shape[-2:], tuple(map(len, failures.ticks.values()))
-    reserve(math.prod(shape) * 2 * n * (n + p))
+    check_memory(math.prod(shape) * 2 * n * (n + p))
     values = check_entries(given, rules, failures)
     matrices = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
     return solve_sweep(matrices, shape, failures, terms)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._core import riccati
 from .._core.matrices import transpose
-from .._core.sampling import Lines
+from .._core.sampling import DelayStates
 from .._core.tolerances import EPSILON
 from .._core.types import Array
 from .._datasets import build
@@ -289,7 +289,7 @@ def _solve_carefully(
 
 def _solve_batch(
     rules: Rules,
-    lines: Lines | None,
+    lines: DelayStates | None,
     terms: MessageTerms,
     given: Mapping[str, Array],
     failures: Failures,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import exponential, riccati
 from .._core.matrices import joint, nonfinite, transpose, with_held_input
-from .._core.sampling import Lines, held_pieces, shift, worst
+from .._core.sampling import DelayStates, held_pieces, shift, worst
 from .._core.types import Array
 from .._inputs.problem.delays import (
     NO_ZERO_STEP,
@@ -24,7 +24,7 @@ from .._inputs.problem.shapes import with_matrix
 from .._inputs.problem.value_checks import Rules, check_entries
 from .._inputs.values.matrix import Spec
 from .._report.failures import Failures, Item
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .._systems.reading import read_continuous
 
 WEIGHTS = {
@@ -39,7 +39,7 @@ class CostProblem(NamedTuple):
 
     problem: Problem  # its states are those of `c2d` with the same delay
     rules: Rules
-    lines: Lines | None
+    lines: DelayStates | None
 
 
 class SampledCost(NamedTuple):
@@ -74,7 +74,7 @@ def read_cost(
 
 
 def sample_cost(
-    given: Mapping[str, Array], rules: Rules, lines: Lines | None, failures: Failures
+    given: Mapping[str, Array], rules: Rules, lines: DelayStates | None, failures: Failures
 ) -> SampledCost:
     """Discretize the plant and the cost, from the aligned values of a `CostProblem` or of a chunk.
 
@@ -82,7 +82,7 @@ def sample_cost(
     """
     (n, m), shape = given["B"].shape[-2:], tuple(map(len, failures.ticks.values()))
     size = n if lines is None else n + sum(lines.inputs)
-    reserve(5 * math.prod(shape) * (size + m) ** 2)
+    check_memory(5 * math.prod(shape) * (size + m) ** 2)
     values = check_entries(check_delays(given, rules.dims, failures), rules, failures)
     engine = auto_engine("discretizing the cost", failures)
 

@@ -26,7 +26,7 @@ from .._inputs.problem.value_checks import Rules, check_entries
 from .._inputs.values.matrix import Labels
 from .._report.errors import require
 from .._report.failures import Failures
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .._report.progress import progress
 from .timeline import Timeline
 
@@ -148,7 +148,7 @@ def _block(
     kind: str, job: Job, shapes: Mapping[str, Shape], arrays: Mapping[str, Array], numbers: Index
 ) -> tuple[Array, ...]:
     sorts = "order" in arrays
-    reserve((numbers.size + sorts) * sum(map(math.prod, shapes.values())), remedy=_IN_PIECES)
+    check_memory((numbers.size + sorts) * sum(map(math.prod, shapes.values())), remedy=_IN_PIECES)
     results = {name: allocate(numbers.size, *shape) for name, shape in shapes.items()}
     total = numbers.size * arrays["dt"].shape[-3] * (2 if kind == "smoother" else 1)
     failures = Failures({})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._core.filtering import Filtered, estimate, first_belief
+from .._core.filtering import Filtered, estimate, first_state
 from .._core.types import Array
 from .._inputs.problem.problem import Problem
 from .._report.failures import Failures
@@ -276,7 +276,7 @@ def _checked_run(job: Job, logs: Iterable[Item]) -> list[Filtered]:
 
 def _with_start(job: Job, item: Item) -> Item:
     """Find a log's start once and for all, unless it depends on the noise."""
-    start = first_belief(item.log, job.engine) if len(item.log.dt) else None
+    start = first_state(item.log, job.engine) if len(item.log.dt) else None
     return item if start is None or start.stationary else item._replace(start=start)
 
 

@@ -17,7 +17,7 @@ IN_PIECES = (
 )
 
 
-def reserve(numbers: float, what: str = "the result", remedy: str = IN_PIECES) -> None:
+def check_memory(numbers: float, what: str = "the result", remedy: str = IN_PIECES) -> None:
     """Raise MemoryError unless that many float64 numbers fit in the memory that is free."""
     if numbers > _ALWAYS_FITS and 8 * numbers > (free := _free_bytes()):
         raise MemoryError(

@@ -17,7 +17,7 @@ from .._inputs.problem.value_checks import Rules, check_entries, checked_values
 from .._inputs.values.coordinates import plain
 from .._inputs.values.matrix import MATRIX_DIMS, Argument, is_empty, is_zero, read
 from .._report.errors import ArgumentError
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .._report.progress import progress
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
@@ -129,7 +129,7 @@ def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
         )
     parameters, grid = read_swept(values, _RESERVED)
     count = math.prod(grid.sizes.values())
-    reserve(count * OBJECTS_OF_AN_ITEM, "the sweep", "Sweep fewer values at a time.")
+    check_memory(count * OBJECTS_OF_AN_ITEM, "the sweep", "Sweep fewer values at a time.")
     calls = _calls(parameters, grid)
     plants = []
     with progress("sweep", count, "model") as advance:
@@ -137,7 +137,7 @@ def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
             plants.append(_built(build, call))
             if len(plants) == 1:
                 size = sum(np.size(getattr(m, "values", 0)) for m in plants[0].matrices.values())
-                reserve(
+                check_memory(
                     COPIES_OF_A_SWEEP * count * size, "the sweep", "Sweep fewer values at a time."
                 )
             advance(1)

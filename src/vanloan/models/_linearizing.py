@@ -15,7 +15,7 @@ from .._inputs.problem.problem import default_labels, one_item
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import Labels
 from .._report.errors import AccuracyWarning, ArgumentError, counted, warn
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from .._report.progress import progress
 from .._systems.nonlinear import Nonlinear, is_nonlinear, read_nonlinear, read_recorded
 from .._systems.python_control import own_name
@@ -131,7 +131,9 @@ def _jacobians(system: Nonlinear, points: Points) -> tuple[Array, Labels]:
         raise ValueError("sys: expected states or inputs to differentiate by, but found neither.")
     outputs, found = system.labels.get("output"), []
     remedy = "Linearize at fewer points at a time."
-    reserve(2 * len(Jacobian._fields) * joined.size * (n + len(outputs or ())), "the model", remedy)
+    check_memory(
+        2 * len(Jacobian._fields) * joined.size * (n + len(outputs or ())), "the model", remedy
+    )
     with progress("linearize", len(joined), "point") as advance:
         for k, (t, point) in enumerate(zip(points.t.tolist(), joined, strict=True)):
             try:

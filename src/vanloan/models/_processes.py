@@ -15,7 +15,7 @@ from .._inputs.problem.model import Plant, with_model
 from .._inputs.problem.problem import labelled_axis, named_batch
 from .._inputs.values.arrays import lone_number, whole_number
 from .._report.errors import ArgumentError
-from .._report.memory import reserve
+from .._report.memory import check_memory
 from ._parameters import crossed, parameter, representable, require_same_coords
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")
@@ -201,7 +201,7 @@ def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
 def _counts(order: object, axes: object) -> tuple[int, int]:
     """Return the states on each axis and the number of axes, checked."""
     counts = whole_number("order", order, 1), whole_number("axes", axes, 1)
-    reserve(3 * math.prod(counts) ** 2, "the model", "Use fewer states.")
+    check_memory(3 * math.prod(counts) ** 2, "the model", "Use fewer states.")
     return counts
 
 
@@ -226,7 +226,7 @@ def _sweeps(**parameters: Any) -> list[Any]:
             found[name] = array.assign_coords({name: array.values})
     require_same_coords(**found)
     sizes = {dim: size for array in found.values() for dim, size in array.sizes.items()}
-    reserve(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
+    check_memory(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
     return list(found.values())
 
 
@@ -254,7 +254,9 @@ def _companion(
         return xr.DataArray(whole, dims=dims) if isinstance(q, xr.DataArray) else whole
 
     swept = max((gain.size for gain in feedback.values()), default=1)
-    reserve(3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time.")
+    check_memory(
+        3 * swept * (axes * len(states)) ** 2, "the model", "Sweep fewer values at a time."
+    )
     A = on_each_axis(np.eye(len(states), k=1), "state", "state2")
     for k, gain in feedback.items():
         entry = on_each_axis(np.outer(identity[-1], identity[k]), "state", "state2")

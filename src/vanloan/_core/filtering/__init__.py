@@ -12,7 +12,7 @@ Read ``passes.py`` first: it walks along the log, one chunk at a time.
 
 from .data import CONTRADICTION, Filtered, Log, Start
 from .passes import estimate, result_shapes
-from .start import first_belief
+from .start import first_state
 
 __all__ = [
     "CONTRADICTION",
@@ -20,6 +20,6 @@ __all__ = [
     "Log",
     "Start",
     "estimate",
-    "first_belief",
+    "first_state",
     "result_shapes",
 ]

@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     rounding: Array | None  # (count, 1, n): bounds on the rounding of Qd's variances
 
 
-class Belief(NamedTuple):
+class UDState(NamedTuple):
     """The random vector mean + Σ column[j] e[j], with independent e[j] of variances ``weights``.
 
     A negative weight stands for an infinite variance. The lower it is, the fewer outputs can ever
@@ -62,9 +62,9 @@ class Belief(NamedTuple):
     weights: Array  # (columns,)
     rounding: Array | None = None  # (n, n): the E of ``rounding.py``, for rows that have theirs
 
-    def copy(self) -> "Belief":
+    def copy(self) -> "UDState":
         rounding = None if self.rounding is None else self.rounding.copy()
-        return Belief(self.vectors.copy(), self.weights.copy(), rounding)
+        return UDState(self.vectors.copy(), self.weights.copy(), rounding)
 
 
 class Estimates(NamedTuple):
@@ -87,7 +87,7 @@ class Estimates(NamedTuple):
 class Start(NamedTuple):
     """The state at the first time, before its reading."""
 
-    belief: Belief
+    belief: UDState
     depth: Array  # (p,): the lowest weight that each output can see
     stationary: bool  # and so it depends on the noise
     error: float  # of a stationary covariance, relative

@@ -24,10 +24,10 @@ from .data import (
     LEAST_VARIANCE,
     OVERFLOW,
     ROUNDED_VARIANCE,
-    Belief,
     Estimates,
     Rows,
     Totals,
+    UDState,
 )
 from .rounding import predict_rounding, update_rounding
 
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     rounding: float  # the variance of h x that is the same as none
 
 
-def filter_rows(rows: Rows, state: Belief, later: Belief | None, out: Estimates) -> Totals:
+def filter_rows(rows: Rows, state: UDState, later: UDState | None, out: Estimates) -> Totals:
     """Move ``state`` across the rows, in place, and fill the estimates.
 
     With ``later``, which is what the whole log says of the e[j] after the last row, they are
@@ -88,7 +88,7 @@ def filter_rows(rows: Rows, state: Belief, later: Belief | None, out: Estimates)
 
 
 def _take_readings(
-    belief: Belief, rounding: Array | None, rows: Rows, k: int
+    belief: UDState, rounding: Array | None, rows: Rows, k: int
 ) -> list[tuple[int, float, float]] | None:
     """Take the readings of row k one by one. Return None if the model rules one out.
 
@@ -118,8 +118,8 @@ def _take_readings(
 
 
 def _predict(
-    state: Belief, Ad: Array, noise: Array, drive: Array, exact: bool
-) -> tuple[Belief, tuple[Array, Array]]:
+    state: UDState, Ad: Array, noise: Array, drive: Array, exact: bool
+) -> tuple[UDState, tuple[Array, Array]]:
     """Return Ad x + drive + noise w, and the carried columns and weights that it leaves open."""
     m, n = len(state.weights), len(Ad)
     unknown = np.flatnonzero(state.weights < 0)
@@ -131,7 +131,7 @@ def _predict(
     W = np.hstack([W, np.eye(m + n, m)])  # in a filter too, since BLAS rounds by the shapes
     weights = np.concatenate([np.maximum(state.weights, 0), np.ones(n)])
 
-    moved = Belief(np.zeros((1 + m, W.shape[1])), np.zeros(m))
+    moved = UDState(np.zeros((1 + m, W.shape[1])), np.zeros(m))
     moved.vectors[0, :n] = Ad @ state.vectors[0] + drive
     moved.vectors[1 + unknown], moved.weights[unknown] = W[unknown], state.weights[unknown]
     moved.vectors[1 : 1 + n], moved.weights[:n] = _triangularize(W, weights, n, exact)
@@ -154,7 +154,7 @@ def _triangularize(W: Array, weights: Array, size: int, exact: bool) -> tuple[Ar
     return columns, variances
 
 
-def _resolve_unknown(belief: Belief, reading: Reading) -> Array | None:
+def _resolve_unknown(belief: UDState, reading: Reading) -> Array | None:
     """Solve a reading for an unknown e[j], whose column then stands for the reading's noise.
 
     Return the gain, or None if the reading sees nothing unknown.
@@ -181,7 +181,7 @@ def _resolve_unknown(belief: Belief, reading: Reading) -> Array | None:
     return gain
 
 
-def _account_for_decayed(belief: Belief, n: int, depth: float) -> bool:
+def _account_for_decayed(belief: UDState, n: int, depth: float) -> bool:
     """Return whether a reading would have fixed an unknown direction, had that not decayed to zero.
 
     Such a reading adds nothing to the likelihood either. Otherwise a model whose modes are too fast
@@ -195,7 +195,7 @@ def _account_for_decayed(belief: Belief, n: int, depth: float) -> bool:
     return bool(decayed.any())
 
 
-def _update(belief: Belief, reading: Reading) -> tuple[Array, float]:
+def _update(belief: UDState, reading: Reading) -> tuple[Array, float]:
     """Take one reading by Bierman's method.
 
     Return the gain and the innovation's variance. Both are zero if the reading was known already.
@@ -218,16 +218,16 @@ def _update(belief: Belief, reading: Reading) -> tuple[Array, float]:
     return gains[-1] / totals[-1], float(totals[-1])
 
 
-def _substitute(vectors: Array, later: Belief) -> Belief:
+def _substitute(vectors: Array, later: UDState) -> UDState:
     """Return mean + Σ column[j] e[j], where e is distributed as ``later``."""
     found = later.vectors @ vectors[1:]
     found[0] += vectors[0]
     if (unknown := 1 + np.flatnonzero(later.weights < 0)).size:
         found[unknown] = careful_product(later.vectors[unknown], vectors[1:])
-    return Belief(found, later.weights)
+    return UDState(found, later.weights)
 
 
-def _step_back(later: Belief, carried: Array, rest: tuple[Array, Array]) -> None:
+def _step_back(later: UDState, carried: Array, rest: tuple[Array, Array]) -> None:
     m = carried.shape[1]
     later.vectors[:] = _substitute(carried, later).vectors
     W = np.vstack([later.vectors[1 : 1 + m], rest[0]])
@@ -235,7 +235,7 @@ def _step_back(later: Belief, carried: Array, rest: tuple[Array, Array]) -> None
     later.vectors[1 : 1 + m], later.weights[:m] = _triangularize(W, weights, m, exact=False)
 
 
-def _outputs(belief: Belief, C: Array, depth: Array) -> tuple[Array, Array]:
+def _outputs(belief: UDState, C: Array, depth: Array) -> tuple[Array, Array]:
     """Return the mean and the variances of C x."""
     states = belief.vectors[:, : C.shape[1]]
     found = states @ C.T
@@ -248,7 +248,7 @@ def _outputs(belief: Belief, C: Array, depth: Array) -> tuple[Array, Array]:
     return found[0], variances
 
 
-def _report(out: Estimates, k: int, belief: Belief, rows: Rows) -> None:
+def _report(out: Estimates, k: int, belief: UDState, rows: Rows) -> None:
     if out.x is None or out.P is None or out.y is None or out.y_variance is None:
         return
     columns = belief.vectors[1:]

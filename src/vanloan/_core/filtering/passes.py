@@ -15,10 +15,10 @@ from ..exponential import Engine
 from ..float_errors import ignore_float_errors
 from ..types import Array, Shape
 from . import numpy_engine
-from .data import OVERFLOW, Belief, Estimates, Filtered, Log, Start, Totals
+from .data import OVERFLOW, Estimates, Filtered, Log, Start, Totals, UDState
 from .rounding import rounding_of_state
 from .rows import Chunk, chunk_of, sensor_steps
-from .start import first_belief
+from .start import first_state
 
 CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel's work
 SMOOTHER_SHARE = 4  # its chunks are this much shorter, since it also keeps a record of each row
@@ -59,12 +59,12 @@ def estimate(
     The sum leaves out the readings that fix the unknown states, so it is the density of the others
     given those. ``out`` has a contiguous array for each of `result_shapes`, with a leading axis of
     K, which is filled. ``advance`` is called with the rows that are done, and a smoother does each
-    row twice. ``first`` is the log's `first_belief`, if that is known already.
+    row twice. ``first`` is the log's `first_state`, if that is known already.
     """
     if not len(log.dt):
         return Filtered(0.0, Totals(), 0.0, 0)
     spans = sensor_steps(log.dt) if "R" in log.model or {"H", "Q"} <= log.model.keys() else None
-    first = first or first_belief(log, engine)
+    first = first or first_state(log, engine)
     empty_rows = _rows_while_all_is_unknown(log, first)
     if not empty_rows:
         return _walk(log, spans, first, kind, out, engine, advance)
@@ -109,7 +109,7 @@ def _walk(
     state = belief.copy()
     longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
     totals = Totals(failure=OVERFLOW if error == np.inf else 0)
-    starts: list[tuple[slice, Belief]] = []
+    starts: list[tuple[slice, UDState]] = []
     start, last_weights = 0, state.weights
     while start < count and not totals.failure:
         unknown = len(state.weights) > n
@@ -133,7 +133,7 @@ def _walk(
         totals = Totals._make((*sums, found.failure, start + found.row))
         if unknown and _is_all_fixed(state, depth):
             last_weights = state.weights
-            state = Belief(state.vectors[: 1 + n], state.weights[:n], state.rounding)
+            state = UDState(state.vectors[: 1 + n], state.weights[:n], state.rounding)
         start = part.stop
         advance(part.stop - part.start)
 
@@ -163,8 +163,8 @@ def _run(
     log: Log,
     chunk: Chunk,
     part: slice,
-    state: Belief,
-    later: Belief | None,
+    state: UDState,
+    later: UDState | None,
     out: Mapping[str, Array],
     engine: Engine,
 ) -> Totals:
@@ -184,14 +184,14 @@ def _run(
     return totals
 
 
-def _nothing_later(weights: Array, n: int) -> Belief:
+def _nothing_later(weights: Array, n: int) -> UDState:
     """Return the distribution of the last state's e[j], with the unknown ones in last columns."""
     m = len(weights)
     vectors = np.vstack([np.zeros(m), np.eye(m), np.eye(m)[n:]])
-    return Belief(vectors, np.concatenate([np.maximum(weights, 0), np.minimum(weights[n:], 0)]))
+    return UDState(vectors, np.concatenate([np.maximum(weights, 0), np.minimum(weights[n:], 0)]))
 
 
-def _is_all_fixed(state: Belief, depth: Array) -> bool:
+def _is_all_fixed(state: UDState, depth: Array) -> bool:
     """Return whether each unknown column was resolved, or has decayed and awaits no reading."""
     n = state.vectors.shape[1]
     columns, weights = state.vectors[1 + n :], state.weights[n:]
@@ -199,7 +199,7 @@ def _is_all_fixed(state: Belief, depth: Array) -> bool:
     return bool(((weights == 0) | decayed).all())
 
 
-def _widened(later: Belief, weights: Array) -> Belief:
+def _widened(later: UDState, weights: Array) -> UDState:
     """Add the columns that a state of these weights dropped. The log says nothing of them."""
     n = len(weights) // 2
     wide = _nothing_later(weights, n)

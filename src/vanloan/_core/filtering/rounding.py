@@ -13,7 +13,7 @@ import numpy as np
 
 from ..tolerances import EPSILON
 from ..types import Array
-from .data import Belief
+from .data import UDState
 
 ROUNDING = 64 * EPSILON  # of the variances of a short step, or of a given P0
 # Each doubling of a stiff step doubles the rounding of a mode that does not decay. Beyond this
@@ -29,7 +29,7 @@ def rounding_of_steps(A: Array, dt: Array, Qd: Array) -> Array:
     return found[:, None]
 
 
-def rounding_of_state(state: Belief, rows_before: int) -> Array:
+def rounding_of_state(state: UDState, rows_before: int) -> Array:
     """Return E for a state that has come through this many rows without it."""
     variances = np.maximum(state.weights, 0) @ state.vectors[1:] ** 2
     return np.diag(ROUNDING * (1 + rows_before) * variances)

@@ -10,13 +10,13 @@ from ..matrices import process_noise
 from ..tolerances import EPSILON
 from ..types import Array
 from .cancellation import careful_difference, careful_product
-from .data import Belief, Log, Start
+from .data import Log, Start, UDState
 
 MARGINAL = 256 * EPSILON  # of the size of A: a pole this near the imaginary axis may be on it
 TIME_CONSTANTS = 40  # and as many again for each state, since repeated poles decay more slowly
 
 
-def first_belief(log: Log, engine: Engine) -> Start:
+def first_state(log: Log, engine: Engine) -> Start:
     """Return the start that x0 and P0 describe, for a log that has rows.
 
     Without P0, a stable model has P0 = ∫ exp(A s) L Q L' exp(A' s) ds over all s > 0, with the
@@ -44,7 +44,7 @@ def first_belief(log: Log, engine: Engine) -> Start:
         if log.model["A"].ndim == log.model["C"].ndim == 2:
             depth = _hide_unobservable(A, first["C"], log.y, directions, levels)
         vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
-    return Start(Belief(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
+    return Start(UDState(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
 
 
 def _is_driven(log: Log) -> bool:

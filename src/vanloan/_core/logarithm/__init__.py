@@ -12,10 +12,10 @@ Read ``systems.py`` first: it converts a whole system, and calls the others.
 
 from .basis import System
 from .response import resampled_response_error
-from .systems import Back, Joined, convert_back, convert_to_multiple
+from .systems import D2CResult, Joined, convert_back, convert_to_multiple
 
 __all__ = [
-    "Back",
+    "D2CResult",
     "Joined",
     "System",
     "convert_back",

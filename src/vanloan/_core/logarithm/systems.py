@@ -26,7 +26,7 @@ EXPLAINS = 1e-3  # a cause that accounts for this much of an error is named as i
 Cause = Literal["pole on the axis", "pole near the axis", "short step", "clustered poles"]
 
 
-class Back(NamedTuple):
+class D2CResult(NamedTuple):
     """A continuous system, in seconds, and the model that it came from, in steps."""
 
     system: System
@@ -55,21 +55,21 @@ def convert_back(
     new_step: float | None,
     *,
     any_states: bool,
-) -> Back:
+) -> D2CResult:
     """Return the continuous system, as `recover` finds it. There is at least one state.
 
     With ``any_states``, the states are changed if the given ones would lose accuracy.
     """
     Qd = np.zeros_like(given.A) if Qd is None else Qd
 
-    def convert(discrete: System) -> Back:
+    def convert(discrete: System) -> D2CResult:
         model = recover((discrete.A, discrete.B, Qd), epsilons, new_step)
         system, error = System(model.A / dt, model.B / dt, *discrete[2:]), max(model.errors[:2])
         finite = np.isfinite(system.A).all() and np.isfinite(system.B).all()
         response_error = continuous_response_error(discrete, system, dt) if finite else 1.0
-        return Back(system, model, response_error, *_cause(discrete.A, error, epsilons[0]))
+        return D2CResult(system, model, response_error, *_cause(discrete.A, error, epsilons[0]))
 
-    def worst(back: Back) -> float:
+    def worst(back: D2CResult) -> float:
         return max(back.response_error, *back.model.errors)
 
     back = convert(given)

@@ -13,7 +13,7 @@ A hold or a sensor that needs more than Ad, Bd and Qd gets it by discretizing a 
 """
 
 from .approximations import APPROXIMATIONS
-from .common import Found, Lines, Options, worst
+from .common import DelayStates, Found, Options, worst
 from .delay_lines import held_pieces, shift, split_delay
 from .holds import HOLDS
 from .variables import dependencies, sample
@@ -21,8 +21,8 @@ from .variables import dependencies, sample
 __all__ = [
     "APPROXIMATIONS",
     "HOLDS",
+    "DelayStates",
     "Found",
-    "Lines",
     "Options",
     "dependencies",
     "held_pieces",

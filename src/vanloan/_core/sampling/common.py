@@ -16,7 +16,7 @@ LOG2_ORDINARY_STEP = 40  # steps from 1e-12 to 1e12 need no scaling
 LOG2_LARGEST_SCALE = 500  # so that the square of the scale is within float64
 
 
-class Lines(NamedTuple):
+class DelayStates(NamedTuple):
     """How many states hold past values, for each input and for each output."""
 
     inputs: tuple[int, ...]
@@ -31,7 +31,7 @@ class Options(NamedTuple):
     engine: Engine
     alpha: float = 0.0  # of the bilinear substitution
     prewarp: float = 0.0  # in rad/s
-    lines: Lines | None = None  # None without delays
+    lines: DelayStates | None = None  # None without delays
 
 
 def worst(*errors: Array | float) -> Array | float:

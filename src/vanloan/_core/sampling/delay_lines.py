@@ -11,7 +11,7 @@ import numpy as np
 from ..float_errors import ignore_float_errors
 from ..matrices import transpose
 from ..types import Array, Index
-from .common import Lines
+from .common import DelayStates
 
 
 @ignore_float_errors
@@ -53,7 +53,7 @@ def equal_channels(delay: Array, channels: Iterable[int]) -> list[list[int]]:
     return list(groups.values())
 
 
-def held_pieces(delay: Array, dt: Array, lines: Lines) -> list[tuple[Array, Array]]:
+def held_pieces(delay: Array, dt: Array, lines: DelayStates) -> list[tuple[Array, Array]]:
     """Cut a step wherever a held input changes as the plant sees it.
 
     ``delay`` is (..., 1, m) and ``dt`` is (..., 1, 1). Each piece has its length (...), which may

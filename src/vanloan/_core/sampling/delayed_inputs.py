@@ -12,7 +12,7 @@ import numpy as np
 from ..exponential import Engine, Outcome, discretize
 from ..matrices import block, no_noise
 from ..types import Array
-from .common import Lines, Matrices, integral_scale, mean, worst
+from .common import DelayStates, Matrices, integral_scale, mean, worst
 from .delay_lines import equal_channels, selection, split_delay
 
 
@@ -23,10 +23,10 @@ class InputLines(NamedTuple):
     part: Array  # f, (..., 1, m)
     counts: Sequence[int]  # of each input's states
     groups: list[list[int]]  # the inputs with equal delays
-    rounding: float  # as in `Lines`
+    rounding: float  # as in `DelayStates`
 
     @classmethod
-    def of(cls, model: Matrices, dt: Array, lines: Lines) -> "InputLines":
+    def of(cls, model: Matrices, dt: Array, lines: DelayStates) -> "InputLines":
         counts = lines.inputs
         delay = model.get("input_delay", np.zeros((1, len(counts))))
         groups = equal_channels(delay, range(len(counts)))

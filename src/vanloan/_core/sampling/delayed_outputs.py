@@ -14,7 +14,7 @@ from ..exponential import Engine, Outcome, covariance_factor, discretize
 from ..factors import triangularize
 from ..matrices import block, congruence, transpose
 from ..types import Array
-from .common import Lines, Matrices, worst
+from .common import DelayStates, Matrices, worst
 from .delay_lines import equal_channels, split_delay
 from .delayed_inputs import InputLines, held_response, noiseless_step
 
@@ -28,7 +28,7 @@ class OutputLines(NamedTuple):
     groups: list[list[int]]  # the outputs with equal delays, of those that have states
 
     @classmethod
-    def of(cls, model: Matrices, dt: Array, lines: Lines) -> "OutputLines":
+    def of(cls, model: Matrices, dt: Array, lines: DelayStates) -> "OutputLines":
         counts = lines.outputs
         if "output_delay" not in model:
             return cls(np.zeros((1, len(counts))), np.zeros((1, len(counts))), counts, [])

@@ -11,7 +11,7 @@ import numpy as np
 from ..exponential import Engine
 from ..matrices import block, transpose
 from ..types import Array
-from .common import Found, Lines, Matrices, Options, with_errors, worst
+from .common import DelayStates, Found, Matrices, Options, with_errors, worst
 from .delay_lines import selection, shift
 from .delayed_inputs import InputLines, held_response, linear_response
 from .delayed_outputs import OutputLines, entering_factor, entering_noise, entering_values
@@ -34,7 +34,9 @@ def delay_uses(uses: dict[str, set[str]], given: set[str]) -> dict[str, set[str]
     return {name: used | more.get(name, set()) for name, used in uses.items()}
 
 
-def with_delays(found: Found, model: Matrices, dt: Array, options: Options, lines: Lines) -> Found:
+def with_delays(
+    found: Found, model: Matrices, dt: Array, options: Options, lines: DelayStates
+) -> Found:
     """Return the variables with delays, from those of the zero-order hold without them."""
     inputs = InputLines.of(model, dt, lines)
     outputs = OutputLines.of(model, dt, lines)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.sampling import Lines, split_delay
+from ..._core.sampling import DelayStates, split_delay
 from ..._core.types import Array, Dims
 from ..._report.errors import ArgumentError, counted, listing
 from ..._report.failures import Failures, Item
@@ -165,7 +165,7 @@ def _valid(name: str, delay: Array, dims: Dims, failures: Failures) -> Array:
 
 def with_step_and_delay_states(
     problem: Problem, step: Any, *, tolerate: bool = False
-) -> tuple[Problem, Lines | None]:
+) -> tuple[Problem, DelayStates | None]:
     """Add the step, and the labels of the states that the longest delays need. Count those too.
 
     This comes last, since the matrices keep the plant's own size. With delays, it computes a lazy
@@ -201,7 +201,7 @@ def with_step_and_delay_states(
                     label += "_"
                 labels[label] = None
     states = labelled_axis(tuple(labels), "the states of the plant and its delays")
-    return problem.with_axes(state=states), Lines(inputs, outputs, rounding)
+    return problem.with_axes(state=states), DelayStates(inputs, outputs, rounding)
 
 
 def _longest(delay: Array, dt: Array, rounding: float) -> Array:

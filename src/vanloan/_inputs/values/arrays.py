@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._report.errors import ArgumentError, listing
-from ..._report.memory import reserve
+from ..._report.memory import check_memory
 from .units import check_units_attribute, is_quantity, libraries_of, scaled, si_parts
 
 FLOAT = np.dtype(np.float64)
@@ -132,12 +132,12 @@ def _chunk_as(name: str, dtype: np.dtype[Any], chunk: Any) -> Any:
 def _unmasked(name: str, value: Any) -> Any:
     """Return an ndarray of any other array, dense and with NaN where an entry is missing."""
     if hasattr(value, "toarray"):
-        reserve(
+        check_memory(
             np.prod(value.shape, dtype=float), f"{name}, made dense,", "Reduce the model first."
         )
         return np.asarray(value.toarray())
     if isinstance(value, range):
-        reserve(6 * len(value), name)
+        check_memory(6 * len(value), name)
     if isinstance(value, pd.api.extensions.ExtensionArray) and value.dtype.kind in "iuf":
         dtype = getattr(value.dtype, "numpy_dtype", FLOAT) if value.dtype.kind == "f" else FLOAT
         return value.to_numpy(dtype, na_value=np.nan)
@@ -203,7 +203,7 @@ def to_float(name: str, values: Any) -> Any:
         return values.astype(FLOAT)
     # A broadcast array stays one: its size may be absurd, which is refused later.
     distinct = values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]
-    reserve(distinct.size, f"{name}, as float64,")
+    check_memory(distinct.size, f"{name}, as float64,")
     try:
         with np.errstate(all="ignore"):
             return np.broadcast_to(distinct.astype(FLOAT), values.shape)
@@ -218,7 +218,7 @@ def diagonal(entries: Any, size: int) -> Any:
     if size == 1:
         return entries[..., None]
     if isinstance(entries, np.ndarray):
-        reserve(2 * size * entries.size)
+        check_memory(2 * size * entries.size)
         if entries.shape[-1] == 1 < size < entries.size:
             # Each row is a window on (0, ..., 0, q, 0, ..., 0), so a sweep takes little memory.
             padded = np.zeros((*entries.shape[:-1], 2 * size - 1))

@@ -74,15 +74,15 @@ inline bool rows_of(Fields& given, Rows& rows) {
             (read("slack", 1, p, rows.slack) && read("rounding", 1, n, rows.rounding)));
 }
 
-inline bool belief_of(Fields& given, Size columns, Size entries, Belief& belief) {
+inline bool ud_state_of(Fields& given, Size columns, Size entries, UDState& belief) {
     belief.columns = columns;
     return target_of(given["vectors"], Kind::matrix, 1, 1 + columns, entries, belief.vectors) &&
            target_of(given["weights"], Kind::numbers, columns, 1, 1, belief.weights);
 }
 
-inline bool state_of(Fields& given, const Rows& rows, Belief& state) {
+inline bool state_of(Fields& given, const Rows& rows, UDState& state) {
     const Size n = rows.n;
-    return (belief_of(given, n, n, state) || belief_of(given, 2 * n, n, state)) &&
+    return (ud_state_of(given, n, n, state) || ud_state_of(given, 2 * n, n, state)) &&
            (!rows.rounding.data ||
             target_of(given["rounding"], Kind::matrix, 1, n, n, state.rounding));
 }
@@ -107,12 +107,12 @@ inline PyObject* filter_rows(PyObject*, PyObject* const* given, Py_ssize_t count
     if (count != 4) return bad_call("filter_rows");
     Fields given_rows(given[0]), given_state(given[1]), given_later(given[2]), given_out(given[3]);
     Rows rows{};
-    Belief state{}, later{};
+    UDState state{}, later{};
     Estimates out{};
     const bool smoothed = given[2] != Py_None;
     const bool fit =
         rows_of(given_rows, rows) && state_of(given_state, rows, state) &&
-        (!smoothed || belief_of(given_later, 2 * state.columns - rows.n, state.columns, later)) &&
+        (!smoothed || ud_state_of(given_later, 2 * state.columns - rows.n, state.columns, later)) &&
         estimates_of(given_out, rows, smoothed, out);
     if (!fit) return bad_call("filter_rows");
 

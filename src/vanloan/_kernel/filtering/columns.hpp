@@ -33,13 +33,13 @@ struct Columns {
 };
 
 // The mean is the column before the first.
-NEVER_INLINE inline void copy_in(Columns to, const Belief& from, Size entries) {
+NEVER_INLINE inline void copy_in(Columns to, const UDState& from, Size entries) {
     for (Size j = -1; j < from.columns; ++j)
         std::memcpy(to[j], from.vectors + (j + 1) * entries, entries * sizeof(double));
     std::memcpy(to.weights, from.weights, from.columns * sizeof(double));
 }
 
-NEVER_INLINE inline void copy_out(const Belief& to, Columns from, Size entries) {
+NEVER_INLINE inline void copy_out(const UDState& to, Columns from, Size entries) {
     for (Size j = -1; j < to.columns; ++j)
         std::memcpy(to.vectors + (j + 1) * entries, from[j], entries * sizeof(double));
     std::memcpy(to.weights, from.weights, to.columns * sizeof(double));

@@ -11,7 +11,7 @@ namespace vanloan::INSTRUCTION_SET {
 namespace {
 
 template <int N, class Vector>
-Totals run(const Rows& rows, const Belief& state, const Belief* later, const Estimates& out) {
+Totals run(const Rows& rows, const UDState& state, const UDState* later, const Estimates& out) {
     using filtering::Filter;
     if constexpr (N > 0) {
         if (!later) return Filter<N, Vector, false>{{}, rows, N, false}.run(state, later, out);
@@ -22,7 +22,7 @@ Totals run(const Rows& rows, const Belief& state, const Belief* later, const Est
 
 }  // namespace
 
-Totals run_filter(const Rows& rows, const Belief& state, const Belief* later,
+Totals run_filter(const Rows& rows, const UDState& state, const UDState* later,
                   const Estimates& out) {
     // Loops cost small models more than their arithmetic does, so those have code of their own. It
     // is slow to compile, and so x86 has it only once.

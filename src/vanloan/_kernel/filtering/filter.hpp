@@ -235,7 +235,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         }
     }
 
-    Totals run(const Belief& state, const Belief* later, const Estimates& out) {
+    Totals run(const UDState& state, const UDState* later, const Estimates& out) {
         const Size stride = padded(m()), most = 2 * m() + n();
         const Size block = (1 + most) * stride + padded(most);
         const Size scratch = (2 * n() + 1) * carried() + width() + padded(2 * most) + 2 * block;

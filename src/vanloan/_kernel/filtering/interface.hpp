@@ -29,7 +29,7 @@ struct Rows {
 
 // mean + sum of column[j] e[j], where the e[j] are independent and have the variances `weights`.
 // A negative weight means that nothing is known of e[j].
-struct Belief {
+struct UDState {
     Size columns;
     double* vectors;  // the mean, and then the columns
     double* weights;
@@ -56,7 +56,7 @@ struct Totals {
 
 // Move `state` across the rows. With `later`, which is what all the readings say of the e[j] after
 // the last row, also smooth, and move `later` back to before the first row.
-using RunFilter = Totals(const Rows&, const Belief& state, const Belief* later, const Estimates&);
+using RunFilter = Totals(const Rows&, const UDState& state, const UDState* later, const Estimates&);
 
 namespace baseline {
 RunFilter run_filter;
