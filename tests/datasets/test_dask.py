@@ -42,7 +42,7 @@ def test_each_chunk_is_computed_once_for_all_its_variables(monkeypatch, tmp_path
     lazy = vl.c2d_batch(MODEL.assign(B=MODEL.L.rename(disturbance="input")).chunk(tau=4), 0.1)
     calls, sample = [], evaluate.sample
     monkeypatch.setattr(
-        evaluate, "sample", lambda *given: calls.append(given[0]["A"].shape) or sample(*given)
+        evaluate, "sample", lambda *given: calls.append(given[0].A.shape) or sample(*given)
     )
     if store:
         pytest.importorskip("zarr")

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
+from .._core.models import DiscreteModel
 from .._core.paths import sample_paths
 from .._core.types import Array
 from .._datasets import build
@@ -103,7 +104,9 @@ def simulate(
 
     matrices, failures = checked_values(system)
     u = u[np.minimum(np.arange(count + 1), len(u) - 1)]  # the last row is held
-    x, y = sample_paths(matrices, x0, u, runs, generator, auto_engine("simulating", failures))
+    x, y = sample_paths(
+        DiscreteModel.of(matrices), x0, u, runs, generator, auto_engine("simulating", failures)
+    )
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise OverflowError(
             "steps: expected paths within float64, but they overflow. "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.exponential import Batch, workspace_size
-from .._core.matrices import batch_shape, process_noise
+from .._core.matrices import batch_shape, no_noise
 from .._inputs.problem.model import MODEL, given_noise, with_process_noise
 from .._inputs.problem.problem import Problem
 from .._inputs.problem.shapes import with_matrix
@@ -42,6 +42,6 @@ def checked_batch(
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))
     check_memory(copies * math.prod(shape) * (n * (2 * n + m) + 1) + workspace_size(n, m, r))
     values, failures = checked_values(problem)
-    L, Q = process_noise(values)
+    L, Q = (values["L"], values["Q"]) if "Q" in values else no_noise(values["A"])
     inputs = values.get("B", np.empty((n, 0)))
     return Batch(values["A"], inputs, L, Q, values["dt"][..., 0, 0], shape), failures

@@ -15,6 +15,7 @@ tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the re
     covariance.py    whether a matrix is a covariance
     factors.py       square roots of covariances
     double_double.py  arithmetic with 32 digits
+    models.py        the continuous and the discrete model, as the layers pass them on
     matrices.py      small operations on stacks of matrices
 
 Imports run down this list. Use a folder only through the names in its ``__init__.py``.

@@ -1,7 +1,7 @@
 """Small operations on stacks of matrices."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -142,11 +142,6 @@ def with_held_input(A: Array, B: Array) -> Array:
 def no_noise(A: Array) -> tuple[Array, Array]:
     """Return an L of shape (n, 0) and a Q of shape (0, 0)."""
     return np.empty((A.shape[-1], 0)), np.empty((0, 0))
-
-
-def process_noise(model: Mapping[str, Array]) -> tuple[Array, Array]:
-    """Return a model's L and Q, which are empty if it has no Q."""
-    return (model["L"], model["Q"]) if "Q" in model else no_noise(model["A"])
 
 
 def deviations(covariance: Array) -> Array:

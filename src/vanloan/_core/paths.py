@@ -1,13 +1,12 @@
 """Sample paths of a discrete system with Gaussian noise."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from .._kernel import kernel
 from .exponential import Engine
 from .factors import correlations, spectral_root
 from .matrices import chunks, joint, transpose
+from .models import DiscreteModel
 from .types import Array
 
 MOST_WORK_IN_KERNEL = 4096  # multiplications in a step; beyond, BLAS repays a call from Python
@@ -15,7 +14,7 @@ WORK_BETWEEN_REPORTS = 2**26
 
 
 def sample_paths(
-    bundle: Mapping[str, Array],
+    model: DiscreteModel,
     x0: Array,
     u: Array,
     runs: int,
@@ -24,17 +23,17 @@ def sample_paths(
 ) -> tuple[Array, Array]:
     """Return x[k+1] = Ad x[k] + Bd u[k] + w[k] and y[k] = Cd x[k] + Dd u[k] + v[k].
 
-    Each matrix of the bundle is constant, or has a leading axis of K steps. x0 is (runs or 1, n)
+    Each matrix of the model is constant, or has a leading axis of K steps. x0 is (runs or 1, n)
     and u is (K + 1, m). x is (runs, K + 1, n) and y is (runs, K + 1, p).
     """
     # The work is done on row vectors, over (sample, run, signal), so the matrices are transposed.
     samples, u = len(u), u[:, None]
-    A, B, C, D = (_for_each_sample(bundle[name]) for name in ("Ad", "Bd", "Cd", "Dd"))
-    w, v = _draw_noise(bundle, samples, runs, rng)
+    A, B, C, D = map(_for_each_sample, (model.Ad, model.Bd, model.Cd, model.Dd))
+    w, v = _draw_noise(model, samples, runs, rng)
 
     input_to_x, input_to_y = u @ B, u @ D
-    if "hold_offset" in bundle:  # each step's matrices act on x - hold_offset u
-        offset = _for_each_sample(bundle["hold_offset"])
+    if model.hold_offset is not None:  # each step's matrices act on x - hold_offset u
+        offset = _for_each_sample(model.hold_offset)
         input_to_x += np.roll(u, -1, axis=0) @ offset - u @ offset @ A
         input_to_y -= u @ offset @ C
 
@@ -62,12 +61,13 @@ def _propagate(transitions: Array, x: Array, engine: Engine) -> None:
 
 
 def _draw_noise(
-    bundle: Mapping[str, Array], samples: int, runs: int, rng: np.random.Generator
+    model: DiscreteModel, samples: int, runs: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return w and v, with the joint covariance [Qd Nd; Nd' Rd_output]. What is absent is zero."""
-    p, n = bundle["Cd"].shape[-2:]
-    Q, R = bundle.get("Qd", np.zeros((n, n))), bundle.get("Rd_output", np.zeros((p, p)))
-    N = bundle.get("Nd", np.zeros((n, p)))
+    p, n = model.Cd.shape[-2:]
+    Q = np.zeros((n, n)) if model.Qd is None else model.Qd
+    R = np.zeros((p, p)) if model.Rd_output is None else model.Rd_output
+    N = np.zeros((n, p)) if model.Nd is None else model.Nd
     factor = spectral_root(*correlations(joint(Q, N, R)))
     noise = rng.standard_normal((samples, runs, n + p)) @ _for_each_sample(factor)
     return noise[..., :n], noise[..., n:]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.exponential import workspace_size
+from .._core.models import ContinuousModel
 from .._core.sampling import APPROXIMATIONS, Options, dependencies, sample
 from .._core.types import Array, Dims
 from .._inputs.problem.methods import check_items, without_singular
@@ -62,7 +63,7 @@ def evaluate(
     if not plain:
         given = check_items(given, job.options, job.rules.dims, failures)
     values = check_entries(given, job.rules, failures)
-    found = sample(values, values["dt"], job.options)
+    found = sample(ContinuousModel.of(values), values["dt"], job.options)
     if job.options.method in APPROXIMATIONS and "Ad" in job.wanted:
         found = without_singular(found, values["dt"], job.options, job.wanted["Ad"][0], failures)
     for name, (dims, _) in job.wanted.items():

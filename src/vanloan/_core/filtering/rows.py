@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine, discretize
-from ..matrices import congruence, no_noise, process_noise, symmetrize, transpose
+from ..matrices import congruence, no_noise, symmetrize, transpose
+from ..models import ContinuousModel
 from ..tolerances import EPSILON
 from ..types import Array, Index
 from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
@@ -55,7 +56,9 @@ def chunk_of(
     A, dt = model["A"], log.dt[part]
     n = A.shape[-1]
     B = np.empty((n, 0)) if log.u is None else model["B"]
-    Ad, Bd, Qd, each_error = discretize(A, B, *process_noise(model), dt=dt, engine=engine)
+    Ad, Bd, Qd, each_error = discretize(
+        A, B, *ContinuousModel.of(model).process_noise, dt=dt, engine=engine
+    )
     errors = np.maximum(each_error[0], np.maximum(*each_error[1:]))
     drive = np.zeros((1, n)) if log.u is None else _times(Bd, log.u[before])
     if "Q" not in model:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..factors import root
-from ..matrices import process_noise
+from ..models import ContinuousModel
 from ..tolerances import EPSILON
 from ..types import Array
 from .cancellation import careful_difference, careful_product
@@ -30,7 +30,13 @@ def first_state(log: Log, engine: Engine) -> Start:
         P0 = first["P0"]
     elif ("x0" in first or not _is_driven(log)) and (decay := _slowest_decay(A)):
         long_time = np.array(TIME_CONSTANTS * (1 + n) / decay)
-        step = discretize(A, np.empty((n, 0)), *process_noise(first), dt=long_time, engine=engine)
+        step = discretize(
+            A,
+            np.empty((n, 0)),
+            *ContinuousModel.of(first).process_noise,
+            dt=long_time,
+            engine=engine,
+        )
         P0, error = step.Qd, float(step.errors[2])
     else:
         P0 = np.diag(np.full(n, np.inf))

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..exponential import discretize
 from ..matrices import batch_shape, no_noise, nonfinite, transpose
+from ..models import ContinuousModel
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
-from .common import Found, Matrices, Options, with_errors
+from .common import Found, Options, with_errors
 from .matched import matched
 
 
@@ -22,17 +23,17 @@ class Approximation(NamedTuple):
     A finite error beyond ``REFUSE_ABOVE`` means that the method is singular for that item.
     """
 
-    compute: Callable[[Matrices, Array, Options], Found]
+    compute: Callable[[ContinuousModel, Array, Options], Found]
     uses: Mapping[str, set[str]]
 
 
-def _bilinear(model: Matrices, dt: Array, options: Options) -> Found:
+def _bilinear(model: ContinuousModel, dt: Array, options: Options) -> Found:
     """Substitute s = (z - 1) / (h (alpha z + 1 - alpha)), with h = dt or 2 tan(w dt / 2) / w.
 
     With X = I - alpha h A: Ad = X⁻¹ (I + (1 - alpha) h A), Bd = X⁻¹ B h, Cd = C X⁻¹ and
     Dd = D + alpha C Bd. The second h keeps the response at the prewarp frequency w.
     """
-    A, B, C, D = (model[name] for name in "ABCD")
+    A, B, C, D = model.A, model.B, model.C, model.D
     alpha, identity = options.alpha, np.eye(A.shape[-1])
     angle = options.prewarp * dt / 2
     h = dt * np.where(angle > 0, np.tan(angle) / angle, 1)
@@ -62,12 +63,12 @@ def _solve(X: Array, right: Array) -> Array:
     return np.linalg.solve(X, np.broadcast_to(right, batch_shape(X, right) + right.shape[-2:]))
 
 
-def _impulse(model: Matrices, dt: Array, options: Options) -> Found:
+def _impulse(model: ContinuousModel, dt: Array, options: Options) -> Found:
     """Return Ad = exp(A dt), Bd = Ad B dt, Cd = C and Dd = C B dt, for a model with D = 0.
 
     The response to a unit pulse is then dt times the samples of the impulse response.
     """
-    A, B, C = model["A"], model["B"], model["C"]
+    A, B, C = model.A, model.B, model.C
     step = discretize(A, A[..., :0], *no_noise(A), dt=dt[..., 0, 0], engine=options.engine)
     return {
         "Ad": (step.Ad, step.errors[0]),

@@ -1,6 +1,5 @@
 """The plain data of sampling, and means over a step."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from ..exponential import Engine
 from ..matrices import nonfinite, plainly_finite
 from ..types import Array
 
-Matrices = Mapping[str, Array]  # A, B, C, D, and any of L, Q, H, M, R, Rd, N and the delays
 Found = dict[str, tuple[Array, Array | float]]  # each variable, with its errors
 
 LOG2_ORDINARY_STEP = 40  # steps from 1e-12 to 1e12 need no scaling

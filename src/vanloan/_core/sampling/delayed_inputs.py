@@ -11,8 +11,9 @@ import numpy as np
 
 from ..exponential import Engine, Outcome, discretize
 from ..matrices import block, no_noise
+from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, Matrices, integral_scale, mean, worst
+from .common import DelayStates, integral_scale, mean, worst
 from .delay_lines import equal_channels, selection, split_delay
 
 
@@ -26,9 +27,9 @@ class InputLines(NamedTuple):
     rounding: float  # as in `DelayStates`
 
     @classmethod
-    def of(cls, model: Matrices, dt: Array, lines: DelayStates) -> "InputLines":
+    def of(cls, model: ContinuousModel, dt: Array, lines: DelayStates) -> "InputLines":
         counts = lines.inputs
-        delay = model.get("input_delay", np.zeros((1, len(counts))))
+        delay = np.zeros((1, len(counts))) if model.input_delay is None else model.input_delay
         groups = equal_channels(delay, range(len(counts)))
         return cls(*split_delay(delay, dt, lines.rounding), counts, groups, lines.rounding)
 
@@ -43,14 +44,14 @@ def noiseless_step(A: Array, B: Array, time: Array, engine: Engine) -> Outcome:
 
 
 def held_response(
-    model: Matrices, lines: InputLines, time: Array, engine: Engine
+    model: ContinuousModel, lines: InputLines, time: Array, engine: Engine
 ) -> tuple[Array, Array | float]:
     """Return W, and its errors, in x(t) = exp(A t) x[k] + W [past; now], at t into the step.
 
     With t1 = min(t, f), t2 = t - t1 and G(t) = ∫ exp(A s) B ds from 0 to t, u[k-d] has the weight
     exp(A t2) G(t1), and u[k-d+1] has G(t2). W is (..., n, sum(counts) + m).
     """
-    A, B = model["A"], model["B"]
+    A, B = model.A, model.B
     older, newer = lines.select(), lines.select(1)
     total, errors = np.zeros((A.shape[-1], older.shape[-1])), worst()
     for group in lines.groups:
@@ -64,7 +65,7 @@ def held_response(
 
 
 def linear_response(
-    model: Matrices, lines: InputLines, dt: Array, engine: Engine
+    model: ContinuousModel, lines: InputLines, dt: Array, engine: Engine
 ) -> tuple[Array, Array, Array | float]:
     """Return W, V and their errors in x[k+1] = Ad x[k] + W [past; now] + V u[k+1].
 
@@ -72,7 +73,7 @@ def linear_response(
     c u[k-d] + (1 - c) u[k-d+1] to u[k-d+1] in the first f of the step, and on to
     c u[k-d+1] + (1 - c) u[k-d+2] in the rest. W is as for `held_response`, and V is (..., n, m).
     """
-    A, B = model["A"], model["B"]
+    A, B = model.A, model.B
     n, m = B.shape[-2:]
     selections = [lines.select(later) for later in range(3)]
     total, ahead, errors = np.zeros((n, selections[0].shape[-1])), np.zeros((n, m)), worst()

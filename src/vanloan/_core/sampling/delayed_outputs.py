@@ -13,8 +13,9 @@ import numpy as np
 from ..exponential import Engine, Outcome, covariance_factor, discretize
 from ..factors import triangularize
 from ..matrices import block, congruence, transpose
+from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, Matrices, worst
+from .common import DelayStates, worst
 from .delay_lines import equal_channels, split_delay
 from .delayed_inputs import InputLines, held_response, noiseless_step
 
@@ -28,11 +29,11 @@ class OutputLines(NamedTuple):
     groups: list[list[int]]  # the outputs with equal delays, of those that have states
 
     @classmethod
-    def of(cls, model: Matrices, dt: Array, lines: DelayStates) -> "OutputLines":
+    def of(cls, model: ContinuousModel, dt: Array, lines: DelayStates) -> "OutputLines":
         counts = lines.outputs
-        if "output_delay" not in model:
+        if model.output_delay is None:
             return cls(np.zeros((1, len(counts))), np.zeros((1, len(counts))), counts, [])
-        delay, delayed = model["output_delay"], [i for i, count in enumerate(counts) if count]
+        delay, delayed = model.output_delay, [i for i, count in enumerate(counts) if count]
         return cls(*split_delay(delay, dt, lines.rounding), counts, equal_channels(delay, delayed))
 
     def first_states(self) -> list[int]:
@@ -41,13 +42,13 @@ class OutputLines(NamedTuple):
 
 
 def entering_values(
-    model: Matrices, inputs: InputLines, outputs: OutputLines, dt: Array, engine: Engine
+    model: ContinuousModel, inputs: InputLines, outputs: OutputLines, dt: Array, engine: Engine
 ) -> tuple[Array, Array | float]:
     """Return Y, and its errors, in y(dt - g) = Y [x; past inputs; u], without noise.
 
     Y has a row for each delayed output, in the order of the groups.
     """
-    A, C, D = model["A"], model["C"], model["D"]
+    A, C, D = model.A, model.C, model.D
     rows, errors = [], worst()
     for group in outputs.groups:
         early, steps = outputs.part[..., group[:1]], outputs.steps[..., group[:1]]
@@ -64,16 +65,16 @@ def entering_values(
 
 
 def entering_noise(
-    model: Matrices, outputs: OutputLines, dt: Array, engine: Engine
+    model: ContinuousModel, outputs: OutputLines, dt: Array, engine: Engine
 ) -> tuple[Array, Array, Array | float]:
     """Return the covariances of the entering values with x[k+1] and with themselves, and errors.
 
     With w(t) the noise gathered since the step began, E[w(s) w(t)'] = Qd(s) exp(A' (t - s)) for
     s ≤ t. For q delayed outputs, the covariances are (..., n, q) and (..., q, q).
     """
-    A, L, Q = model["A"], model["L"], model["Q"]
+    A, (L, Q) = model.A, model.process_noise
     early = [outputs.part[..., group[:1]] for group in outputs.groups]
-    C = [model["C"][..., group, :] for group in outputs.groups]
+    C = [model.C[..., group, :] for group in outputs.groups]
 
     def noise_until(before_end: Array) -> Outcome:
         return discretize(A, A[..., :0], L, Q, dt=(dt - before_end)[..., 0, 0], engine=engine)
@@ -102,7 +103,7 @@ def entering_noise(
 
 
 def entering_factor(
-    model: Matrices, outputs: OutputLines, dt: Array, engine: Engine
+    model: ContinuousModel, outputs: OutputLines, dt: Array, engine: Engine
 ) -> tuple[Array, Array | float]:
     """Return a triangular factor of the covariance of [x[k+1]; entering values], and its errors.
 
@@ -110,11 +111,11 @@ def entering_factor(
     factor of each piece is carried to every later instant, and QR joins them, so that no computed
     covariance is factored. The entering values are in the order of the outputs.
     """
-    A, L, Q = model["A"], model["L"], model["Q"]
+    A, (L, Q) = model.A, model.process_noise
     n = A.shape[-1]
     # Times count back from the end of the step, where x itself is taken.
     early = [np.zeros((1, 1)), *(outputs.part[..., group[:1]] for group in outputs.groups)]
-    rows = [np.eye(n), *(model["C"][..., group, :] for group in outputs.groups)]
+    rows = [np.eye(n), *(model.C[..., group, :] for group in outputs.groups)]
     ends = np.sort(block([early]), axis=-1)
     cuts = [*(ends[..., [i]] for i in range(len(early))), dt]
     blocks: list[list[Array | None]] = [[] for _ in rows]

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..exponential import Engine
 from ..matrices import block, transpose
+from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, Found, Matrices, Options, with_errors, worst
+from .common import DelayStates, Found, Options, with_errors, worst
 from .delay_lines import selection, shift
 from .delayed_inputs import InputLines, held_response, linear_response
 from .delayed_outputs import OutputLines, entering_factor, entering_noise, entering_values
@@ -35,14 +36,14 @@ def delay_uses(uses: dict[str, set[str]], given: set[str]) -> dict[str, set[str]
 
 
 def with_delays(
-    found: Found, model: Matrices, dt: Array, options: Options, lines: DelayStates
+    found: Found, model: ContinuousModel, dt: Array, options: Options, lines: DelayStates
 ) -> Found:
     """Return the variables with delays, from those of the zero-order hold without them."""
     inputs = InputLines.of(model, dt, lines)
     outputs = OutputLines.of(model, dt, lines)
     added = sum(lines.inputs) + sum(lines.outputs)
     found = found | _system(found["Ad"], model, inputs, outputs, dt, options)
-    if "Q" in model:
+    if model.Q is not None:
         found["Qd"] = _noise(found["Qd"], model, outputs, added, dt, options.engine)
     if options.sqrt:
         found["Qd_sqrt"] = _factor(found["Qd_sqrt"], model, outputs, added, dt, options.engine)
@@ -53,14 +54,14 @@ def with_delays(
 
 def _system(
     transition: tuple[Array, Array | float],
-    model: Matrices,
+    model: ContinuousModel,
     inputs: InputLines,
     outputs: OutputLines,
     dt: Array,
     options: Options,
 ) -> Found:
     """Return Ad, Bd, Cd and Dd, and for the first-order hold the plant's rows of hold_offset."""
-    (Ad, errors), C, D = transition, model["C"], model["D"]
+    (Ad, errors), C, D = transition, model.C, model.D
     n, past_u, past_y = Ad.shape[-1], sum(inputs.counts), sum(outputs.counts)
     found: Found = {}
     from_u: Array
@@ -106,7 +107,7 @@ def _system(
 
 def _noise(
     plant: tuple[Array, Array | float],
-    model: Matrices,
+    model: ContinuousModel,
     outputs: OutputLines,
     added: int,
     dt: Array,
@@ -123,7 +124,7 @@ def _noise(
 
 def _factor(
     plant: tuple[Array, Array | float],
-    model: Matrices,
+    model: ContinuousModel,
     outputs: OutputLines,
     added: int,
     dt: Array,

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..matrices import no_noise, with_held_input
+from ..models import ContinuousModel
 from ..types import Array
-from .common import Found, Matrices, integral_scale, mean, with_errors
+from .common import Found, integral_scale, mean, with_errors
 
 
 class Hold(NamedTuple):
@@ -20,17 +21,17 @@ class Hold(NamedTuple):
     ``uses`` names the matrices that each of them depends on, which gives it its batch dims.
     """
 
-    compute: Callable[[Matrices, Array, Engine], Found]
+    compute: Callable[[ContinuousModel, Array, Engine], Found]
     uses: Mapping[str, set[str]]
 
 
-def _first_order_hold(model: Matrices, dt: Array, engine: Engine) -> Found:
+def _first_order_hold(model: ContinuousModel, dt: Array, engine: Engine) -> Found:
     """Return Bd = F F B / dt, hold_offset = ∫ exp(A s) (1 - s / dt) B ds and Dd = D + C offset.
 
     F is the integral of exp(A s) over the step. Bd and the offset are (..., n, m). The discrete
     state is x - hold_offset u, as in python-control.
     """
-    A, B = model["A"], model["B"]
+    A, B = model.A, model.B
     n, m = B.shape[-2:]
     drift, scale = with_held_input(A, B), integral_scale(dt)
     identity = scale * np.eye(n + m)
@@ -40,7 +41,7 @@ def _first_order_hold(model: Matrices, dt: Array, engine: Engine) -> Found:
     return {
         # Equal to Bd + (Ad - I) hold_offset, which cancels on a stiff model.
         "Bd": with_errors(means[..., :n] @ step.Ad[..., :n, n:], errors),
-        "Dd": with_errors(model["D"] + model["C"] @ offset, errors),
+        "Dd": with_errors(model.D + model.C @ offset, errors),
         "hold_offset": with_errors(offset, errors),
     }
 

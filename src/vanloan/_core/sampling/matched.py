@@ -3,22 +3,23 @@
 import numpy as np
 
 from .. import realization
+from ..models import ContinuousModel
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
-from .common import Found, Matrices, Options
+from .common import Found, Options
 
 # With a zero s beyond this many e-foldings a step, z - exp(s dt) is a constant to all digits.
 FAR_ZERO = 40.0
 
 
-def matched(model: Matrices, dt: Array, options: Options) -> Found:
+def matched(model: ContinuousModel, dt: Array, options: Options) -> Found:
     """Return a realization of k Π f(p) / (z - exp(p dt)) Π (z - exp(s dt)) / f(s).
 
     The model is k Π (· - s) / Π (· - p), and f(r) = (exp(r dt) - 1) / r. Each factor then agrees
     with the continuous one at low frequencies, also for r = 0, where f = dt. As in python-control,
     zeros at infinity stay there. The states are not the model's.
     """
-    given = [model[name] for name in "ABCD"]
+    given = [model.A, model.B, model.C, model.D]
     zeros, poles, gain, error = realization.zeros_poles_gain(*given)
     h = dt.item()
     far = zeros.real * h > FAR_ZERO

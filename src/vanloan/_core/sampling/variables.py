@@ -5,10 +5,10 @@ from functools import lru_cache
 
 from ..exponential import covariance_factor, discretize
 from ..float_errors import ignore_float_errors
-from ..matrices import process_noise
+from ..models import ContinuousModel
 from ..types import Array
 from .approximations import APPROXIMATIONS
-from .common import Found, Matrices, Options
+from .common import Found, Options
 from .delays import delay_uses, with_delays
 from .holds import HOLDS
 from .sensors import averaging_sensor, correlated_noise, sensor_noise
@@ -46,24 +46,23 @@ def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[st
 
 
 @ignore_float_errors
-def sample(model: Matrices, dt: Array, options: Options) -> Found:
+def sample(model: ContinuousModel, dt: Array, options: Options) -> Found:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
     if options.method in APPROXIMATIONS:
         return APPROXIMATIONS[options.method].compute(model, dt, options)
-    A, B = model["A"], model["B"]
-    noise = process_noise(model)
+    A, B = model.A, model.B
+    noise = model.process_noise
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)
     found: Found = dict(
         zip(("Ad", "Bd", "Qd"), zip(step[:3], step.errors, strict=True), strict=True)
     )
-    for name in ("C", "D", "M"):
-        if name in model:
-            found[f"{name}d"] = model[name].copy(), 0.0
+    for name, matrix in (("Cd", model.C), ("Dd", model.D), ("Md", model.M)):
+        found[name] = matrix.copy(), 0.0
     if options.sqrt:
         found["Qd_sqrt"] = covariance_factor(A, *noise, dt[..., 0, 0], step.Qd, options.engine)
     if options.sampling == "average":
         found |= averaging_sensor(model, dt, options.engine)
-    elif "Q" in model and ("H" in model or "N" in model):
+    elif model.has_correlated_noise:
         found |= correlated_noise(model, dt, options.engine)
     if options.lines is None:
         found |= HOLDS[options.method].compute(model, dt, options.engine)
