@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._core.logarithm import D2CResult, Joined
+from ._core.logarithm import D2CResult, MultipleResult
 from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
 from ._core.types import Array
 from ._report.errors import AccuracyWarning, poles_text, warn
@@ -79,7 +79,7 @@ def judge_continuous(back: D2CResult, dt: float, tolerance: float, ratio: float 
     return Doubts(doubts, back.response_error, max(tolerance, error))
 
 
-def judge_multiple(joined: Joined) -> Doubts:
+def judge_multiple(joined: MultipleResult) -> Doubts:
     cause = "the powers of its A magnify rounding"
     remedy = "Shorten dt, or use better conditioned states, such as modal ones."
     if joined.error > REFUSE_ABOVE:

@@ -59,7 +59,7 @@ def warning(equation: riccati.Equation, solution: riccati.Solution, terms: Messa
     return loss and f"{terms.argument}: {loss}. {_likely_cause(equation, terms)}"
 
 
-def _loss(errors: riccati.Errors, terms: MessageTerms) -> str:
+def _loss(errors: riccati.SolutionErrors, terms: MessageTerms) -> str:
     """Return the words for what is inaccurate, if anything is."""
     losses = []
     if errors.overall > WARN_ABOVE:

@@ -18,7 +18,7 @@ The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
 ``single_exponential.py`` is the formula of the paper, kept as a reference.
 """
 
-from .batch import Batch, Outcome
+from .batch import Batch, StepResult
 from .blocks import run_blocks
 from .dispatch import discretize
 from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, thread_count
@@ -35,7 +35,7 @@ __all__ = [
     "NUMPY_ENGINE",
     "Batch",
     "Engine",
-    "Outcome",
+    "StepResult",
     "at_times",
     "covariance_distance",
     "covariance_factor",

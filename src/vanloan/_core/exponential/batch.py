@@ -12,7 +12,7 @@ from ..types import Array, Index, Mask, Shape, Triple
 Targets = tuple[Array | None, Array | None, Array | None]
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     """Results that carry only the batch axes they depend on, and their measured errors.
 
     An error is relative: 0 where there was no reason to measure it, infinite where the result

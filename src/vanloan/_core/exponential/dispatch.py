@@ -16,7 +16,7 @@ from ..matrices import allocate, batch_shape, no_noise, nonfinite
 from ..tolerances import NEGLIGIBLE_ERROR
 from ..types import Array, Index
 from . import many_models, many_noises, many_steps
-from .batch import Batch, Outcome, Targets
+from .batch import Batch, StepResult, Targets
 from .engines import Engine
 
 _NO_ERROR = np.zeros(())
@@ -24,7 +24,7 @@ STEPS_FOR_OWN_CALL = 256  # fewer steps of a model do not repay a call to the ke
 
 
 @ignore_float_errors
-def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Engine) -> Outcome:
+def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Engine) -> StepResult:
     """Return Ad = exp(A dt), Bd = ∫ exp(A s) B ds and Qd = ∫ exp(A s) L Q L' exp(A' s) ds.
 
     The integrals run from 0 to dt. A is (..., n, n), B is (..., n, m), L is (..., n, r), Q is
@@ -33,7 +33,7 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
     """
     alone = dt.ndim == 0 and engine.uses_kernel(A.shape[-1])
     if alone and (found := kernel.one_model(A, B, float(dt), L, Q, False)):
-        return Outcome(*found, (_NO_ERROR,) * 3)
+        return StepResult(*found, (_NO_ERROR,) * 3)
 
     no_inputs = np.empty((A.shape[-1], 0))
     dynamics = _batch(A, no_inputs, *no_noise(A), dt)
@@ -43,14 +43,14 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
 
     Ad, Bd, _, (Ad_errors, Bd_errors, _) = _adding_inputs(dynamics, B, engine)
     Qd, Qd_errors = _noise_alone(with_noise, engine)
-    return Outcome(Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors))
+    return StepResult(Ad, Bd, Qd, (Ad_errors, Bd_errors, Qd_errors))
 
 
 def _batch(A: Array, B: Array, L: Array, Q: Array, dt: Array) -> Batch:
     return Batch(A, B, L, Q, dt, batch_shape(A, B, L, Q, dt[..., None, None]))
 
 
-def _adding_inputs(batch: Batch, B: Array, engine: Engine) -> Outcome:
+def _adding_inputs(batch: Batch, B: Array, engine: Engine) -> StepResult:
     """Return the results of a batch once it is given B, which may have axes of its own."""
     A, dt = batch.A, batch.dt
     with_B = _batch(A, B, *no_noise(A), dt)
@@ -61,12 +61,12 @@ def _adding_inputs(batch: Batch, B: Array, engine: Engine) -> Outcome:
     Ad, integral, Qd, (errors, _, _) = _all_items(batch._replace(B=np.eye(A.shape[-1])), engine)
     if errors.max(initial=0) <= NEGLIGIBLE_ERROR:
         Bd: Array = integral @ B
-        return Outcome(Ad, Bd, Qd, (errors, np.where(nonfinite(Bd), np.inf, errors), errors))
+        return StepResult(Ad, Bd, Qd, (errors, np.where(nonfinite(Bd), np.inf, errors), errors))
 
     # The integral is poor, but perhaps only in a direction that B leaves alone.
     Ad, _, Qd, (errors, _, _) = _all_items(batch, engine)
     _, Bd, _, (_, Bd_errors, _) = _all_items(with_B, engine, keep_Ad=False)
-    return Outcome(Ad, Bd, Qd, (errors, Bd_errors, errors))
+    return StepResult(Ad, Bd, Qd, (errors, Bd_errors, errors))
 
 
 def _noise_alone(batch: Batch, engine: Engine) -> tuple[Array, Array]:
@@ -83,7 +83,7 @@ def _noise_alone(batch: Batch, engine: Engine) -> tuple[Array, Array]:
     return outcome.Qd, outcome.errors[2]
 
 
-def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> Outcome:
+def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> StepResult:
     """Compute all three results over the whole of the batch's shape."""
     (n, m), r = batch.B.shape[-2:], batch.L.shape[-1]
     count = math.prod(batch.shape)
@@ -101,7 +101,7 @@ def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> Outcome
         else target.reshape(batch.shape + target.shape[1:])
         for target in targets
     )
-    return Outcome(Ad, Bd, Qd, (errors.reshape(batch.shape),) * 3)
+    return StepResult(Ad, Bd, Qd, (errors.reshape(batch.shape),) * 3)
 
 
 def _fill(batch: Batch, targets: Targets, errors: Array, engine: Engine) -> None:

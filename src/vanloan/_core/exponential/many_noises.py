@@ -8,7 +8,7 @@ import numpy as np
 from ..matrices import allocate, block, chunks, deviations, flat_part, packing, transpose
 from ..tolerances import NEGLIGIBLE_ERROR
 from ..types import Array, Shape
-from .batch import Outcome
+from .batch import StepResult
 
 WORTHWHILE = 16  # items for each fixed matrix, which costs as much as 8 of them
 SMALLEST_WEIGHT = 1e-100  # of the largest; times a small fixed matrix, a smaller one may underflow
@@ -16,7 +16,7 @@ MOST_CANCELLATION = 1e-2  # a variance this far below its terms has lost two dig
 
 
 def combine(
-    A: Array, L: Array, Q: Array, shape: Shape, models: int, solve: Callable[..., Outcome]
+    A: Array, L: Array, Q: Array, shape: Shape, models: int, solve: Callable[..., StepResult]
 ) -> Array | None:
     """Return Qd = Σ Q[a, b] basis[a, b] over ``shape``, or None if that is slow or unsafe.
 

@@ -21,7 +21,7 @@ def workspace_size(n: int, m: int, r: int) -> int:
 
 
 def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
-    """Write Ad, Bd and Qd of a stack, and return their errors, as `Outcome` defines them."""
+    """Write Ad, Bd and Qd of a stack, and return their errors, as `StepResult` defines them."""
     return measure_and_refine(stack, results, _run_method, engine)
 
 

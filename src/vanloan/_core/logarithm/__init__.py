@@ -12,11 +12,11 @@ Read ``systems.py`` first: it converts a whole system, and calls the others.
 
 from .basis import System
 from .response import resampled_response_error
-from .systems import D2CResult, Joined, convert_back, convert_to_multiple
+from .systems import D2CResult, MultipleResult, convert_back, convert_to_multiple
 
 __all__ = [
     "D2CResult",
-    "Joined",
+    "MultipleResult",
     "System",
     "convert_back",
     "convert_to_multiple",

@@ -25,7 +25,7 @@ BOTH_WAYS = 8
 MOST_EXCESS = 1e4
 
 
-class Factor(NamedTuple):
+class DensityFactor(NamedTuple):
     """G, such that G G' is a valid density near W."""
 
     G: Array
@@ -51,21 +51,21 @@ def least_rounding(X: Array, Qd: Array, W: Array) -> Array:
     return rounding
 
 
-def factor(W: Array, rounding: Array) -> Factor:
-    """Factor W (n, n), without the parts that are below the ``rounding`` (n, n) of its entries."""
+def factor(W: Array, rounding: Array) -> DensityFactor:
+    """DensityFactor W (n, n), without the parts that are below the ``rounding`` (n, n) of its entries."""
     G = np.zeros_like(W)
     if not (np.isfinite(W).all() and np.isfinite(rounding).all()):
-        return Factor(G * np.nan, False, 0.0)
+        return DensityFactor(G * np.nan, False, 0.0)
     # A state that the noise does not drive gets exact zeros.
     driven = np.flatnonzero((np.abs(W) > rounding).any(axis=1))
     if not len(driven):
-        return Factor(G, False, 0.0)
+        return DensityFactor(G, False, 0.0)
     among = np.ix_(driven, driven)
     scale = deviations(rounding[among])
     values, vectors = np.linalg.eigh(rescale(W[among], scale))
     kept = values > np.clip(-BOTH_WAYS * values[0], 1, MOST_EXCESS)
     G[driven, : kept.sum()] = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
-    return Factor(G, values[0] < -MOST_EXCESS, values[kept][0] if kept.any() else 0.0)
+    return DensityFactor(G, values[0] < -MOST_EXCESS, values[kept][0] if kept.any() else 0.0)
 
 
 def _undo_step(X: Array, Qd: Array) -> Array:

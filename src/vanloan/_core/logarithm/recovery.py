@@ -17,7 +17,7 @@ from ..matrices import rescale, symmetrize
 from ..tolerances import EPSILON, TINY
 from ..types import Array, Triple
 from .basis import balancing_units
-from .density import LEAST_ROUNDING, Factor, density, factor, least_rounding
+from .density import LEAST_ROUNDING, DensityFactor, density, factor, least_rounding
 from .poles import solve
 from .principal import logarithm, step
 
@@ -27,7 +27,7 @@ OVERSTATEMENT = 3  # so much larger is such a change than the rounding of a comp
 MARGIN = 2  # an entry of W counts as real if it is this many times the most that a copy moved it
 
 
-class Errors(NamedTuple):
+class RecoveryErrors(NamedTuple):
     """The relative errors of a result, which is the model or else its matrices at a new step."""
 
     A: float = 0.0  # these three in norm
@@ -36,13 +36,13 @@ class Errors(NamedTuple):
     variances: float = 0.0  # of the worst state, over the new step or else over a short one
 
 
-class Recovered(NamedTuple):
+class RecoveredModel(NamedTuple):
     """A dt, B dt and L Q L' dt, and how far they can be trusted."""
 
     A: Array
     B: Array
     W: Array
-    errors: Errors
+    errors: RecoveryErrors
     indefinite: bool = False  # whether the density had to be changed by more than rounding
     missed: float = 0.0  # by how much W, which is semidefinite, fails to give Qd back
 
@@ -54,7 +54,7 @@ class _Model(NamedTuple):
 
 
 @ignore_float_errors
-def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) -> Recovered:
+def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) -> RecoveredModel:
     """Return X = log(Ad), and B and W with Bd = ∫ exp(X t) B dt and Qd = ∫ exp(X t) W exp(X' t) dt.
 
     The integrals run from 0 to 1. ``given`` holds Ad (n, n), Bd (n, m) and Qd (n, n), and
@@ -66,7 +66,7 @@ def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) ->
     Ad, Bd, Qd = Ad * units / units[:, None], Bd / units[:, None], rescale(symmetrize(Qd), units)
     model = _solve(Ad, Bd, Qd)
     if not np.isfinite(model.X).all():
-        return Recovered(*model, Errors(1, 1, 1, 1))
+        return RecoveredModel(*model, RecoveryErrors(1, 1, 1, 1))
 
     # All the copies are needed: the changes in one can cancel exactly where they would matter.
     random = np.random.default_rng(0)
@@ -74,7 +74,7 @@ def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) ->
     errors = _dynamics_errors(model, copies, units, new_step)
     X, B = model.X * units[:, None] / units, model.B * units[:, None]
     if not Qd.any():
-        return Recovered(X, B, Qd, Errors(*errors))
+        return RecoveredModel(X, B, Qd, RecoveryErrors(*errors))
 
     noise, rounding = _valid_noise(model, copies, Qd, units)
     # If the weakest noise keeps half its digits, what is below rounding was meant to be zero.
@@ -82,7 +82,7 @@ def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) ->
     noise_errors = _noise_errors(model, copies, noise.G, rounding, units, new_step, clear_rank)
     W = symmetrize(noise.G @ noise.G.T) * (units[:, None] * units)
     missed = float(covariance_distance(Qd, step(model.X, G=noise.G)[2]))
-    return Recovered(X, B, W, Errors(*errors, *noise_errors), noise.indefinite, missed)
+    return RecoveredModel(X, B, W, RecoveryErrors(*errors, *noise_errors), noise.indefinite, missed)
 
 
 def _solve(Ad: Array, Bd: Array, Qd: Array) -> _Model:
@@ -124,7 +124,7 @@ def _dynamics_errors(
 
 def _valid_noise(
     model: _Model, copies: Sequence[_Model], Qd: Array, units: Array
-) -> tuple[Factor, Array]:
+) -> tuple[DensityFactor, Array]:
     """Return a factor of the density, and the rounding below which its entries were dropped."""
     scatter = np.abs([copy.W - model.W for copy in copies]).max(axis=0)
     rounding = np.maximum(MARGIN * scatter, least_rounding(model.X, Qd, model.W))

@@ -15,7 +15,7 @@ from ..tolerances import NEGLIGIBLE_ERROR, WARN_ABOVE
 from ..types import Array
 from .basis import System, balancing_units, in_schur_basis
 from .poles import nearest_to_negative_axis, only_scattered
-from .recovery import Recovered, recover
+from .recovery import RecoveredModel, recover
 from .response import continuous_response_error, resampled_response_error
 
 OTHER_STATES_ABOVE = WARN_ABOVE / 100  # less is not worth giving up a transfer function's states
@@ -30,13 +30,13 @@ class D2CResult(NamedTuple):
     """A continuous system, in seconds, and the model that it came from, in steps."""
 
     system: System
-    model: Recovered
+    model: RecoveredModel
     response_error: float
     cause: Cause | None  # of an error in A or B that is not negligible
     poles: NDArray[Any]  # those of the given system that are nearest to having no logarithm
 
 
-class Joined(NamedTuple):
+class MultipleResult(NamedTuple):
     """Several steps as one."""
 
     system: System
@@ -82,7 +82,9 @@ def convert_back(
 
 
 @ignore_float_errors
-def convert_to_multiple(given: System, Qd: Array | None, count: int, *, any_states: bool) -> Joined:
+def convert_to_multiple(
+    given: System, Qd: Array | None, count: int, *, any_states: bool
+) -> MultipleResult:
     """Return ``count`` steps as one, with the input held over them.
 
     With ``any_states``, the states are changed if the given ones would lose accuracy.
@@ -90,19 +92,19 @@ def convert_to_multiple(given: System, Qd: Array | None, count: int, *, any_stat
     Qd = np.zeros_like(given.A) if Qd is None else Qd
     ratio = float(count) if count < sys.float_info.max else math.inf
 
-    def convert(discrete: System) -> Joined:
+    def convert(discrete: System) -> MultipleResult:
         for wide in (False, True):
             first, second = repeat((discrete.A, discrete.B, Qd), count, wide=wide)
             if (error := float(distances(first, second))) <= WIDE_ABOVE:
                 break
         system = System(*first[:2], *discrete[2:])
         if count == 1 or not all(np.isfinite(matrix).all() for matrix in first):
-            return Joined(system, first[2], ratio, error, 0.0)
-        return Joined(
+            return MultipleResult(system, first[2], ratio, error, 0.0)
+        return MultipleResult(
             system, first[2], ratio, error, resampled_response_error(given, system, ratio)
         )
 
-    def worst(joined: Joined) -> float:
+    def worst(joined: MultipleResult) -> float:
         return max(joined.error, joined.response_error)
 
     joined = convert(given)

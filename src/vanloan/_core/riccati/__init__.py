@@ -19,16 +19,16 @@ threads.
 """
 
 from .bulk import solve_easy
-from .equation import Equation, Errors, Solution
+from .equation import Equation, Solution, SolutionErrors
 from .held_cost import join_pieces, regulator_equation
 from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
 from .solver import solve
 
 __all__ = [
     "Equation",
-    "Errors",
     "Modes",
     "Solution",
+    "SolutionErrors",
     "exact_outputs",
     "growth",
     "join_pieces",

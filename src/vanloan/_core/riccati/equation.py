@@ -17,7 +17,7 @@ class Equation(NamedTuple):
     N: Matrix  # (n, p)
 
 
-class Errors(NamedTuple):
+class SolutionErrors(NamedTuple):
     """Estimated relative errors."""
 
     overall: float  # of P_prior and the predictor gain, each against its largest entry
@@ -36,12 +36,12 @@ class Solution(NamedTuple):
     P_prior: Array  # (n, n)
     P_posterior: Array  # (n, n)
     poles: NDArray[Any]  # (n,)
-    errors: Errors
+    errors: SolutionErrors
 
     @classmethod
     def without_states(cls, p: int) -> "Solution":
         gain, P, none = np.empty((0, p)), np.empty((0, 0)), np.empty(0)
-        return cls(gain, gain, P, P, none, Errors(0.0, none, 0.0))
+        return cls(gain, gain, P, P, none, SolutionErrors(0.0, none, 0.0))
 
 
 class Loop(NamedTuple):

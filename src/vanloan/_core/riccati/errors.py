@@ -16,7 +16,7 @@ from ..matrices import deviations, symmetrize
 from ..tolerances import TINY
 from ..types import Array
 from .arithmetic import Matrix, precision, rounded, solve_lyapunov, symmetric, transposed
-from .equation import Equation, Errors, Loop
+from .equation import Equation, Loop, SolutionErrors
 from .modes import coupling_sizes
 
 SAMPLES = 6  # random roundings: their mean effect is then within a factor of two or so
@@ -30,7 +30,7 @@ FIRST_ORDER_LIMIT = 0.03  # S may be off by ten times the estimate, and must sti
 NEAR_IDENTITY = 1e-3  # a diagonal entry of A this close to 1 is taken to come of a short step
 
 
-def of_step(equation: Equation, loop: Loop, step: Matrix, floor: Array) -> Errors:
+def of_step(equation: Equation, loop: Loop, step: Matrix, floor: Array) -> SolutionErrors:
     """Return the errors that are left if P is off by ``step``."""
     dP = step[None]
     seen = dP @ transposed(equation.C) @ loop.S_inverse
@@ -40,7 +40,7 @@ def of_step(equation: Equation, loop: Loop, step: Matrix, floor: Array) -> Error
 
 def of_rounding(
     equation: Equation, loop: Loop, powers: list[Matrix], rounding: float, floor: Array
-) -> Errors:
+) -> SolutionErrors:
     """Return the errors that come of a relative error of ``rounding`` in the matrices' entries.
 
     ``powers`` are the squarings of the closed loop.
@@ -71,7 +71,9 @@ def of_rounding(
     # and hardly moves with more of it. The first order then says nothing.
     share = np.abs(rounded(S_inverse @ (equation.C @ dP @ Ct + dR + dS)).trace(0, 1, 2)).mean()
     if share > FIRST_ORDER_LIMIT:
-        return Errors(max(errors.overall, 1), np.maximum(errors.by_state, 1), max(errors.update, 1))
+        return SolutionErrors(
+            max(errors.overall, 1), np.maximum(errors.by_state, 1), max(errors.update, 1)
+        )
     return errors
 
 
@@ -105,7 +107,7 @@ def _unit_draws(size: int) -> Array:
     return np.random.default_rng(0).uniform(-SPREAD, SPREAD, (2, SAMPLES, size, size))
 
 
-def _relative(loop: Loop, floor: Array, *changes: Matrix) -> Errors:
+def _relative(loop: Loop, floor: Array, *changes: Matrix) -> SolutionErrors:
     """Measure stacks of changes of P, K, P_posterior and the filter gain against those.
 
     ``floor`` (n,) is the deviation of each state that counts as zero.
@@ -131,7 +133,7 @@ def _relative(loop: Loop, floor: Array, *changes: Matrix) -> Errors:
         update = overall
     means = np.column_stack([overall, update, by_state]).mean(axis=0)
     means[np.isnan(means)] = np.inf
-    return Errors(float(means[0]), means[2:], float(means[1]))
+    return SolutionErrors(float(means[0]), means[2:], float(means[1]))
 
 
 def _in_norm(changes: Array, value: Array, floor: float) -> Array:

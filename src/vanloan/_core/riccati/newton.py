@@ -11,7 +11,7 @@ from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
 from . import errors
 from .arithmetic import Matrix, rounded, solve_lyapunov, squarings, symmetric, transposed
-from .equation import Equation, Errors, Loop, Solution, close_loop
+from .equation import Equation, Loop, Solution, SolutionErrors, close_loop
 
 MOST_STEPS = 60  # far from the solution each step halves the error, so this spans float64
 CONVERGED = 64 * EPSILON  # a smaller step is the rounding of a float64 residual
@@ -83,9 +83,9 @@ def _floor(equation: Equation, loop: Loop, settings: Settings) -> Array:
     return floor
 
 
-def _solution(loop: Loop, left: Errors, inherent: Errors) -> Solution | None:
+def _solution(loop: Loop, left: SolutionErrors, inherent: SolutionErrors) -> Solution | None:
     P, _, _, K, F, now, _, posterior = map(rounded, loop)
-    total = Errors(
+    total = SolutionErrors(
         left.overall + inherent.overall,
         left.by_state + inherent.by_state,
         left.update + inherent.update,

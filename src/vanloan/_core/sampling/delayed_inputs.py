@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..exponential import Engine, Outcome, discretize
+from ..exponential import Engine, StepResult, discretize
 from ..matrices import block, no_noise
 from ..models import ContinuousModel
 from ..types import Array
@@ -38,7 +38,7 @@ class InputLines(NamedTuple):
         return selection(self.steps - later, self.counts)
 
 
-def noiseless_step(A: Array, B: Array, time: Array, engine: Engine) -> Outcome:
+def noiseless_step(A: Array, B: Array, time: Array, engine: Engine) -> StepResult:
     """Return Ad and Bd over a time that is shaped (..., 1, 1)."""
     return discretize(A, B, *no_noise(A), dt=time[..., 0, 0], engine=engine)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..exponential import Engine, Outcome, covariance_factor, discretize
+from ..exponential import Engine, StepResult, covariance_factor, discretize
 from ..factors import triangularize
 from ..matrices import block, congruence, transpose
 from ..models import ContinuousModel
@@ -76,7 +76,7 @@ def entering_noise(
     early = [outputs.part[..., group[:1]] for group in outputs.groups]
     C = [model.C[..., group, :] for group in outputs.groups]
 
-    def noise_until(before_end: Array) -> Outcome:
+    def noise_until(before_end: Array) -> StepResult:
         return discretize(A, A[..., :0], L, Q, dt=(dt - before_end)[..., 0, 0], engine=engine)
 
     gathered = [noise_until(time) for time in early]
