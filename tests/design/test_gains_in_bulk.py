@@ -104,7 +104,7 @@ def test_a_long_sweep_shows_progress(plant, noise, terminal):
 
 def solve_in_blocks(sweep):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("vanloan._core.riccati.bulk.BLOCK_WORK", 1)
+        patch.setattr("vanloan._core.riccati.solver.BLOCK_WORK", 1)
         vl.kalman_gains(sweep)
 
 

@@ -3,12 +3,12 @@
 A function here raises nothing. It returns an estimate of its error, and the caller decides what to
 tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the rest builds on it.
 
+    filtering/       Kalman filters, smoothers and likelihoods of a log
     sampling/        every variable of a bundle: holds and sensors
     riccati/         steady-state filters and regulators
     logarithm/       from a discrete step to the continuous model, or to another step
     paths.py         simulation
-    jacobian.py      Jacobians by differences; slopes.py picks the step for each entry
-    filtering/       Kalman filters, smoothers and likelihoods of a log
+    jacobian.py      Jacobians by differences
     realization/     state-space matrices for a transfer function
     exponential/     Ad, Bd and Qd
     composition.py   consecutive steps, joined into one

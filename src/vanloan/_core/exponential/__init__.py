@@ -3,8 +3,8 @@
 Read ``dispatch.py`` first: it sends a batch down one of the paths.
 
 The paths
-    many_models.py       blocks of items, to the kernel or to NumPy (engines.py, blocks.py)
-    many_steps.py        one model at many steps, as polynomials (taylor.py, polynomial.py)
+    many_models.py       blocks of items, to the kernel or to NumPy (engines.py)
+    many_steps.py        one model at many steps, as polynomials (taylor.py)
     many_noises.py       one model with many Q
 
 The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
@@ -15,13 +15,13 @@ The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
     error_estimate.py    more care for the few items that magnify rounding, with extended.py
     square_root.py       the same stages for a triangular factor of Qd
 
-``single_exponential.py`` is the formula of the paper, kept as a reference.
+``batch.py`` has the data that they pass on. ``single_exponential.py`` is the formula of the paper,
+kept as a reference.
 """
 
 from .batch import Batch, StepResult
-from .blocks import run_blocks
 from .dispatch import discretize
-from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, thread_count
+from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, run_blocks, thread_count
 from .error_estimate import covariance_distance, distances
 from .extended import extended_step
 from .many_models import at_times

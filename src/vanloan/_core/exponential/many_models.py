@@ -9,8 +9,7 @@ from ..matrices import CACHE, batch_shape, chunks
 from ..types import Array, Index, Triple
 from . import numpy_engine
 from .batch import Batch, Stack, Targets
-from .blocks import run_blocks
-from .engines import Engine
+from .engines import Engine, run_blocks
 
 BLOCK_NUMBERS = 8 * CACHE  # some milliseconds of work, beside which starting a block costs nothing
 STEPS_BLOCK_NUMBERS = 64 * CACHE  # the same for steps of one model, which take far less each

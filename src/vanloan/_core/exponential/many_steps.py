@@ -22,9 +22,8 @@ from .batch import Targets
 from .engines import Engine
 from .many_models import at_times
 from .numpy_engine import workspace_size
-from .polynomial import evaluate
 from .scaling import log2_frobenius_dt
-from .taylor import MOST_NORM_SPAN, Expansion, expand, log2_longest_span, pack, recentre
+from .taylor import MOST_NORM_SPAN, Expansion, evaluate, expand, log2_longest_span, pack, recentre
 
 # A step on its own takes a time in proportion to its `workspace_size`. A centre's series costs:
 CENTRE_ARITHMETIC = 8  # the arithmetic of this many steps,

@@ -1,12 +1,10 @@
 """From one discrete step to the continuous model, or to another step.
 
-Read ``systems.py`` first: it converts a whole system, and calls the others.
+Read ``systems.py`` first: it converts a whole system, and finds the cause of an error.
 
     recovery.py     A, B and the noise, and what rounding of the input leaves open
     response.py     whether a converted system responds as the given one does
-    density.py      the density of the noise, from Qd
     principal.py    the principal logarithm of Ad
-    poles.py        which poles have no logarithm, or almost none
     basis.py        states in which a system bears rounding
 """
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
 from ..double_double import widen
 from ..float_errors import ignore_float_errors
@@ -22,6 +23,14 @@ class System(NamedTuple):
     B: Array
     C: Array
     D: Array
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """Return matrix⁻¹ right, or NaN if the matrix is singular."""
+    if not right.size:
+        return right.copy()
+    *_, solution, singular = dgesv(matrix, right)
+    return right * np.nan if singular else np.ascontiguousarray(solution)
 
 
 def balancing_units(A: Array) -> Array:

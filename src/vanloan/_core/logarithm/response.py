@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON, WARN_ABOVE
 from ..types import Array, Mask
-from .basis import System, eigenvalues, in_schur_basis
-from .poles import solve
+from .basis import System, eigenvalues, in_schur_basis, solve
 from .principal import step
 
 # Step responses are compared over a few time constants of the slowest pole, within these bounds.

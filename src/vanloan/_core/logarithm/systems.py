@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from ..composition import repeat
 from ..exponential import distances
 from ..float_errors import ignore_float_errors
-from ..tolerances import NEGLIGIBLE_ERROR, WARN_ABOVE
+from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ..types import Array
-from .basis import System, balancing_units, in_schur_basis
-from .poles import nearest_to_negative_axis, only_scattered
+from .basis import System, balancing_units, eigenvalues, in_schur_basis, solve
 from .recovery import RecoveredModel, recover
 from .response import continuous_response_error, resampled_response_error
 
@@ -24,6 +23,9 @@ WITHIN_ROUNDING = 16  # epsilons: a pole that so small a change puts on the axis
 EXPLAINS = 1e-3  # a cause that accounts for this much of an error is named as its cause
 
 Cause = Literal["pole on the axis", "pole near the axis", "short step", "clustered poles"]
+
+MOST_POLES_TRIED = 4  # each costs an inverse, and the nearest few tell the cause
+SMALL = 1e-2  # of the largest pole: one below this has died away, and a larger move scatters it
 
 
 class D2CResult(NamedTuple):
@@ -123,3 +125,42 @@ def _cause(Ad: Array, error: float, epsilon: float) -> tuple[Cause | None, NDArr
     units = balancing_units(Ad)
     motion = np.abs((Ad - np.eye(len(Ad))) * units / units[:, None]).max()
     return "short step" if epsilon > EXPLAINS * error * motion else "clustered poles", poles
+
+
+@ignore_float_errors
+def nearest_to_negative_axis(Ad: Array) -> tuple[NDArray[Any], float]:
+    """Return the poles most easily moved to zero or below, and the change of Ad that it takes.
+
+    The change is relative to each entry, and so free of units. To within a modest factor, a pole
+    reaches z under a change of 1 / spectral radius(|(Ad - z I)⁻¹| |Ad|).
+    """
+    units, identity = balancing_units(Ad), np.eye(len(Ad))
+    Ad = Ad * units / units[:, None]
+    poles = eigenvalues(Ad)
+    if len(on_axis := poles[(poles.imag == 0) & (poles.real <= 0)]):
+        return np.unique(on_axis), 0.0
+    targets = np.minimum(poles.real, 0)
+    distances = np.abs(poles - targets)
+
+    def change_to_reach(target: float) -> float:
+        gains = np.abs(solve(Ad - target * identity, identity)) @ np.abs(Ad)
+        return float(1 / np.abs(np.linalg.eigvals(gains)).max()) if np.isfinite(gains).all() else 0
+
+    tried = list(dict.fromkeys(targets[np.argsort(distances)]))[:MOST_POLES_TRIED]
+    change, target = min((change_to_reach(target), target) for target in tried)
+    distances = np.abs(poles - target)
+    return poles[distances == distances.min()], change
+
+
+@ignore_float_errors
+def only_scattered(Ad: Array, suspects: NDArray[Any]) -> bool:
+    """Return whether these poles can reach the axis only because rounding scatters a cluster."""
+    poles = eigenvalues(Ad)
+    small = SMALL * np.abs(poles).max()
+    if np.abs(suspects).min() <= small or Ad.trace() <= 0:
+        return False
+    if (suspects.real > 0).all():
+        return True
+    change = 2 * EPSILON * np.random.default_rng(0).standard_normal(Ad.shape)
+    moved = eigenvalues(Ad * (1 - np.abs(change)))
+    return bool(np.abs(suspects[:, None] - moved).min(axis=1).min() > small)

@@ -4,14 +4,12 @@ Read ``companion.py`` first: it is the whole method for one input and one denomi
 
     matrix.py              several inputs and outputs: the smallest form that passes the check
     minimal.py             chosen poles of a matrix, with the fewest states
-    entries.py             a matrix's entries, and companion forms for groups of them
     poles.py               the poles of denominators: which are multiple, and which are shared
     cascade.py             zeros and poles, as a chain of small sections
     companion.py           coefficients, as a companion form
     zeros.py               the way back, from matrices to zeros, poles and a gain
-    response.py            the frequencies at which a realization is checked, and its error there
     polynomials.py         division by a root, Taylor series, and values to many digits
-    state_space.py         the result, and its parallel connection
+    state_space.py         the result, the frequencies at which it is checked, and its error there
 """
 
 from .cascade import conjugate_pairs, realize_roots

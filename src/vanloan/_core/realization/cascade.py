@@ -14,8 +14,15 @@ from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON, TINY, WARN_ABOVE
 from ..types import Array
 from .polynomials import Complex
-from .response import HARMLESS_ERROR, check_points, persistent, relative_error, triangular_response
-from .state_space import Realization, static_gain
+from .state_space import (
+    HARMLESS_ERROR,
+    Realization,
+    check_points,
+    persistent,
+    relative_error,
+    static_gain,
+    triangular_response,
+)
 
 # Formulas give the two roots of a pair with different rounding, and a real root a tiny angle.
 _CONJUGATE_WITHIN = 1000 * EPSILON

@@ -6,8 +6,7 @@ from ..double_double import widen
 from ..float_errors import ignore_float_errors
 from ..types import Array
 from .polynomials import Complex, ratios
-from .response import check_points, relative_error
-from .state_space import Realization, static_gain
+from .state_space import Realization, check_points, relative_error, static_gain
 
 
 @ignore_float_errors

@@ -6,7 +6,7 @@ matches the transfer function is returned. The modes that do not decay are count
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -15,25 +15,29 @@ import numpy as np
 from ..float_errors import ignore_float_errors
 from ..tolerances import WARN_ABOVE
 from ..types import Array, Shape
-from .companion import balanced, companion_response
-from .entries import Entry, Group, grouped, least_common_poles, realize_group, without_poles
+from .companion import balanced, companion, companion_response
 from .minimal import expand, realize_expansion
-from .poles import Poles, plain_poles, shared_poles
-from .polynomials import Complex, padded, ratios
-from .response import (
+from .poles import Entry, Poles, all_roots, least_common_poles, plain_poles, shared_poles
+from .polynomials import Complex, deflate, from_roots, padded, ratios
+from .state_space import (
     HARMLESS_ERROR,
+    Realization,
     check_points,
     corners,
+    dual,
+    parallel,
     persistent,
     relative_error,
+    static_gain,
     triangular_response,
 )
-from .state_space import Realization, dual, parallel, static_gain
 
 # The relative errors that numerators are tried with, from typed or multiplied out to computed.
 _ROUNDINGS = (1e-14, 1e-12, 1e-10)
 # Across such a ratio of rates, partial fractions do not cancel, but elimination loses digits.
 _WIDE_GAP = 300
+
+Group = list[Entry]  # entries of one column that share one companion form
 
 
 class Plan(NamedTuple):
@@ -199,3 +203,49 @@ def _build(
         parts.append(part)
         response += triangular_response(part, points)
     return parallel(parts), response
+
+
+def grouped(entries: list[Entry], by_poles: bool) -> list[Group]:
+    """Group each column's entries by equal denominators, or with ``by_poles`` by shared poles."""
+
+    def belongs(entry: Entry, group: Group) -> bool:
+        if group[0].column != entry.column:
+            return False
+        shares = by_poles and bool(least_common_poles(group) & entry.poles)
+        return shares or np.array_equal(group[0].den, entry.den)
+
+    groups: list[Group] = []
+    for entry in sorted(entries, key=lambda entry: entry.column):
+        joined = [other for group in groups if belongs(entry, group) for other in group]
+        groups = [*(group for group in groups if not belongs(entry, group)), [*joined, entry]]
+    return groups
+
+
+def realize_group(group: Group, shape: Shape) -> Realization:
+    """Return one companion form over the least common denominator of a column's entries."""
+    poles = least_common_poles(group)
+    longest = max(group, key=lambda entry: len(entry.den))
+    den = np.convolve(longest.den, from_roots(all_roots(poles - longest.poles)))
+    numerators = np.zeros((shape[0], len(den)))
+    for entry in group:
+        numerators[entry.row] = np.convolve(entry.num, from_roots(all_roots(poles - entry.poles)))
+    A, B, C, D, _ = companion(numerators, den)
+    column = np.eye(1, shape[1], longest.column)
+    return Realization(A, B * column, C, D * column)
+
+
+def without_poles(entry: Entry, poles: Iterable[complex]) -> Entry:
+    """Return what is left of an entry once the partial fractions of these poles are taken out."""
+    taken = Counter({pole: entry.poles[pole] for pole in poles if pole in entry.poles})
+    if not taken:
+        return entry
+    num: Complex = entry.num - entry.num[0] * entry.den
+    den: Complex = entry.den
+    for root, count in Counter(all_roots(taken)).items():
+        for _ in range(count):
+            den = deflate(den, root)
+        for _ in range(count):
+            residue = np.polyval(num, root) / np.polyval(den, root)
+            num = np.r_[0, deflate((num - residue * padded(den, len(num)))[1:], root)]
+    num = num.real + entry.num[0] * den.real
+    return entry._replace(num=num, den=den.real, poles=entry.poles - taken)

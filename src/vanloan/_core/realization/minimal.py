@@ -15,8 +15,7 @@ import numpy as np
 
 from ..tolerances import EPSILON
 from ..types import Array, Index, Mask, Shape
-from .entries import Entry, least_common_poles
-from .poles import Poles
+from .poles import Entry, Poles, least_common_poles
 from .state_space import Realization
 
 # A conversion from state space leaves this much, relative to the other terms, where a numerator

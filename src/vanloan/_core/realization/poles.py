@@ -5,7 +5,8 @@ Poles count as one where a change of the coefficients' last digits would make th
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,24 @@ _FITTED = 4 * EPSILON  # multiplying poles out leaves this much
 _UNDETERMINED = EPSILON**0.5  # weaker directions are beyond a linear step
 _EIGENVALUE_LOSS = 1e4  # computed roots of a stiff polynomial are worse than its rounding
 _CLUSTER_GAP = 1.5  # the roots of a split pole are at least this much nearer than any other
+
+
+class Entry(NamedTuple):
+    """An entry of a transfer matrix that is not zero. ``den`` is monic, and ``num`` as long."""
+
+    row: int
+    column: int
+    num: Array
+    den: Array
+    poles: Poles
+
+
+def least_common_poles(entries: Iterable[Entry]) -> Poles:
+    """Return the poles of the least common denominator."""
+    poles: Poles = Counter()
+    for entry in entries:
+        poles |= entry.poles
+    return poles
 
 
 def shared_poles(denominators: Sequence[Array], discrete: bool, precision: float) -> list[Poles]:

@@ -6,7 +6,7 @@ from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON
 from ..types import Array
 from .polynomials import Complex
-from .response import check_points, relative_error
+from .state_space import check_points, relative_error
 
 # A sum this small beside its terms is what rounding left of a zero. A change of coordinates that
 # made the matrices has rounded them several times already.

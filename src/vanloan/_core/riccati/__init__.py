@@ -4,25 +4,22 @@
 
 Read ``solver.py`` first: it tries the starts in float64, and then in double-double.
 
-    solver.py       the order in which the methods are tried
-    bulk.py         a batch, in the kernel, which leaves its hard items to solver.py
+    solver.py       the order in which the methods are tried, and a batch in the kernel
     starts.py       first guesses, by structured doubling and by the QZ method
     newton.py       Newton's method, from a guess to the solution
     errors.py       how far rounding moves the solution
     held_cost.py    a regulator's equation in double-double, from the continuous plant
     modes.py        the modes that leave an equation without a solution
-    equation.py     the equation, its solution, and the closed loop
-    arithmetic.py   what float64 and double-double arrays must both do
+    equation.py     the equation, its solution and the closed loop, in either precision
 
 Nothing here calls a SciPy function that can warn, since no warning can be silenced safely between
 threads.
 """
 
-from .bulk import solve_easy
 from .equation import Equation, Solution, SolutionErrors
 from .held_cost import join_pieces, regulator_equation
 from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
-from .solver import solve
+from .solver import solve, solve_easy
 
 __all__ = [
     "Equation",

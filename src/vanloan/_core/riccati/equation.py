@@ -1,12 +1,26 @@
-"""The equation, its solution, and the closed loop that a guess of the solution gives."""
+"""The equation, its solution, and the closed loop that a guess of the solution gives.
 
-from typing import Any, NamedTuple
+The operations here take float64 and double-double matrices alike, so each method is written once.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
+from .. import double_double
+from ..double_double import DoubleDouble, widen
+from ..tolerances import EPSILON
 from ..types import Array
-from .arithmetic import Matrix, side_by_side, solve_linear, symmetric, transposed
+
+Matrix: TypeAlias = Any  # an Array or a DoubleDouble
+
+# A power of a matrix counts as zero below this, which leaves room for any units of the states.
+VANISHED = 1e-100
+# A pole that is 5e-14 inside the unit circle vanishes in 2^52 steps. A slower one counts as on it.
+MOST_DOUBLINGS = 52
+SMALLEST_SCALE = 1e-150  # stands in for a deviation of zero; its square is still a normal number
 
 
 class Equation(NamedTuple):
@@ -67,3 +81,83 @@ def close_loop(equation: Equation, P: Matrix) -> Loop:
     kept = np.eye(n) - now @ C
     posterior = symmetric(kept @ P @ transposed(kept) + now @ R @ transposed(now))
     return Loop(P, S_inverse, S, K, A - K @ C, now, kept, posterior)
+
+
+def rounded(matrix: Matrix) -> Array:
+    values: Array = matrix.high if isinstance(matrix, DoubleDouble) else matrix
+    return values
+
+
+def precision(matrix: Matrix) -> float:
+    return double_double.EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    return matrix.mT if isinstance(matrix, DoubleDouble) else matrix.swapaxes(-1, -2)
+
+
+def symmetric(matrix: Matrix) -> Matrix:
+    return (matrix + transposed(matrix)) * 0.5
+
+
+def side_by_side(*matrices: Matrix) -> Matrix:
+    if not isinstance(matrices[0], DoubleDouble):
+        return np.concatenate(matrices, axis=1)
+    wide = [widen(matrix) for matrix in matrices]
+    return DoubleDouble(np.hstack([M.high for M in wide]), np.hstack([M.low for M in wide]))
+
+
+def largest(matrix: Matrix) -> float:
+    return float(np.abs(rounded(matrix)).max(initial=0))
+
+
+def solve_linear(M: Matrix, B: Matrix, covariance: Matrix) -> Matrix:
+    """Return X with M X = B, for M (n, n) and B (n, k). It is NaN if M is singular.
+
+    The rows of M are in the units of the deviations of ``covariance``. Taking those out makes the
+    choice of pivots the same in any units.
+    """
+    deviation = np.sqrt(np.abs(rounded(covariance).diagonal())) + SMALLEST_SCALE
+    scale = np.ldexp(1.0, -np.frexp(deviation)[1])[:, None]
+    if isinstance(M, DoubleDouble):
+        return _gauss_jordan(M * scale, B * scale)
+    if not B.size:
+        return B
+    *_, X, singular = dgesv(M * scale, B * scale)
+    return np.full(B.shape, np.nan) if singular else X
+
+
+def _gauss_jordan(M: DoubleDouble, B: Matrix) -> DoubleDouble:
+    """Eliminate with partial pivoting, dropping each column of M once it is done."""
+    n = M.shape[0]
+    rows: DoubleDouble = side_by_side(M, B)
+    for k in range(n):
+        order = np.arange(n)
+        best = k + int(np.abs(rows.high[k:, 0]).argmax())
+        order[k], order[best] = best, k
+        rows = rows[order]
+        pivot_row = rows[k : k + 1, 1:] / rows[k : k + 1, :1]
+        rows = rows[:, 1:] - rows[:, :1] * pivot_row
+        rows.high[k], rows.low[k] = pivot_row.high[0], pivot_row.low[0]
+    return rows
+
+
+def squarings(F: Matrix) -> list[Matrix] | None:
+    """Return F, F², F⁴, ... until they vanish, or None if F (n, n) is not stable."""
+    powers = []
+    for _ in range(MOST_DOUBLINGS):
+        powers.append(F)
+        F = F @ F
+        size = largest(F)
+        if size < VANISHED:
+            return powers
+        if not np.isfinite(size):
+            break
+    return None
+
+
+def solve_lyapunov(powers: list[Matrix], W: Matrix) -> Matrix:
+    """Return X = F X F' + W by Smith's method, given the `squarings` of F. W is (..., n, n)."""
+    for F in powers:
+        W = W + F @ W @ transposed(F)
+    return symmetric(W)

@@ -15,8 +15,17 @@ import numpy as np
 from ..matrices import deviations, symmetrize
 from ..tolerances import TINY
 from ..types import Array
-from .arithmetic import Matrix, precision, rounded, solve_lyapunov, symmetric, transposed
-from .equation import Equation, Loop, SolutionErrors
+from .equation import (
+    Equation,
+    Loop,
+    Matrix,
+    SolutionErrors,
+    precision,
+    rounded,
+    solve_lyapunov,
+    symmetric,
+    transposed,
+)
 from .modes import coupling_sizes
 
 SAMPLES = 6  # random roundings: their mean effect is then within a factor of two or so

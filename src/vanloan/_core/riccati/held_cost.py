@@ -13,8 +13,7 @@ from ..exponential import extended_step
 from ..float_errors import ignore_float_errors
 from ..matrices import block, transpose
 from ..types import Array
-from .arithmetic import symmetric, transposed
-from .equation import Equation
+from .equation import Equation, symmetric, transposed
 
 
 @ignore_float_errors

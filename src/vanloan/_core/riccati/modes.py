@@ -16,8 +16,7 @@ from ..float_errors import ignore_float_errors
 from ..matrices import deviations
 from ..tolerances import EPSILON, TINY
 from ..types import Array, Mask
-from .arithmetic import solve_linear
-from .equation import Equation
+from .equation import Equation, solve_linear
 
 MARGINAL = 5e-14  # a pole this close to the unit circle is on it, as `MOST_DOUBLINGS` has it
 SPLIT = 1e-5  # rounding splits a triple pole by about this much

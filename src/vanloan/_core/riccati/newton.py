@@ -10,8 +10,19 @@ from ..matrices import deviations
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
 from . import errors
-from .arithmetic import Matrix, rounded, solve_lyapunov, squarings, symmetric, transposed
-from .equation import Equation, Loop, Solution, SolutionErrors, close_loop
+from .equation import (
+    Equation,
+    Loop,
+    Matrix,
+    Solution,
+    SolutionErrors,
+    close_loop,
+    rounded,
+    solve_lyapunov,
+    squarings,
+    symmetric,
+    transposed,
+)
 
 MOST_STEPS = 60  # far from the solution each step halves the error, so this spans float64
 CONVERGED = 64 * EPSILON  # a smaller step is the rounding of a float64 residual

@@ -1,18 +1,23 @@
-"""The order in which the methods are tried: the cheap first, until a solution is good enough."""
+"""The order in which the methods are tried: the cheap first, until a solution is good enough.
 
-from collections.abc import Callable, Iterator
+A batch goes to the kernel, through `solve_easy`. Each item that it leaves goes to `solve`.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..._kernel import kernel
 from .. import double_double
 from ..double_double import widen
+from ..exponential import Engine, run_blocks
 from ..float_errors import ignore_float_errors
-from ..matrices import deviations
+from ..matrices import allocate, chunks, deviations, flat_part
 from ..tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
-from ..types import Array
+from ..types import Array, Mask, Shape
 from . import modes, starts
-from .arithmetic import Matrix
-from .equation import Equation, Solution
+from .equation import Equation, Matrix, Solution
 from .errors import CANCELLED
 from .newton import Settings, refine
 
@@ -21,6 +26,8 @@ NEARLY_GOOD = 1e-4  # float64 steps then gain digits fast, given a residual in d
 # Double-double has no BLAS. Beyond this size its doubling would take many seconds, so it is used
 # only for the residuals.
 MOST_STATES_WIDENED = 48
+
+BLOCK_WORK = 2**19  # items times the cube of their size: some tens of milliseconds
 
 
 @ignore_float_errors
@@ -107,3 +114,37 @@ def _first_useful(
         if found and found.errors.overall < REFUSE_ABOVE:
             break
     return found
+
+
+def solve_easy(
+    matrices: Sequence[Array],
+    shape: Shape,
+    engine: Engine,
+    *,
+    rounding: Array | float = EPSILON,
+    update: bool = True,
+) -> tuple[dict[str, Array], Mask]:
+    """Return the fields of each item's `Solution`, and which items are still to be solved.
+
+    ``matrices`` are the A, C, Q, R and N of `Equation`, with leading axes that broadcast to
+    ``shape``. The other arguments are those of `solve`, which is for the items that are left. An
+    item is easy if a bound on its error is as small as `solve` asks its estimate to be.
+    """
+    (n, p), count = matrices[-1].shape[-2:], math.prod(shape)
+    columns = {"predictor_gain": p, "filter_gain": p, "P_prior": n, "P_posterior": n}
+    wanted = columns if update else ("predictor_gain", "P_prior")
+    found = {name: allocate(count, n, columns[name]) for name in wanted}
+    errors = np.full(count, np.inf)
+
+    def solve_block(block: slice, stop: bytearray | None) -> None:
+        parts = (flat_part(matrix, shape, block) for matrix in matrices)
+        stacks = (np.broadcast_to(part, (len(errors[block]), *part.shape[1:])) for part in parts)
+        targets = (found[name][block] if name in found else None for name in columns)
+        kernel.riccati(*stacks, *targets, errors[block], stop)
+
+    if n and p and engine.uses_kernel(max(n, p)):
+        run_blocks(solve_block, list(chunks(count, max(n, p, 4) ** 3, BLOCK_WORK)), engine)
+    easy = errors.reshape(shape) <= GOOD_ENOUGH * EPSILON / np.maximum(rounding, EPSILON)
+    return {
+        name: part.reshape(*shape, *part.shape[1:]) for name, part in found.items()
+    }, np.asarray(~easy)

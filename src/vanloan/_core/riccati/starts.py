@@ -5,9 +5,10 @@ from scipy.linalg.lapack import dgebal, dgges
 
 from ..matrices import block, congruence, symmetrize
 from ..types import Array
-from .arithmetic import (
+from .equation import (
     MOST_DOUBLINGS,
     VANISHED,
+    Equation,
     Matrix,
     largest,
     rounded,
@@ -15,7 +16,6 @@ from .arithmetic import (
     symmetric,
     transposed,
 )
-from .equation import Equation
 
 # The share of noise that is added for a guess. At about the root of the rounding error, it
 # outweighs rounding and still leaves a guess close to the solution.
