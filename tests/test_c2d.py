@@ -111,8 +111,6 @@ def test_the_bundle_is_the_same_without_xarrays_private_constructor(plant, noise
 
     monkeypatch.setattr(xr.Dataset, "_construct_direct", changed)
     xr.testing.assert_identical(vl.c2d(plant, 0.5, **noise).bundle, expected)
-    monkeypatch.setattr("vanloan._datasets.build._SLOTS", {"something new"})
-    xr.testing.assert_identical(vl.c2d(plant, 0.5, **noise).bundle, expected)
 
 
 @pytest.mark.parametrize("noise_inputs", [False, True])

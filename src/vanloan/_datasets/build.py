@@ -17,8 +17,6 @@ Variables = Mapping[str, tuple[Dims, Any]]
 _Layout = tuple[tuple[str, Dims], ...]
 _Axes = tuple[tuple[Hashable, Labels], ...]
 
-_SLOTS = {slot for kind in xr.IndexVariable.__mro__ for slot in vars(kind).get("__slots__", ())}
-
 
 def matrices(specs: Mapping[str, Spec], found: Variables) -> Variables:
     """Add the matrix dims to the batch dims, and leave out matrices with no rows or columns."""
@@ -90,12 +88,11 @@ def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Datase
 def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     """Return a copy of a dataset with other values.
 
-    Every public way to make a dataset builds its indexes again, which takes longer than all the
-    rest of c2d. So xarray's private parts are used, for as long as they are as expected.
+    xarray's public constructors check and copy the indexes again, which takes as long as all the
+    rest of c2d. So its private one is used, for as long as that takes these arguments.
     """
-    copy = _quick_copy if {"_dims", "_data", "_attrs", "_encoding"} == _SLOTS else _public_copy
     variables = {
-        name: copy(old, filling[name][1] if name in filling else None)  # type: ignore[index]
+        name: old.copy(deep=False, data=filling[name][1] if name in filling else None)  # type: ignore[index]
         for name, old in blank.variables.items()
     }
     try:
@@ -105,18 +102,6 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     except (AttributeError, TypeError):
         coords = {name: variables.pop(name) for name in blank.coords}
         return xr.Dataset(variables, coords)
-
-
-def _quick_copy(old: xr.Variable, values: Any) -> xr.Variable:
-    """Do what `_public_copy` does, for as long as a Variable holds just these four things."""
-    new = object.__new__(type(old))
-    new._dims, new._data = old._dims, old._data if values is None else values
-    new._attrs, new._encoding = dict(old._attrs or {}), None
-    return new
-
-
-def _public_copy(old: xr.Variable, values: Any) -> xr.Variable:
-    return old.copy(deep=False, data=values)
 
 
 def _with_batch_coords(built: xr.Dataset, coords: xr.Dataset) -> xr.Dataset:
