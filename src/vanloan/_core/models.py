@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .matrices import no_noise
-from .types import Array
+from .types import Array, Index
 
 
 class ContinuousModel(NamedTuple):
@@ -40,6 +40,16 @@ class ContinuousModel(NamedTuple):
         if "Q" not in fields:
             fields.pop("H", None)
         return cls(**fields)
+
+    def at(self, rows: int | slice | Index) -> "ContinuousModel":
+        """Return some rows of a model whose matrices have one batch axis, or none."""
+        return self._replace(**{name: one[rows] for name, one in self.varying.items()})
+
+    @property
+    def varying(self) -> dict[str, Array]:
+        """Return the matrices that have batch axes."""
+        matrices = zip(self._fields, self, strict=True)
+        return {name: one for name, one in matrices if one is not None and one.ndim > 2}
 
     @property
     def process_noise(self) -> tuple[Array, Array]:

@@ -2,8 +2,8 @@
 
 Read ``schema.py`` first: it lists the variables.
 
-    compute.py     from a problem to its bundle, through evaluate.py, or lazy.py with dask
-    mapping.py     any other computation over a batch, such as gains, in memory or with dask
+    compute.py     from a problem to its bundle, whose variables evaluate.py computes
+    chunks.py      any computation over a batch, in memory or with dask
     build.py       from arrays to a labelled dataset
     bundle.py      reading a bundle back
     delays.py      the record of a bundle's delays

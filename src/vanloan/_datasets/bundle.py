@@ -67,15 +67,20 @@ def method_of(bundle: xr.Dataset, known: tuple[str, ...]) -> str:
     return method
 
 
-def with_dim(problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable) -> Problem:
-    """Add the dim of consecutive steps, even if no variable that was read varies along it."""
+def with_dim(
+    problem: Problem, bundle: xr.Dataset, argument: str, dim: Hashable, *, joined: bool = False
+) -> Problem:
+    """Add the dim of consecutive steps, even if no variable that was read varies along it.
+
+    ``joined`` says that the steps become one, so that only their sum is reported.
+    """
     batch = [other for other in bundle.dims if other not in MATRIX_DIMS]
     if dim not in batch:
         raise ValueError(
             f"{argument}: expected one of the bundle's batch dims {batch}, but found {dim!r}. "
             "Name the dim along which the steps follow one another."
         )
-    check_consecutive(problem, dim, whole=argument == "dim")
+    check_consecutive(problem, dim, whole=joined)
     sizes = {**problem.batch.sizes, dim: bundle.sizes[dim]}
     return problem.with_batch(problem.batch._replace(sizes=sizes))
 

@@ -13,7 +13,6 @@ from .._inputs.problem.step import NEEDS_A_STEP, with_step
 from . import build
 from .delays import dataset_with_delays
 from .evaluate import evaluate, plan_job
-from .lazy import evaluate_lazily, is_lazy
 from .schema import BUNDLE, SCHEMA
 
 
@@ -50,13 +49,7 @@ def compute_bundle(
         no_zero_step = "Over no time, every pole and zero would go to z = 1."
     if options.lines is not None:
         no_zero_step = no_zero_step or NO_ZERO_STEP
-    job = plan_job(problem, options, tolerate=tolerate, no_zero_step=no_zero_step)
-    if problem.batching.lazy and any(
-        is_lazy(matrix.values) for matrix in problem.matrices.values()
-    ):
-        found = evaluate_lazily(job, problem)
-    else:
-        found = evaluate(job, problem.aligned(), problem.failures().ticks)
+    found = evaluate(plan_job(problem, options, no_zero_step), problem, tolerate=tolerate)
     attrs = {"schema": SCHEMA, "method": options.method, "sampling": options.sampling}
     if options.method == "gbt":
         attrs["alpha"] = options.alpha

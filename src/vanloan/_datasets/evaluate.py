@@ -1,7 +1,9 @@
 """A bundle's variables, from a problem: checked, computed, and marked where they failed."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +13,11 @@ from .._core.models import ContinuousModel
 from .._core.sampling import APPROXIMATIONS, Options, dependencies, sample
 from .._core.types import Array, Dims
 from .._inputs.problem.methods import check_items, without_singular
-from .._inputs.problem.problem import Problem
+from .._inputs.problem.problem import Matrix, Problem
 from .._inputs.problem.value_checks import Rules, check_entries
 from .._report.failures import Failures
 from .._report.memory import check_memory
+from .chunks import is_lazy, over_batch
 from .schema import BUNDLE
 
 
@@ -24,11 +27,9 @@ class Job(NamedTuple):
     wanted: Mapping[str, tuple[Dims, tuple[int, int]]]  # each variable's batch dims and shape
     rules: Rules
     options: Options
-    tolerate: bool
-    scope: str = ""
 
 
-def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step: str) -> Job:
+def plan_job(problem: Problem, options: Options, no_zero_step: str) -> Job:
     given = frozenset(problem.matrices)
     if not no_zero_step and ("R" in given or {"H", "Q"} <= given):
         no_zero_step = (
@@ -40,13 +41,52 @@ def plan_job(problem: Problem, options: Options, *, tolerate: bool, no_zero_step
         for name, used in dependencies(given, options).items()
         for rows, columns, _ in [BUNDLE[name]]
     }
-    return Job(wanted, Rules.of(problem, no_zero_step), options, tolerate)
+    return Job(wanted, Rules.of(problem, no_zero_step), options)
 
 
-def evaluate(
-    job: Job, given: Mapping[str, Array], ticks: Mapping[Hashable, Any]
-) -> dict[str, tuple[Dims, Array]]:
-    """Return the wanted variables. The values have an axis for each of ``ticks``, or none."""
+def evaluate(job: Job, problem: Problem, *, tolerate: bool) -> dict[str, tuple[Dims, Any]]:
+    """Return the wanted variables, lazy wherever a lazy input can reach them."""
+    failures, aligned = problem.failures(tolerate=tolerate), problem.aligned()
+    in_memory = {name: values for name, values in aligned.items() if not is_lazy(values)}
+    if len(in_memory) == len(aligned):
+        variables = _variables(job, aligned, failures)
+        return {name: (dims, variables[name]) for name, (dims, _) in job.wanted.items()}
+
+    # What is already in memory is refused now, and not in the middle of a long run.
+    check_entries(
+        check_items(in_memory, job.options, job.rules.dims, failures), job.rules, failures
+    )
+    job = job._replace(options=job.options._replace(engine=job.options.engine.for_a_chunk()))
+    lazy: dict[str, tuple[Dims, Any]] = {}
+    for dims in dict.fromkeys(dims for dims, _ in job.wanted.values()):
+        lazy |= _lazy_variables(job, problem, dims, tolerate)
+    return {name: lazy[name] for name in job.wanted}
+
+
+def _lazy_variables(
+    job: Job, problem: Problem, dims: Dims, tolerate: bool
+) -> dict[str, tuple[Dims, Any]]:
+    """Return the variables that have just these batch dims, and so can share their tasks."""
+    inside = {name: own for name, own in problem.matrices.items() if set(own.dims) <= set(dims)}
+    if not {"Q", "R"} <= inside.keys():
+        inside.pop("N", None)  # it is valid only together with both
+    # Matrices that vary along other dims cannot reach these variables.
+    stand_ins = {
+        name: Matrix(np.full(matrix.values.shape[-2:], float(name == "dt")), matrix.spec)
+        for name, matrix in problem.matrices.items()
+        if name not in inside
+    }
+    batch = problem.batch._replace(sizes={dim: problem.batch.sizes[dim] for dim in dims})
+    part = replace(problem, matrices=inside | stand_ins, batch=batch)
+    wanted = {name: want for name, want in job.wanted.items() if set(want[0]) <= set(dims)}
+    shapes = {name: shape for name, (its_dims, shape) in wanted.items() if its_dims == dims}
+    compute = partial(_variables, job._replace(wanted=wanted))
+    return over_batch(compute, part, shapes, tolerate=tolerate)
+
+
+def _variables(job: Job, given: Mapping[str, Array], failures: Failures) -> dict[str, Array]:
+    """Compute a batch or a chunk. The values have an axis for each batch dim, or none."""
+    ticks = failures.ticks
     shapes = {
         name: (*(len(ticks[dim]) if dim in dims else 1 for dim in ticks), *matrix)
         if ticks
@@ -59,7 +99,6 @@ def evaluate(
     workspace = workspace_size(n, m, given["L"].shape[-1] if "Q" in given else 0)
     check_memory((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
-    failures = Failures(ticks, job.tolerate, job.scope)
     if not plain:
         given = check_items(given, job.options, job.rules.dims, failures)
     values = check_entries(given, job.rules, failures)
@@ -77,6 +116,6 @@ def evaluate(
             result = result.reshape(shapes[name])
             failures.blank(result, dims)
             result = result.reshape(*(len(ticks[dim]) for dim in dims), *matrix)
-        variables[name] = dims, result
+        variables[name] = result
     failures.announce()
     return variables

@@ -7,6 +7,7 @@ Read ``filters.py`` first.
     plots.py        plot_estimates
 
 Fitting
+    likelihood.py   the logs' likelihood at any values; variances.py has those of fit_noise
     fit_results.py  the two datasets of a fit, and its warning
     maximize.py     the greatest likelihood, and the parameters that are at a limit there
     scoring.py      one climb, by Fisher's scoring
@@ -15,6 +16,7 @@ Fitting
     ranges.py       parameters, their bounds, and the coordinates in which they are fitted
 
 Reading and running a log
+    arguments.py    the options, and the one way in
     batch.py        each log of a batch, in memory or through dask, and what it can fail of
     align.py        a model and a log, as one problem
     columns.py      the readings and the inputs

@@ -1,6 +1,5 @@
 """Filter and smooth a log with a continuous model, and find its likelihood."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,9 @@ import xarray as xr
 
 from .._datasets import build
 from .._datasets.schema import SCHEMA
-from .._inputs.problem.problem import Problem
-from .align import Signals, log_coordinates, read_system, with_log
+from .align import log_coordinates
+from .arguments import Call, LogOptions, read_call
 from .batch import run
-from .columns import read_signals
-from .timeline import as_log, read_timeline
 
 _OWN_DIMS = {"x": ("state",), "P": ("state", "state2"), "nis": (), "log_likelihood": ()}
 
@@ -105,8 +102,7 @@ def kalman_filter(
     >>> result.P.values.ravel().round(9)
     array([1.  , 0.75, 3.75])
     """
-    noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
-    return _estimates("filter", *read_all(sys, y, noise, disturbance_indices, u, time, x0, P0))
+    return _estimates("filter", read_call("sys", sys, y, LogOptions.among(locals())))
 
 
 def kalman_smoother(
@@ -153,8 +149,7 @@ def kalman_smoother(
     >>> result.x.values.ravel().round(9)
     array([4., 5., 6.])
     """
-    noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
-    return _estimates("smoother", *read_all(sys, y, noise, disturbance_indices, u, time, x0, P0))
+    return _estimates("smoother", read_call("sys", sys, y, LogOptions.among(locals())))
 
 
 def log_likelihood(
@@ -208,32 +203,12 @@ def log_likelihood(
     >>> vl.log_likelihood(walk, [3.0, 5.0], Rd=1.0, time=[0, 2]).values.round(2)
     array([-2.22, -2.11, -2.56])
     """
-    noise = {"L": L, "Q": Q, "M": M, "R": R, "Rd": Rd, "N": N}
-    problem, signals, _ = read_all(sys, y, noise, disturbance_indices, u, time, x0, P0)
-    found = run("likelihood", problem, signals.timeline)
-    return build.dataset(problem, found, {})["log_likelihood"]
+    call = read_call("sys", sys, y, LogOptions.among(locals()))
+    return build.dataset(call.problem, run("likelihood", call), {})["log_likelihood"]
 
 
-def read_all(
-    sys: Any,
-    y: Any,
-    noise: Mapping[str, Any],
-    disturbance_indices: Any,
-    u: Any,
-    time: Any,
-    x0: Any,
-    P0: Any,
-) -> tuple[Problem, Signals, str | None]:
-    """Return the whole problem, the log's part of it, and the model's name."""
-    log = as_log(y)
-    timeline = read_timeline(log, time)
-    model, name = read_system("sys", sys, timeline, disturbance_indices, noise)
-    signals = read_signals(model, log, u, timeline)
-    return with_log(model, signals, x0, P0), signals, name
-
-
-def _estimates(kind: str, problem: Problem, signals: Signals, name: str | None) -> xr.Dataset:
-    found = run(kind, problem, signals.timeline)
+def _estimates(kind: str, call: Call) -> xr.Dataset:
+    found, signals = run(kind, call), call.signals
     readings = signals.y.values
     found["y_measured"] = (
         signals.y.batch,
@@ -243,6 +218,6 @@ def _estimates(kind: str, problem: Problem, signals: Signals, name: str | None) 
         key: ((*dims, *_OWN_DIMS.get(key, ("output",))), values)
         for key, (dims, values) in found.items()
     }
-    result = build.dataset(problem, variables, {"schema": SCHEMA} | build.named(name))
+    result = build.dataset(call.problem, variables, {"schema": SCHEMA} | build.named(call.name))
     coords = {key: own for key, own in log_coordinates(signals).items() if key not in variables}
     return result.assign_coords(coords)

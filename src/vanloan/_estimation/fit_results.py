@@ -9,9 +9,10 @@ from .._core.float_errors import ignore_float_errors
 from .._core.types import Array, Mask
 from .._datasets import build
 from .._datasets.schema import LONG_NAMES, SCHEMA
-from .._inputs.problem.problem import Problem
 from .._report.errors import listing, warn
-from .align import Signals, log_coordinates
+from .align import log_coordinates
+from .arguments import Call
+from .batch import loaded
 from .maximize import Maximum
 from .ranges import Range
 from .trials import TermsAt, gain, trial_of
@@ -79,8 +80,8 @@ def _prefers_the_other_sign(terms_at: TermsAt, best: Maximum, i: int) -> bool:
     return here is not None and gain(here, there) > 0
 
 
-def as_a_model(problem: Problem, signals: Signals, name: str | None) -> xr.Dataset:
-    model = build.model_dataset(problem, name)
+def as_a_model(call: Call) -> xr.Dataset:
+    model, signals = build.model_dataset(loaded(call.model), call.name), call.signals
     coords = log_coordinates(signals) if signals.timeline.dim in model.dims else {}
     return model.assign_coords(
         {k: own for k, own in coords.items() if set(own.dims) <= set(model.dims)}

@@ -12,8 +12,6 @@ from .errors import AccuracyWarning, counted, warn
 
 Item = tuple[int, ...]
 
-IN_A_CHUNK = " in a chunk"  # the scope of a dask task
-
 
 @dataclass
 class Failures:
@@ -21,7 +19,7 @@ class Failures:
 
     ticks: Mapping[Hashable, Any]  # for each batch dim, the label of each position
     tolerate: bool = False
-    scope: str = ""  # words for what part of the batch this is
+    in_a_chunk: bool = False  # they are those of a dask task, and not of the whole batch
     marked: list[tuple[Dims, Mask]] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     inaccurate: list[tuple[float, str]] = field(default_factory=list)
@@ -82,8 +80,9 @@ class Failures:
         """Warn once about the marked items, and once about the inaccurate ones."""
         if self.marked:
             failed = np.any(np.broadcast_arrays(*(bad for _, bad in self.marked)), axis=0)
+            scope = " in a chunk" if self.in_a_chunk else ""
             warn(
-                f"{counted(int(failed.sum()), 'item')} of {failed.size}{self.scope} failed, and "
+                f"{counted(int(failed.sum()), 'item')} of {failed.size}{scope} failed, and "
                 f"became NaN. The first cause: {self.messages[0]}",
                 RuntimeWarning,
             )

@@ -1,8 +1,8 @@
 """The plain data of filtering, and its thresholds. The kernel has the same."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..models import ContinuousModel
 from ..types import Array
 
 CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many steps leave of zero
@@ -19,16 +19,14 @@ OVERFLOW, CONTRADICTION = 1, 2  # the second is an exact reading that the model 
 
 
 class Log(NamedTuple):
-    """A model and its K samples, in the order of time.
+    """A model and its K samples, in the order of time."""
 
-    ``model`` has A, B, C and D, and any of L, Q, H, M, R, Rd and N. Each is one matrix, or has a
-    leading axis of K. It may also have x0, of shape (1, n), and P0, whose diagonal may be infinite.
-    """
-
-    model: Mapping[str, Array]
+    model: ContinuousModel  # each matrix is one, or has a leading axis of K
     dt: Array  # (K,): the step up to each sample, which is 0 for the first
     y: Array  # (K, p), with NaN for no reading
     u: Array | None  # (K, m)
+    x0: Array | None = None  # (1, n)
+    P0: Array | None = None  # (n, n), whose diagonal may be infinite
 
 
 class Rows(NamedTuple):
@@ -87,7 +85,7 @@ class Estimates(NamedTuple):
 class Start(NamedTuple):
     """The state at the first time, before its reading."""
 
-    belief: UDState
+    state: UDState
     depth: Array  # (p,): the lowest weight that each output can see
     stationary: bool  # and so it depends on the noise
     error: float  # of a stationary covariance, relative

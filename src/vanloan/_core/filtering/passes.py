@@ -63,7 +63,7 @@ def estimate(
     """
     if not len(log.dt):
         return Filtered(0.0, Totals(), 0.0, 0)
-    spans = sensor_steps(log.dt) if "R" in log.model or {"H", "Q"} <= log.model.keys() else None
+    spans = sensor_steps(log.dt) if log.model.has_white_noise_on_y else None
     first = first or first_state(log, engine)
     empty_rows = _rows_while_all_is_unknown(log, first)
     if not empty_rows:
@@ -88,8 +88,8 @@ def estimate(
 
 def _rows_while_all_is_unknown(log: Log, first: Start) -> int:
     """Return how many rows precede the first reading, or 0 if anything is known at the start."""
-    n = first.belief.vectors.shape[1]
-    if np.count_nonzero(first.belief.weights < 0) < n or not np.isnan(log.y[0]).all():
+    n = first.state.vectors.shape[1]
+    if np.count_nonzero(first.state.weights < 0) < n or not np.isnan(log.y[0]).all():
         return 0
     return int(np.isnan(log.y).all(axis=1).argmin())
 
@@ -104,9 +104,8 @@ def _walk(
     advance: Callable[[int], None],
 ) -> Filtered:
     """Filter the chunks from the first to the last, and for a smoother take them back again."""
-    count, n = len(log.dt), log.model["A"].shape[-1]
-    belief, depth, _, error = first
-    state = belief.copy()
+    count, n = len(log.dt), log.model.A.shape[-1]
+    state, depth, error = first.state.copy(), first.depth, first.error
     longest, error_row = _rows_in_a_chunk(log, kind, engine), 0
     totals = Totals(failure=OVERFLOW if error == np.inf else 0)
     starts: list[tuple[slice, UDState]] = []
@@ -151,9 +150,9 @@ def _walk(
 
 
 def _rows_in_a_chunk(log: Log, kind: str, engine: Engine) -> int:
-    (p, n), model = log.model["C"].shape[-2:], log.model
+    p, n = log.model.C.shape[-2:]
     inputs = 0 if log.u is None else log.u.shape[1]
-    varying = sum(matrix[0].size for matrix in model.values() if matrix.ndim == 3)
+    varying = sum(matrix[0].size for matrix in log.model.varying.values())
     numbers = n * (2 * n + inputs) + p * (n + p) + varying + 8
     rows = max(CHUNK_NUMBERS // numbers // (SMOOTHER_SHARE if kind == "smoother" else 1), 1)
     return rows if engine.uses_kernel(n) else min(rows, NUMPY_ROWS)

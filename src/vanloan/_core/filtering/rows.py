@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine, discretize
-from ..matrices import congruence, no_noise, symmetrize, transpose
-from ..models import ContinuousModel
+from ..matrices import congruence, symmetrize, transpose
+from ..sampling import cross_covariance, density_of_disturbances, worst
 from ..tolerances import EPSILON
 from ..types import Array, Index
 from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
@@ -52,25 +52,22 @@ def chunk_of(
         if part.start
         else np.maximum(np.arange(-1, part.stop - 1), 0)
     )
-    model = model_at(log, before)
-    A, dt = model["A"], log.dt[part]
-    n = A.shape[-1]
-    B = np.empty((n, 0)) if log.u is None else model["B"]
-    Ad, Bd, Qd, each_error = discretize(
-        A, B, *ContinuousModel.of(model).process_noise, dt=dt, engine=engine
-    )
-    errors = np.maximum(each_error[0], np.maximum(*each_error[1:]))
+    model, dt = log.model.at(before), log.dt[part]
+    A, n = model.A, model.A.shape[-1]
+    B = np.empty((n, 0)) if log.u is None else model.B
+    Ad, Bd, Qd, each_error = discretize(A, B, *model.process_noise, dt=dt, engine=engine)
+    errors = np.asarray(worst(*each_error))
     drive = np.zeros((1, n)) if log.u is None else _times(Bd, log.u[before])
-    if "Q" not in model:
+    if model.Q is None:
         Qd = np.zeros((1, n, n))
     whole_Qd = Qd
 
-    if "Q" in model and spans is not None and ("H" in model or "N" in model):
-        held = discretize(A, model["L"], *no_noise(A), dt=dt, engine=engine)
-        Nd = held.Bd @ _shared_density(model) / np.nan_to_num(spans[before, None, None], nan=1)
+    if model.has_correlated_noise:
+        Nd, Nd_errors = cross_covariance(model, dt[:, None, None], engine)
+        Nd = np.where(dt[:, None, None] > 0, Nd, 0)  # no noise gathers over no time
         C, y, Rd, _ = _sensors(log, spans, before)
         Ad, Qd, drive = _without_sensor_noise(Ad, Qd, drive, Nd, *_independent(C, y, Rd))
-        errors = np.maximum(errors, held.errors[1])
+        errors = np.maximum(errors, Nd_errors)
 
     C, y, Rd, feedthrough = _sensors(log, spans, part)
     variances = np.diagonal(Rd, axis1=1, axis2=2)
@@ -90,44 +87,28 @@ def chunk_of(
     return Chunk(rows, feedthrough, variances, errors)
 
 
-def model_at(log: Log, rows: slice | Index) -> dict[str, Array]:
-    return {name: M[rows] if M.ndim == 3 else M for name, M in log.model.items()}
-
-
 def _times(matrices: Array, vectors: Array) -> Array:
     product: Array = np.einsum("...ij,...j->...i", matrices, vectors)
     return product
-
-
-def _shared_density(model: dict[str, Array]) -> Array:
-    """Return Q H' + N M', the cross density of w and the noise on y."""
-    shared: Array = np.zeros(())
-    if "N" in model:
-        shared = model["N"] @ transpose(model["M"])
-    return shared + model["Q"] @ transpose(model["H"]) if "H" in model else shared
 
 
 def _sensors(
     log: Log, spans: Array | None, rows: slice | Index
 ) -> tuple[Array, Array, Array, Array | float]:
     """Return C, y - D u, the covariance of the noise H w + M v on y, and D u."""
-    model, y = model_at(log, rows), log.y[rows]
+    model, y = log.model.at(rows), log.y[rows]
     p = y.shape[1]
-    Rd = congruence(model["M"], model["Rd"]) if "Rd" in model else np.zeros((p, p))
+    Rd = np.zeros((p, p)) if model.Rd is None else congruence(model.M, model.Rd)
     if spans is not None:
-        density = congruence(model["M"], model["R"]) if "R" in model else np.zeros((p, p))
-        if "H" in model and "Q" in model:
-            H = model["H"]
-            density = density + congruence(H, model["Q"])
-            if "N" in model:
-                density = density + 2 * symmetrize(H @ model["N"] @ transpose(model["M"]))
-        span = spans[rows, None, None]
-        Rd = Rd + np.where(density == 0, 0, density / np.nan_to_num(span, nan=0.0))
+        density = density_of_disturbances(model)
+        density = density if model.R is None else density + congruence(model.M, model.R)
+        span = np.nan_to_num(spans[rows, None, None], nan=0.0)
+        Rd = Rd + np.where(density == 0, 0, density / span)
     feedthrough: Array | float = 0.0
-    if log.u is not None and model["D"].any():
-        feedthrough = _times(model["D"], log.u[rows])
+    if log.u is not None and model.D.any():
+        feedthrough = _times(model.D, log.u[rows])
         y = y - feedthrough
-    C = model["C"]
+    C = model.C
     return C.reshape(-1, *C.shape[-2:]), y, Rd.reshape(-1, p, p), feedthrough
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..factors import root
-from ..models import ContinuousModel
 from ..tolerances import EPSILON
 from ..types import Array
 from .cancellation import careful_difference, careful_product
@@ -23,17 +22,16 @@ def first_state(log: Log, engine: Engine) -> Start:
     matrices of its first row. Any other model's state is unknown. So is that of a model which
     inputs drive, unless x0 is given: it depends on what they did before the log began.
     """
-    first = {name: matrix[0] if matrix.ndim == 3 else matrix for name, matrix in log.model.items()}
-    A, decay, error = first["A"], 0.0, 0.0
-    n = len(A)
-    if "P0" in first:
-        P0 = first["P0"]
-    elif ("x0" in first or not _is_driven(log)) and (decay := _slowest_decay(A)):
+    model, decay, error = log.model.at(0), 0.0, 0.0
+    A, n = model.A, len(model.A)
+    if log.P0 is not None:
+        P0 = log.P0
+    elif (log.x0 is not None or not _is_driven(log)) and (decay := _slowest_decay(A)):
         long_time = np.array(TIME_CONSTANTS * (1 + n) / decay)
         step = discretize(
             A,
             np.empty((n, 0)),
-            *ContinuousModel.of(first).process_noise,
+            *model.process_noise,
             dt=long_time,
             engine=engine,
         )
@@ -43,12 +41,12 @@ def first_state(log: Log, engine: Engine) -> Start:
 
     unknown = np.isinf(P0.diagonal())
     columns = root(np.where(unknown | unknown[:, None] | (error == np.inf), 0, P0)).T
-    vectors, weights = np.vstack([first.get("x0", np.zeros(n)), columns]), np.ones(n)
+    vectors, weights = np.vstack([np.zeros(n) if log.x0 is None else log.x0, columns]), np.ones(n)
     depth = np.full(log.y.shape[1], -1.0)
     if unknown.any():
         directions, levels = np.diag(unknown).astype(float), -1.0 * unknown
-        if log.model["A"].ndim == log.model["C"].ndim == 2:
-            depth = _hide_unobservable(A, first["C"], log.y, directions, levels)
+        if log.model.A.ndim == log.model.C.ndim == 2:
+            depth = _hide_unobservable(A, model.C, log.y, directions, levels)
         vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
     return Start(UDState(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
 
@@ -57,7 +55,7 @@ def _is_driven(log: Log) -> bool:
     """Return whether an input that is not always zero reaches the states."""
     if log.u is None:
         return False
-    B = log.model["B"]
+    B = log.model.B
     reaches_a_state = B.any(axis=tuple(range(B.ndim - 1)))
     return bool((reaches_a_state & log.u.any(axis=0)).any())
 

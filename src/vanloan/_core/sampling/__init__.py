@@ -16,6 +16,7 @@ from .approximations import APPROXIMATIONS
 from .common import DelayStates, Found, Options, worst
 from .delay_lines import held_pieces, shift, split_delay
 from .holds import HOLDS
+from .sensors import cross_covariance, density_of_disturbances
 from .variables import dependencies, sample
 
 __all__ = [
@@ -24,6 +25,8 @@ __all__ = [
     "DelayStates",
     "Found",
     "Options",
+    "cross_covariance",
+    "density_of_disturbances",
     "dependencies",
     "held_pieces",
     "sample",

@@ -35,21 +35,36 @@ def sensor_noise(
 
 
 def correlated_noise(model: ContinuousModel, dt: Array, engine: Engine) -> Found:
-    """Return Nd = ∫ exp(A s) ds L (Q H' + N M') / dt, for a point sample.
+    """Return Nd for a point sample, and where there is an H also its part of Rd_output."""
+    variables = {"Nd": with_errors(*cross_covariance(model, dt, engine))}
+    if model.H is not None:
+        variables["Rd_output"] = with_errors(density_of_disturbances(model) / dt)
+    return variables
 
-    Where there is an H, also return its part of Rd_output, (H Q H' + H N M' + M N' H') / dt.
-    """
+
+def cross_covariance(model: ContinuousModel, dt: Array, engine: Engine) -> tuple[Array, Array]:
+    """Return Nd = ∫ exp(A s) ds L (Q H' + N M') / dt, and its errors."""
     A, (L, Q) = model.A, model.process_noise
     step = discretize(A, L, *no_noise(A), dt=dt[..., 0, 0], engine=engine)
-    by_sensor = model.N @ transpose(model.M) if model.N is not None else 0.0
-    found: Found = {}
-    shared: Array | float = by_sensor
+    shared = _through_the_sensors(model)
     if model.H is not None:
-        H = model.H
-        shared = Q @ transpose(H) + by_sensor
-        found["Rd_output"] = with_errors(symmetrize(H @ (shared + by_sensor)) / dt)
-    found["Nd"] = with_errors(mean(step.Bd, dt, L) @ shared, step.errors[1])
-    return found
+        shared = Q @ transpose(model.H) + shared
+    return mean(step.Bd, dt, L) @ shared, step.errors[1]
+
+
+def density_of_disturbances(model: ContinuousModel) -> Array:
+    """Return H Q H' + H N M' + M N' H', which is what w adds to the density of the noise on y."""
+    if model.H is None or model.Q is None:
+        return np.zeros((model.C.shape[-2],) * 2)
+    through = _through_the_sensors(model)
+    return symmetrize(model.H @ (model.Q @ transpose(model.H) + through + through))
+
+
+def _through_the_sensors(model: ContinuousModel) -> Array:
+    """Return N M', the cross density of w and M v."""
+    if model.N is None:
+        return np.zeros((model.L.shape[-1], model.C.shape[-2]))
+    return model.N @ transpose(model.M)
 
 
 def averaging_sensor(model: ContinuousModel, dt: Array, engine: Engine) -> Found:

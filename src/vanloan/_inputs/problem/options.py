@@ -8,7 +8,7 @@ from ..._core.exponential import DEFAULT_ENGINE, NUMPY_ENGINE, Engine
 from ..._core.sampling import APPROXIMATIONS, HOLDS, Options
 from ..._kernel import BUILT, WHY_MISSING
 from ..._report.errors import ArgumentError, choose, warn
-from ..._report.failures import IN_A_CHUNK, Failures
+from ..._report.failures import Failures
 from ..._report.progress import progress
 from ..values.arrays import as_array, real
 from ..values.units import is_in_hertz
@@ -112,4 +112,4 @@ def check_name(name: object) -> None:
 def auto_engine(description: str, failures: Failures) -> Engine:
     """Return the default engine for a batch, with this text on its progress bar."""
     engine = AUTO._replace(progress=partial(progress, description))
-    return engine.for_a_chunk() if failures.scope == IN_A_CHUNK else engine
+    return engine.for_a_chunk() if failures.in_a_chunk else engine

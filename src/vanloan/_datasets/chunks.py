@@ -1,0 +1,100 @@
+"""A computation on each item of a batch, in memory or in chunks. This is the one way onto dask."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array, Dims, Shape
+from .._inputs.problem.problem import Problem, align
+from .._report.errors import require
+from .._report.failures import Failures
+
+# From aligned matrices to results. Those have a first axis for each dim of `Failures.ticks`.
+Compute = Callable[[Mapping[str, Array], Failures], Mapping[str, Array]]
+
+
+def is_lazy(values: Any) -> bool:
+    return not isinstance(values, np.ndarray)
+
+
+def over_batch(
+    compute: Compute,
+    problem: Problem,
+    shapes: Mapping[str, Shape],
+    *,
+    tolerate: bool = False,
+    whole: Dims = (),
+) -> dict[str, tuple[Dims, Any]]:
+    """Return the batch dims and values of each result. They are lazy if any matrix is.
+
+    ``shapes`` are those of one item's results. An item spans all of the ``whole`` dims, such as the
+    rows of a log, so those are never cut into chunks. They come last in the problem's batch.
+    """
+    labels = problem.failures().ticks
+    ticks = {dim: labels[dim] for dim in labels if dim not in whole}
+    if any(is_lazy(matrix.values) for matrix in problem.matrices.values()):
+        dims = {name: matrix.dims for name, matrix in problem.matrices.items()}
+        task = partial(_compute_chunk, compute, dims, tuple(ticks), whole, tolerate)
+        results = _map_chunks(task, problem, ticks, shapes)
+    else:
+        results = compute(problem.aligned(), Failures(ticks, tolerate))
+    return {name: (tuple(ticks), results[name]) for name in shapes}
+
+
+def _compute_chunk(
+    compute: Compute,
+    dims: Mapping[str, Dims],
+    batch: Dims,
+    whole: Dims,
+    tolerate: bool,
+    *arrays: Any,
+) -> Mapping[str, Array]:
+    """Compute one chunk, from its matrices and then the labels along each batch dim."""
+    matrices = {
+        name: align(np.asarray(values), dims[name], batch + whole)
+        for name, values in zip(dims, arrays, strict=False)
+    }
+    ticks = dict(zip(batch, arrays[len(dims) :], strict=True))
+    return compute(matrices, Failures(ticks, tolerate, in_a_chunk=True))
+
+
+def _map_chunks(
+    task: Callable[..., Mapping[str, Array]],
+    problem: Problem,
+    ticks: Mapping[Any, Any],
+    shapes: Mapping[str, Shape],
+) -> Mapping[str, Any]:
+    """Return the lazy results of task(*matrices, *ticks), which share one task for each chunk."""
+    dask = require("dask.array", "dask", "A lazy result")
+    index = {dim: f"batch {i}" for i, dim in enumerate(ticks)}
+    operands: list[Any] = []
+    for name, matrix in problem.matrices.items():
+        # A copy, so that the caller may change an array before the result is computed.
+        lazy = is_lazy(matrix.values)
+        values = matrix.values if lazy else dask.from_array(matrix.values.copy(), chunks=-1)
+        axes = [index.get(dim) for dim in matrix.dims] + [None, None]
+        uncut = values.rechunk({i: -1 for i, axis in enumerate(axes) if axis is None})
+        operands += [uncut, tuple(axis or f"{name} {i}" for i, axis in enumerate(axes))]
+    for dim, labels in ticks.items():
+        if isinstance(labels, range):
+            operands += [dask.arange(len(labels), chunks=-1), (index[dim],)]
+        else:
+            operands += [dask.from_array(np.array(labels), chunks=-1), (index[dim],)]
+    batch = tuple(index.values())
+    meta = np.empty((0,) * len(batch), dtype=object)
+    together = dask.blockwise(task, batch, *operands, concatenate=True, meta=meta, token="vanloan")
+    results = {}
+    for name, shape in shapes.items():
+        item_axes = {f"item {i}": size for i, size in enumerate(shape)}
+        results[name] = dask.blockwise(
+            operator.getitem,
+            (*batch, *item_axes),
+            *(together, batch, name, None),
+            new_axes=item_axes,
+            meta=np.empty((0,) * (len(batch) + len(shape))),
+            token=name,
+        )
+    return results

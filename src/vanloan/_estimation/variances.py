@@ -1,0 +1,50 @@
+"""The variances that fit_noise scales."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.models import ContinuousModel
+from .._core.types import Array
+from .._inputs.problem.problem import Problem
+
+
+class Variance(NamedTuple):
+    """A diagonal entry of Q, R or Rd that is fitted."""
+
+    matrix: str
+    place: int
+    name: str
+    start: float  # 1 for one that differs between rows, whose factor is then the parameter
+
+
+def variances_of(problem: Problem) -> list[Variance]:
+    variances = []
+    for matrix in ("Q", "R", "Rd"):
+        labels = problem.labels(problem[matrix].spec.rows) if matrix in problem else ()
+        for i, label in enumerate(labels):
+            values, name = problem[matrix].values[..., i, i], f"{matrix}[{label}]"
+            values = values[~np.isnan(values)]  # where there is no reading
+            if values.size and np.ptp(values):
+                variances.append(Variance(matrix, i, f"{name} factor", 1.0))
+            elif values.any():
+                variances.append(Variance(matrix, i, name, float(values.flat[0])))
+    if not variances:
+        raise ValueError(
+            "Q, R, Rd: expected a variance to fit, but found only zeros, which stay. Start each "
+            "from a rough guess, such as 1."
+        )
+    return variances
+
+
+def scaled(model: ContinuousModel, variances: list[Variance], values: Array) -> ContinuousModel:
+    """Give the variances these values, and keep the correlations."""
+    matrices = {name: getattr(model, name) for name in ("Q", "R", "Rd")}
+    roots = {name: np.ones(one.shape[-1]) for name, one in matrices.items() if one is not None}
+    for variance, value in zip(variances, values, strict=True):
+        roots[variance.matrix][variance.place] = math.sqrt(value / variance.start)
+    matrices = {name: matrices[name] * np.outer(root, root) for name, root in roots.items()}
+    if model.N is not None:
+        matrices["N"] = model.N * np.outer(roots["Q"], roots["R"])
+    return model._replace(**matrices)
