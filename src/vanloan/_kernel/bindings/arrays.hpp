@@ -35,10 +35,15 @@ inline bool view_of(PyObject* object, Kind kind, View& view) {
     const npy_intp *shape = PyArray_DIMS(array), *strides = PyArray_STRIDES(array);
     view = View{};
     view.values.data = PyArray_BYTES(array);
-    if (kind != Kind::matrix) view.count = shape[0], view.values.item = strides[0];
+    if (kind != Kind::matrix) {
+        view.count = shape[0];
+        view.values.item = strides[0];
+    }
     if (kind != Kind::numbers) {
-        view.rows = shape[axes - 2], view.values.row = strides[axes - 2];
-        view.columns = shape[axes - 1], view.values.column = strides[axes - 1];
+        view.rows = shape[axes - 2];
+        view.values.row = strides[axes - 2];
+        view.columns = shape[axes - 1];
+        view.values.column = strides[axes - 1];
     }
     return true;
 }

@@ -35,10 +35,12 @@ void for_each_instruction_set(Visit visit) {
 bool read_plant(PyObject* A, PyObject* B, Stack& stack) {
     View a, b;
     if (!view_of(A, Kind::matrix, a) || a.rows != a.columns || a.rows == 0) return false;
-    stack.n = a.rows, stack.A = a.values;
+    stack.n = a.rows;
+    stack.A = a.values;
     if (B == Py_None) return true;
     if (!columns_of(B, b) || b.rows != a.rows) return false;
-    stack.m = b.columns, stack.B = b.values;
+    stack.m = b.columns;
+    stack.B = b.values;
     return true;
 }
 
@@ -67,11 +69,14 @@ PyObject* one_model(PyObject*, PyObject* const* given, Py_ssize_t count) {
     View steps, l, q;
     double step = 0;
     const bool batch = !PyFloat_Check(dt);
-    if (!batch)
-        step = PyFloat_AsDouble(dt), steps.values.data = reinterpret_cast<const char*>(&step);
+    if (!batch) {
+        step = PyFloat_AsDouble(dt);
+        steps.values.data = reinterpret_cast<const char*>(&step);
+    }
     if (!read_plant(given[0], given[1], stack) || (batch && !view_of(dt, Kind::numbers, steps)))
         Py_RETURN_NONE;
-    stack.count = steps.count, stack.dt = steps.values;
+    stack.count = steps.count;
+    stack.dt = steps.values;
     const bool scalar = L != Py_None && PyFloat_Check(Q);  // which means that times I
     if (L != Py_None && !(columns_of(L, l) && l.rows == stack.n)) Py_RETURN_NONE;
     if (Q != Py_None || L != Py_None) {
@@ -85,17 +90,17 @@ PyObject* one_model(PyObject*, PyObject* const* given, Py_ssize_t count) {
     auto* const root = static_cast<double*>(PyMem_Malloc((r * r + n * r + stack.count) * word));
     if (!root) return PyErr_NoMemory();
     double *const G = root + r * r, *const errors = G + n * r;
-    PyObject* found;
+    PyObject* result;
     if (scalar ? scalar_root(PyFloat_AsDouble(Q), r, root) : cholesky(q.values, r, root)) {
         if (L != Py_None) times_root(l.values, root, n, r, G);
         stack.G = {reinterpret_cast<const char*>(L == Py_None ? root : G), 0, r * word, word};
-        found = solve_to_tuple(stack, batch,
-                               given[5] == Py_True ? Noise::factor : Noise::covariance, errors);
+        result = solve_to_tuple(stack, batch,
+                                given[5] == Py_True ? Noise::factor : Noise::covariance, errors);
     } else {
-        found = Py_NewRef(Py_None);
+        result = Py_NewRef(Py_None);
     }
     PyMem_Free(root);
-    return found;
+    return result;
 }
 
 PyObject* fill(PyObject*, PyObject* const* given, Py_ssize_t count) {
@@ -167,7 +172,9 @@ PyObject* prepare(PyObject*, PyObject* const* given, Py_ssize_t count) {
     if (count != 3 || !read_plant(given[0], given[1], model) ||
         !view_of(given[2], Kind::matrix, G) || G.rows != model.n)
         Py_RETURN_NONE;
-    model.count = 1, model.r = G.columns, model.G = G.values;
+    model.count = 1;
+    model.r = G.columns;
+    model.G = G.values;
     if (!is_short(model)) Py_RETURN_NONE;
 
     const Size n = model.n, word = sizeof(double);
@@ -180,11 +187,15 @@ PyObject* prepare(PyObject*, PyObject* const* given, Py_ssize_t count) {
         for (Size i = 0; i < n * columns; ++i) *next++ = entry_of(matrix, i / columns, i % columns);
         return copy;
     };
-    model.A = copied(model.A, n), model.B = copied(model.B, model.m),
+    model.A = copied(model.A, n);
+    model.B = copied(model.B, model.m);
     model.G = copied(model.G, model.r);
     *prepared = {arithmetic, nullptr, model};
     PyObject* const capsule = PyCapsule_New(prepared, nullptr, free_prepared);
-    if (!capsule) return PyMem_Free(prepared), nullptr;
+    if (!capsule) {
+        PyMem_Free(prepared);
+        return nullptr;
+    }
     prepared->table = arithmetic->new_table(model);
     PyObject* const function =
         prepared->table ? PyCFunction_NewEx(&step_method, capsule, nullptr) : PyErr_NoMemory();
@@ -219,7 +230,10 @@ PyModuleDef definition = {
 bool choose_instruction_set(PyObject* module) {
     const char *const limit = std::getenv("VANLOAN_INSTRUCTION_SET"), *chosen = nullptr;
     for_each_instruction_set([&](const char* name, const Arithmetic& own) {
-        if (!(chosen && limit && std::strcmp(chosen, limit) == 0)) chosen = name, arithmetic = &own;
+        if (!(chosen && limit && std::strcmp(chosen, limit) == 0)) {
+            chosen = name;
+            arithmetic = &own;
+        }
     });
     arithmetic->initialize();
     choose_filter(chosen);

@@ -49,7 +49,10 @@ NEVER_INLINE inline void copy_out(const UDState& to, Columns from, Size entries)
 NEVER_INLINE inline double careful_dot(const double* a, const double* b, Size step, Size count,
                                        double tolerance = CANCELLED) {
     double sum = 0, size = 0;
-    for (Size i = 0; i < count; ++i) sum += a[i] * b[i * step], size += abs(a[i] * b[i * step]);
+    for (Size i = 0; i < count; ++i) {
+        sum += a[i] * b[i * step];
+        size += abs(a[i] * b[i * step]);
+    }
     return abs(sum) < tolerance * size ? 0 : sum;
 }
 
@@ -68,7 +71,8 @@ NEVER_INLINE inline bool drop_if_certain(Columns to, Size i, Size width, bool ex
     for (Size l = 0; exact && l < i; ++l) explained += to.weights[l] * to[l][i] * to[l][i];
     if (!(to[i][i] < max(LEAST_VARIANCE, ROUNDED_VARIANCE * explained))) return false;
     std::memset(to[i], 0, width * sizeof(double));
-    to[i][i] = 1, to.weights[i] = 0;
+    to[i][i] = 1;
+    to.weights[i] = 0;
     return true;
 }
 

@@ -83,8 +83,10 @@ struct Filter : Operations<Vector, (N > 0)> {
             const Size j = m() - 1 - back;
             const double f = !FIXED && F.weights[j] < 0 ? 0 : Op::dot(h, F[j], n());
             const double before = total;
-            factors[j] = F.weights[j] * f, shares[j] = -f * inverse;
-            total = multiply_add(factors[j], f, total), inverse = 1 / total;
+            factors[j] = F.weights[j] * f;
+            shares[j] = -f * inverse;
+            total = multiply_add(factors[j], f, total);
+            inverse = 1 / total;
             F.weights[j] *= before * inverse;
         })
         for (Size at = 0; at < width(); at += PACK) {
@@ -164,7 +166,8 @@ struct Filter : Operations<Vector, (N > 0)> {
                          careful_dot(h, F[j], 1, n(), FAINT) != 0)
                     variance = INFINITE;
             })
-            y[row * rows.p + i] = Op::dot(h, F[-1], n()), variances[row * rows.p + i] = variance;
+            y[row * rows.p + i] = Op::dot(h, F[-1], n());
+            variances[row * rows.p + i] = variance;
         }
     }
 
@@ -190,12 +193,18 @@ struct Filter : Operations<Vector, (N > 0)> {
             if (reporting) report_outputs(row, F, m(), out.predicted, out.predicted_variance);
             const double squares = update(row, F, out);
             totals.squares += squares;
-            if (reporting) out.nis[row] = squares, report(row, F, m(), out);
+            if (reporting) {
+                out.nis[row] = squares;
+                report(row, F, m(), out);
+            }
 
             double check = totals.log_determinant;
             EACH(i, 0, n(), { check += F[-1][i] + F.weights[i]; })
             if (!(abs(check) < INFINITE)) totals.failure = Failure::overflow;
-            if (totals.failure != Failure::none) return void(totals.row = row);
+            if (totals.failure != Failure::none) {
+                totals.row = row;
+                return;
+            }
             records = next;
         }
     }
@@ -245,8 +254,10 @@ struct Filter : Operations<Vector, (N > 0)> {
         double* next = static_cast<double*>(memory);
         next += -reinterpret_cast<std::uintptr_t>(next) % sizeof(Vector) / sizeof(double);
         const auto take = [&next](Size count) { return (next += count) - count; };
-        transposed = take(n() * carried()), h = take(carried());
-        gain = take(width()), factors = take(padded(2 * most));
+        transposed = take(n() * carried());
+        h = take(carried());
+        gain = take(width());
+        factors = take(padded(2 * most));
         rounding = {n(), state.rounding, take(n() * carried())};
         double *const first = take(block), *const second = take(block), *const records = next;
 
@@ -254,8 +265,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         forward(records, out);
         totals.log_determinant += __builtin_log(determinant);
         copy_out(state, belief(records + (smooth() ? rows.count : 0) * record_size()), n());
-        if constexpr (SMOOTH) {
-            if (!later) return std::free(memory), totals;
+        if (SMOOTH && later) {
             const Columns Z{first + stride, stride, first + (1 + most) * stride};
             const Columns T{second + stride, stride, second + (1 + most) * stride};
             copy_in(Z, *later, m());
