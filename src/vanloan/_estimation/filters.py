@@ -1,12 +1,11 @@
 """Filter and smooth a log with a continuous model, and find its likelihood."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from .._datasets import build
 from .._datasets.schema import SCHEMA
+from .._typing import IndicesLike, InputsLike, LogLike, MatrixLike, SystemsLike, TimestampsLike
 from .align import log_coordinates
 from .arguments import Call, LogOptions, read_call
 from .batch import run
@@ -15,20 +14,20 @@ _OWN_DIMS = {"x": ("state",), "P": ("state", "state2"), "nis": (), "log_likeliho
 
 
 def kalman_filter(
-    sys: Any,
-    y: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    y: LogLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    u: Any = None,
-    time: Any = None,
-    x0: Any = None,
-    P0: Any = None,
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    u: InputsLike | None = None,
+    time: TimestampsLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
 ) -> xr.Dataset:
     """Estimate the state at each time of a log, from the readings up to that time.
 
@@ -106,20 +105,20 @@ def kalman_filter(
 
 
 def kalman_smoother(
-    sys: Any,
-    y: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    y: LogLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    u: Any = None,
-    time: Any = None,
-    x0: Any = None,
-    P0: Any = None,
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    u: InputsLike | None = None,
+    time: TimestampsLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
 ) -> xr.Dataset:
     """Estimate the state at each time of a log, from all its readings, earlier and later.
 
@@ -153,20 +152,20 @@ def kalman_smoother(
 
 
 def log_likelihood(
-    sys: Any,
-    y: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    y: LogLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    u: Any = None,
-    time: Any = None,
-    x0: Any = None,
-    P0: Any = None,
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    u: InputsLike | None = None,
+    time: TimestampsLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
 ) -> xr.DataArray:
     """Return the logarithm of the probability density of a log's readings, under a model.
 

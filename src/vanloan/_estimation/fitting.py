@@ -9,6 +9,15 @@ import xarray as xr
 
 from .._core.models import ContinuousModel
 from .._core.types import Array
+from .._typing import (
+    IndicesLike,
+    InputsLike,
+    LogLike,
+    MatrixLike,
+    SystemLike,
+    SystemsLike,
+    TimestampsLike,
+)
 from .arguments import Call, LogOptions, read_call
 from .batch import OneLog, loaded
 from .fit_results import as_a_model
@@ -50,20 +59,20 @@ class Fit(NamedTuple):
 
 
 def fit_noise(
-    sys: Any,
-    y: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    y: LogLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    u: Any = None,
-    time: Any = None,
-    x0: Any = None,
-    P0: Any = None,
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    u: InputsLike | None = None,
+    time: TimestampsLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
 ) -> Fit:
     """Find the Q, and the R or Rd, under which a log is most likely.
 
@@ -135,15 +144,15 @@ def fit_noise(
 
 
 def fit(
-    build: Callable[..., Any],
-    y: Any,
+    build: Callable[..., SystemLike],
+    y: LogLike,
     start: Mapping[str, float],
     *,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-    u: Any = None,
-    time: Any = None,
-    x0: Any = None,
-    P0: Any = None,
+    u: InputsLike | None = None,
+    time: TimestampsLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
 ) -> Fit:
     """Find the parameters of a model under which a log is most likely.
 
