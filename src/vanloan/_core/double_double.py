@@ -13,7 +13,7 @@ import numpy as np
 from .matrices import chunks
 from .types import Array, Shape
 
-EPSILON = 2.0**-104
+DOUBLE_DOUBLE_EPSILON = 2.0**-104
 _LEADING_BITS = np.int64(-(2**27))  # a mask for the sign, the exponent and 26 bits of a float64
 
 

@@ -6,16 +6,16 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-P = ParamSpec("P")
-T = TypeVar("T")
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
 
 
-def ignore_float_errors(function: Callable[P, T]) -> Callable[P, T]:
+def ignore_float_errors(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     if not np.__version__.startswith("1."):
         return np.errstate(all="ignore")(function)
 
     @wraps(function)
-    def wrapper(*arguments: P.args, **options: P.kwargs) -> T:
+    def wrapper(*arguments: Parameters.args, **options: Parameters.kwargs) -> Returned:
         with np.errstate(all="ignore"):  # as a decorator, NumPy 1's is not safe between threads
             return function(*arguments, **options)
 

@@ -24,7 +24,7 @@ from .float_errors import ignore_float_errors
 from .tolerances import EPSILON
 from .types import Array, Mask
 
-Function = Callable[[Array], Array]  # from rows of points to rows of values, NaN where it has none
+RowFunction = Callable[[Array], Array]  # from rows of points to rows of values, or of NaN
 
 SMALLEST_STEP = 2.0**-42  # of the argument: a thousand of its roundings
 SIZE_OF_ZERO = 1e-12  # stands in for an argument of 0, so that the steps begin near 1e-25
@@ -34,13 +34,13 @@ GOAL = 1e-10  # a relative error that larger steps need not improve
 NOISY = 1e-8  # noise in f beyond this fraction of its terms is no rounding of float64
 MINOR = 1e-4  # an entry that moves f less than this, beside the others, is judged as if it did
 
-RATIO = 1 + np.e  # no simple fraction, or the rounding of one step could repeat at the next
+STEP_RATIO = 1 + np.e  # no simple fraction, or the rounding of a step could repeat at the next
 EXTRAPOLATIONS = 3
 CONFIDENCE = 8  # the half-width of an interval, in estimated errors
 
 TURNS = 3  # a kink and the curvature beyond it change direction less often than noise
 STEADY = 0.02  # numbers within this fraction of each other follow a law
-FAINT = 1e-3  # a number below this fraction of another is nothing beside it
+FAINT_SHARE = 1e-3  # a number below this fraction of another is nothing beside it
 ABRUPT = 1e7  # curvature grows by far less than this in a step, and rounding sets in by more
 
 
@@ -52,7 +52,7 @@ class Jacobian(NamedTuple):
     noisy: Mask
 
 
-class Slopes(NamedTuple):
+class SlopeEstimates(NamedTuple):
     values: Array
     errors: Array  # infinite where no step gave a slope
     steps: Array  # the step that was used
@@ -65,18 +65,18 @@ class Slopes(NamedTuple):
 
 
 @ignore_float_errors
-def jacobian(function: Function, point: Array, centre: Array) -> Jacobian:
+def jacobian(function: RowFunction, point: Array, centre: Array) -> Jacobian:
     """Differentiate a function whose value at the point is ``centre``."""
     shape = len(point), len(centre)
     tables = [_sampled(function, point, j, _steps(z, 1.0)) for j, z in enumerate(point)]
-    found = _slopes(tables, centre)
-    wanting = _wants_larger_steps(found, shape)
+    estimates = _slopes_of_tables(tables, centre)
+    wanting = _wants_larger_steps(estimates, shape)
     if wanting.any():
         for j in np.flatnonzero(wanting.reshape(shape).any(axis=1)).tolist():
             further = _steps(point[j], FURTHER)[tables[j].shape[1] :]
             tables[j] = np.concatenate([tables[j], _sampled(function, point, j, further)], axis=1)
-        found = _refined(found, _slopes(tables, centre), wanting)
-    values, errors, steps, bends, noise, kinks = (part.reshape(shape).T for part in found[:6])
+        estimates = _refined(estimates, _slopes_of_tables(tables, centre), wanting)
+    values, errors, steps, bends, noise, kinks = (part.reshape(shape).T for part in estimates[:6])
 
     zero = (abs(values) <= CONFIDENCE * errors) & np.isfinite(errors)
     values, errors = np.where(zero, 0.0, values), np.where(zero, 0.0, errors)
@@ -88,38 +88,40 @@ def jacobian(function: Function, point: Array, centre: Array) -> Jacobian:
     return Jacobian(values, errors, sizes, kinks, noisy)
 
 
-def _wants_larger_steps(found: Slopes, shape: tuple[int, int]) -> Mask:
+def _wants_larger_steps(estimates: SlopeEstimates, shape: tuple[int, int]) -> Mask:
     """Return the entries that rounding still limits, or may have hidden altogether."""
-    inaccurate = found.errors > GOAL * np.maximum(abs(found.values), found.bends)
+    inaccurate = estimates.errors > GOAL * np.maximum(abs(estimates.values), estimates.bends)
     # A step too small to move f proves nothing.
-    doubtful = ~found.constant & (~found.moved | (found.at_limit & inaccurate))
+    doubtful = ~estimates.constant & (~estimates.moved | (estimates.at_limit & inaccurate))
     # Most entries are constant, and rightly so. But an argument is there to move something.
-    idle = found.constant.reshape(shape).all(axis=1)
+    idle = estimates.constant.reshape(shape).all(axis=1)
     wanting: Mask = doubtful | np.repeat(idle, shape[1])
     return wanting
 
 
-def _refined(near: Slopes, far: Slopes, wanting: Mask) -> Slopes:
+def _refined(near: SlopeEstimates, far: SlopeEstimates, wanting: Mask) -> SlopeEstimates:
     """Take the wanted entries from the larger steps, unless they overturn a measured slope.
 
     From far away a ripple passes for noise. So that slope stays, and the noise shows the doubt.
     """
     agrees = abs(far.values - near.values) <= CONFIDENCE * near.errors
     better = wanting & (agrees | ~near.moved)
-    found = Slopes._make(np.where(better, new, old) for new, old in zip(far, near, strict=True))
-    return found._replace(noise=np.where(wanting, far.noise, near.noise))
+    merged = SlopeEstimates._make(
+        np.where(better, new, old) for new, old in zip(far, near, strict=True)
+    )
+    return merged._replace(noise=np.where(wanting, far.noise, near.noise))
 
 
 def _steps(z: float, further: float) -> Array:
     """Return rising steps that z takes exactly, from far below |z| to above both it and 1."""
     size = abs(z)
     least = SMALLEST_STEP * (max(size, LEAST_SIZE) if size else SIZE_OF_ZERO)
-    count = math.ceil(math.log(further * max(size, 1.0) / least, RATIO)) + 2
-    steps: Array = (size + least * RATIO ** np.arange(count)) - size
+    count = math.ceil(math.log(further * max(size, 1.0) / least, STEP_RATIO)) + 2
+    steps: Array = (size + least * STEP_RATIO ** np.arange(count)) - size
     return steps
 
 
-def _sampled(function: Function, point: Array, j: int, steps: Array) -> Array:
+def _sampled(function: RowFunction, point: Array, j: int, steps: Array) -> Array:
     """Return the steps along one argument, and the values above and below: (3, steps, p)."""
     points = np.tile(point, (2 * len(steps), 1))
     points[:, j] += np.concatenate([steps, -steps])
@@ -129,20 +131,20 @@ def _sampled(function: Function, point: Array, j: int, steps: Array) -> Array:
     return np.where(np.isfinite(table), table, np.nan)
 
 
-def _slopes(tables: list[Array], centre: Array) -> Slopes:
+def _slopes_of_tables(tables: list[Array], centre: Array) -> SlopeEstimates:
     """Judge all the entries at once, one argument after another."""
     joined = np.full((3, max(table.shape[1] for table in tables), len(tables), len(centre)), np.nan)
     for j, table in enumerate(tables):
         joined[:, : table.shape[1], j] = table
     h, above, below = joined.reshape(3, joined.shape[1], -1)
-    return slopes(h, above, below, np.tile(centre, len(tables)))
+    return _slopes(h, above, below, np.tile(centre, len(tables)))
 
 
-def slopes(h: Array, above: Array, below: Array, centre: Array) -> Slopes:
+def _slopes(h: Array, above: Array, below: Array, centre: Array) -> SlopeEstimates:
     """Return the slope of each entry. A value that is missing is NaN.
 
-    ``h``, ``above`` and ``below`` are (steps, entries), with h rising by `RATIO`. ``centre`` and
-    the results are (entries,).
+    ``h``, ``above`` and ``below`` are (steps, entries), with h rising by `STEP_RATIO`.
+    ``centre`` and the results are (entries,).
     """
     central = (above - below) / (2 * h)
     sided = ((above - centre) + (below - centre)) / (2 * h)
@@ -156,7 +158,7 @@ def slopes(h: Array, above: Array, below: Array, centre: Array) -> Slopes:
     level, values, errors = _most_accurate(extrapolated, errors)
 
     last = np.isfinite(h).sum(axis=0) - EXTRAPOLATIONS - 1
-    return Slopes(
+    return SlopeEstimates(
         values=values,
         errors=errors,
         steps=_at(h, level),
@@ -202,7 +204,7 @@ def _hidden_noise(h: Array, central: Array, sided: Array, rounding: Array, moves
     even = np.where(moves[0] == 0, even, 0.0)
     turns = np.concatenate([_turns(odd, rounding), _turns(even, rounding)])
     # A sawtooth turns too, but by a good part of its height.
-    turns = np.where(turns < FAINT * np.fmax.reduce(moves), turns, 0.0)
+    turns = np.where(turns < FAINT_SHARE * np.fmax.reduce(moves), turns, 0.0)
     noise: Array = np.sort(turns, axis=0)[-TURNS] / 2  # a turn runs from peak to trough
     return noise
 
@@ -218,13 +220,13 @@ def _turns(offsets: Array, rounding: Array) -> Array:
 
     # A sine turns too, but curvature leads up to that, where noise sets in at once.
     growth = after / before
-    grows = (growth > RATIO**2) & (growth < ABRUPT)
+    grows = (growth > STEP_RATIO**2) & (growth < ABRUPT)
     curvature = np.where(grows[:-2] & grows[1:-1] & grows[2:], sizes[2:], 0.0)
     turns[2:] &= sizes[2:] > ABRUPT * np.maximum.accumulate(curvature)
 
     # A table turns too, but leaves an offset of that size where it ends. The test is strict, so
     # that offsets of exactly 0, from steps that happen to round well, do not count as one.
-    stays = abs(changes) < FAINT * abs(offsets[1:])
+    stays = abs(changes) < FAINT_SHARE * abs(offsets[1:])
     lasting = np.where(stays[:-1] & stays[1:], abs(offsets[2:]), np.inf)
     least_later = np.minimum.accumulate(lasting[::-1])[::-1]
     turns &= sizes < STEADY * least_later
@@ -258,5 +260,5 @@ def _is_power_law(slope: Array) -> Mask:
 
 def _at(table: Array, level: Any) -> Array:
     """Return each entry's value at its own step, and NaN past the last."""
-    found = table[np.minimum(level, len(table) - 1), np.arange(table.shape[1])]
-    return np.where(level < len(table), found, np.nan)
+    values = table[np.minimum(level, len(table) - 1), np.arange(table.shape[1])]
+    return np.where(level < len(table), values, np.nan)

@@ -40,11 +40,11 @@ def flat_part(values: Array, batch: Shape, items: slice | Index, rank: int = 2) 
 
     Values that the whole batch shares come back as a stack of one.
     """
-    own, item = values.shape[: values.ndim - rank], values.shape[values.ndim - rank :]
-    count = math.prod(own)
+    leading, item = values.shape[: values.ndim - rank], values.shape[values.ndim - rank :]
+    count = math.prod(leading)
     if count == 1:
         return values.reshape(1, *item)
-    if count == math.prod(batch) and (len(own) == 1 or values.flags.c_contiguous):
+    if count == math.prod(batch) and (len(leading) == 1 or values.flags.c_contiguous):
         return values.reshape(count, *item)[items]
     flat = np.arange(items.start, items.stop) if isinstance(items, slice) else items
     return np.broadcast_to(values, batch + item)[np.unravel_index(flat, batch)]
@@ -114,15 +114,15 @@ def nonfinite(matrices: Array) -> Mask:
 
 def block(rows: Sequence[Sequence[Array | None]]) -> Array:
     """Join blocks whose leading axes broadcast. None is a block of zeros."""
-    given = [
+    blocks = [
         (i, j, part) for i, row in enumerate(rows) for j, part in enumerate(row) if part is not None
     ]
     heights, widths = [0] * len(rows), [0] * len(rows[0])
-    for i, j, part in given:
+    for i, j, part in blocks:
         heights[i], widths[j] = part.shape[-2:]
-    batch = batch_shape(*(part for _, _, part in given))
+    batch = batch_shape(*(part for _, _, part in blocks))
     joined = np.zeros((*batch, sum(heights), sum(widths)))
-    for i, j, part in given:
+    for i, j, part in blocks:
         top, left = sum(heights[:i]), sum(widths[:j])
         joined[..., top : top + heights[i], left : left + widths[j]] = part
     return joined

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+ComplexArray = NDArray[Any]  # poles, zeros and responses, whose type may also be real
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, ...]

@@ -31,9 +31,9 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
     (..., r, r) and dt is (...). The leading axes broadcast as in NumPy, and each result has only
     those that it depends on. Without noise, Qd is a read-only view of one zero.
     """
-    alone = dt.ndim == 0 and engine.uses_kernel(A.shape[-1])
-    if alone and (found := kernel.one_model(A, B, float(dt), L, Q, False)):
-        return StepResult(*found, (_NO_ERROR,) * 3)
+    one_item = dt.ndim == 0 and engine.uses_kernel(A.shape[-1])
+    if one_item and (results := kernel.one_model(A, B, float(dt), L, Q, False)):
+        return StepResult(*results, (_NO_ERROR,) * 3)
 
     no_inputs = np.empty((A.shape[-1], 0))
     dynamics = _batch(A, no_inputs, *no_noise(A), dt)
@@ -79,8 +79,8 @@ def _noise_alone(batch: Batch, engine: Engine) -> tuple[Array, Array]:
         Qd = many_noises.combine(A, L, batch.Q, batch.shape, models, solve)
         if Qd is not None:
             return Qd, _NO_ERROR
-    outcome = _all_items(batch, engine, keep_Ad=False)
-    return outcome.Qd, outcome.errors[2]
+    result = _all_items(batch, engine, keep_Ad=False)
+    return result.Qd, result.errors[2]
 
 
 def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> StepResult:
@@ -114,10 +114,10 @@ def _fill(batch: Batch, targets: Targets, errors: Array, engine: Engine) -> None
             many_models.fill(batch, targets, errors, engine, rows, same_model=True)
     elif not engine.uses_kernel(n) and many_steps.is_quicker(steps, n, m, r):
         dt, undone = np.broadcast_to(batch.dt, batch.shape).reshape(-1), []
-        for own in _rows_of_each_model(batch) if models > 1 else [None]:  # None is all the rows
-            A, B, G, _ = batch.stack(slice(0, 1) if own is None else own[:1])
-            own_dt = dt if own is None else dt[own]
-            undone.append(many_steps.fill((A[0], B[0], G[0]), own_dt, own, targets, engine))
+        for rows in _rows_of_each_model(batch) if models > 1 else [None]:  # None is all the rows
+            A, B, G, _ = batch.stack(slice(0, 1) if rows is None else rows[:1])
+            model_dt = dt if rows is None else dt[rows]
+            undone.append(many_steps.fill((A[0], B[0], G[0]), model_dt, rows, targets, engine))
         many_models.fill(batch, targets, errors, engine, np.sort(np.concatenate(undone)))
     else:  # the kernel itself sees when all the items have one model
         many_models.fill(batch, targets, errors, engine)

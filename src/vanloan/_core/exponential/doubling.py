@@ -77,8 +77,10 @@ def _squared_sizes(E: Array, ones: Array) -> tuple[Array, Array]:
     diagonal(off_diagonal)[:] = 0
     coupling = np.einsum("bij,bji->bi", off_diagonal, off_diagonal)
     whole, change = (
-        (coupling + own**2).T.copy().max(axis=0, initial=SMALLEST_SIZE)  # quickest along axis 0
-        for own in (entries, entries - 1)
+        (coupling + on_diagonal**2)
+        .T.copy()
+        .max(axis=0, initial=SMALLEST_SIZE)  # quickest along axis 0
+        for on_diagonal in (entries, entries - 1)
     )
     return np.minimum(whole, LARGEST_SIZE), change
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernel import BUILT, kernel
-from .. import double_double
+from ..double_double import DOUBLE_DOUBLE_EPSILON
 from ..float_errors import ignore_float_errors
 from ..matrices import chunks, deviations, nonfinite, rescale
 from ..tolerances import EPSILON, NEGLIGIBLE_ERROR
@@ -25,7 +25,7 @@ from .extended import solve_extended
 GROWTH_TO_MEASURE = 2.0**11  # times EPSILON, this bounds the error by 5e-13
 REFINE_ABOVE = 4e-13  # the measured error is mostly a few times the true one
 SOME_DIGITS = 1e-3  # if float64 came this close, then double-double has 16 digits more
-UNDETERMINED = 0.1  # a result that the last bit of dt moves this far has no digit that matters
+MOVED_BY_LAST_BIT = 0.1  # of dt: a result that it moves this far has no digit that matters
 GROWTH_OF_NO_DIGITS = 2.0**50  # float64 has 53 bits, so nothing is left of an undamped mode
 EXTREME_DOUBLINGS = 50  # beyond, the short step may be so short that B or G underflows in it
 UNDERFLOW_GUARD = 2.0**250  # its square, times the shortest short step, is still a normal number
@@ -36,20 +36,20 @@ MOST_STATES_REFINED = 64
 MOST_STATES_REFINED_BY_KERNEL = 512
 
 
-class Run(NamedTuple):
+class MethodRun(NamedTuple):
     """What one run of the method found for each item. See `doubling.double` for the growth."""
 
     doublings: NDArray[np.int16]
     growth: Array  # infinite after an overflow
 
-    def take(self, items: Index | Mask) -> "Run":
-        return Run(self.doublings[items], self.growth[items])
+    def take(self, items: Index | Mask) -> "MethodRun":
+        return MethodRun(self.doublings[items], self.growth[items])
 
 
 def measure_and_refine(
-    stack: Stack, results: Triple, method: Callable[[Stack, Triple], Run], engine: Engine
+    stack: Stack, results: Triple, method: Callable[[Stack, Triple], MethodRun], engine: Engine
 ) -> Array:
-    """Run the method, improve its results where that is needed, and return their errors."""
+    """MethodRun the method, improve its results where that is needed, and return their errors."""
 
     def solve(other: Stack, change: Array | None = None) -> Triple:
         fresh = other.results_in((None, None, None))
@@ -62,9 +62,11 @@ def measure_and_refine(
     if not suspect.any() and not errors.any():
         return errors
     if len(suspects := np.flatnonzero(suspect & (errors == 0))):
-        found = _take(results, suspects)
-        errors[suspects] = _measure(stack.take(suspects), found, run.take(suspects), solve, EPSILON)
-        _put(results, suspects, found)
+        chosen_results = _take(results, suspects)
+        errors[suspects] = _measure(
+            stack.take(suspects), chosen_results, run.take(suspects), solve, EPSILON
+        )
+        _put(results, suspects, chosen_results)
 
     n = stack.A.shape[1]
     in_numpy = n <= MOST_STATES_REFINED
@@ -73,27 +75,31 @@ def measure_and_refine(
     poor = np.flatnonzero(errors > (REFINE_ABOVE if in_numpy else NEGLIGIBLE_ERROR))
     for part in chunks(len(poor), n**3):
         items = poor[part]
-        chosen, found = stack.take(items), _take(results, items)
+        chosen, chosen_results = stack.take(items), _take(results, items)
         errors[items] = (
-            _refine(chosen, found, run.take(items))
+            _refine(chosen, chosen_results, run.take(items))
             if in_numpy
-            else _refine_by_kernel(chosen, found)
+            else _refine_by_kernel(chosen, chosen_results)
         )
-        _put(results, items, found)
+        _put(results, items, chosen_results)
     return errors
 
 
-def _refine(stack: Stack, results: Triple, run: Run) -> Array:
+def _refine(stack: Stack, results: Triple, run: MethodRun) -> Array:
     """Replace the results by those of double-double, and return their errors."""
     refined = solve_extended(stack)
     overflowed = nonfinite(refined[0]) | nonfinite(refined[1]) | nonfinite(refined[2])
     extreme = (run.growth > GROWTH_OF_NO_DIGITS) | (run.doublings > EXTREME_DOUBLINGS)
     doubtful = (extreme | (distances(refined, results) > SOME_DIGITS)) & ~overflowed
-    errors, found = np.where(overflowed, np.inf, EPSILON), _take(refined, doubtful)
+    errors, doubtful_results = np.where(overflowed, np.inf, EPSILON), _take(refined, doubtful)
     errors[doubtful] = _measure(
-        stack.take(doubtful), found, run.take(doubtful), solve_extended, double_double.EPSILON
+        stack.take(doubtful),
+        doubtful_results,
+        run.take(doubtful),
+        solve_extended,
+        DOUBLE_DOUBLE_EPSILON,
     )
-    _put(refined, doubtful, found)
+    _put(refined, doubtful, doubtful_results)
     _put(results, slice(None), refined)
     return errors
 
@@ -105,25 +111,25 @@ def _refine_by_kernel(stack: Stack, results: Triple) -> Array:
 
 
 def _measure(
-    stack: Stack, results: Triple, run: Run, solve: Callable[..., Triple], unit: float
+    stack: Stack, results: Triple, run: MethodRun, solve: Callable[..., Triple], unit: float
 ) -> Array:
     """Return the errors of what ``solve`` gave, whose rounding is ``unit``, and undo underflow."""
     errors = distances(results, solve(stack, unit * _ulps(stack.A)))
 
     # A result may be exact and still mean nothing, if the last bit of dt decides it.
-    if (which := (run.growth > GROWTH_OF_NO_DIGITS) & (errors < UNDETERMINED)).any():
+    if (which := (run.growth > GROWTH_OF_NO_DIGITS) & (errors < MOVED_BY_LAST_BIT)).any():
         shorter = stack.take(which)._replace(dt=stack.dt[which] * (1 - EPSILON))
         by_step = distances(_take(results, which), solve(shorter))
-        errors[which] = np.where(by_step > UNDETERMINED, by_step, errors[which])
+        errors[which] = np.where(by_step > MOVED_BY_LAST_BIT, by_step, errors[which])
 
     # Rounding alone can damp a mode to zero, in every run. Noise on it still shows how soon.
-    if (which := which & (errors < UNDETERMINED)).any():
+    if (which := which & (errors < MOVED_BY_LAST_BIT)).any():
         A = stack.A[which]
         probe = stack.take(which)._replace(G=np.broadcast_to(np.eye(A.shape[1]), A.shape))
         Qd, other = solve(probe)[2], solve(probe, unit * _ulps(A))[2]
         errors[which] = np.maximum(errors[which], np.where(nonfinite(Qd), 0, _distance(Qd, other)))
 
-    if (which := (run.doublings > EXTREME_DOUBLINGS) & (errors < UNDETERMINED)).any():
+    if (which := (run.doublings > EXTREME_DOUBLINGS) & (errors < MOVED_BY_LAST_BIT)).any():
         chosen, guard = stack.take(which), UNDERFLOW_GUARD
         scaled = solve(chosen._replace(B=chosen.B * guard**2, G=chosen.G * guard))
         for result, better in zip(results[1:], scaled[1:], strict=True):
@@ -131,8 +137,8 @@ def _measure(
     return errors
 
 
-def _put(results: Triple, items: Index | Mask | slice, found: Triple) -> None:
-    for result, values in zip(results, found, strict=True):
+def _put(results: Triple, items: Index | Mask | slice, replacements: Triple) -> None:
+    for result, values in zip(results, replacements, strict=True):
         result[items] = values
 
 

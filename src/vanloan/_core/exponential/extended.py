@@ -12,7 +12,7 @@ from .batch import Stack
 from .scaling import log2_norm_dt, safe_doublings
 
 EXTRA_DOUBLINGS = 4  # so that ‖A‖ h <= 1/16
-TERMS = 20  # Qd's fall as (2 ‖A‖ h)^k / k!, which is then below 1e-36
+EXTENDED_TERMS = 20  # Qd's fall as (2 ‖A‖ h)^k / k!, which is then below 1e-36
 
 
 def solve_extended(stack: Stack, change: Array | None = None) -> Triple:
@@ -25,8 +25,8 @@ def solve_extended(stack: Stack, change: Array | None = None) -> Triple:
         _, B, G, dt = stack.take(alike)
         h = np.ldexp(dt, -s)[:, None, None]
         E, Bd, Qd = _short_step(A[alike], B, (widen(G) * h) @ G.swapaxes(1, 2), h)
-        for result, found in zip(results, _double(E, Bd, Qd, s), strict=True):
-            result[alike] = found.high
+        for result, wide in zip(results, _double(E, Bd, Qd, s), strict=True):
+            result[alike] = wide.high
     return results
 
 
@@ -40,8 +40,8 @@ def extended_step(A: Array, W: Array, dt: float) -> tuple[DoubleDouble, DoubleDo
 
 
 def _doublings(A: Array, dt: Array) -> Index:
-    found: Index = safe_doublings(log2_norm_dt(A, dt), A.shape[1]).astype(int) + EXTRA_DOUBLINGS
-    return found
+    doublings: Index = safe_doublings(log2_norm_dt(A, dt), A.shape[1]).astype(int) + EXTRA_DOUBLINGS
+    return doublings
 
 
 def _short_step(A: DoubleDouble, B: Array, W: DoubleDouble, h: Array) -> tuple[DoubleDouble, ...]:
@@ -51,7 +51,7 @@ def _short_step(A: DoubleDouble, B: Array, W: DoubleDouble, h: Array) -> tuple[D
     """
     X, identity = A * h, np.eye(A.shape[1])
     F, Qd = widen(identity), W
-    for k in range(TERMS, 1, -1):
+    for k in range(EXTENDED_TERMS, 1, -1):
         F = X @ F / k + identity
         half = X @ Qd / k
         Qd = half + half.mT + W

@@ -39,14 +39,14 @@ def fill(
         in_place = isinstance(where, slice)
         # A slice is a view, which is written in place. Other items are copies, and are put back.
         Ad, Bd, Qd = (None if target is None else target[where] for target in targets)
-        found = errors[where]
+        block_errors = errors[where]
         with np.errstate(all="ignore"):
             stack = batch.stack(where, same_model=same_model)
             if in_kernel:
-                kernel.fill(*stack, Ad, Bd, Qd, found, factor, stop)
+                kernel.fill(*stack, Ad, Bd, Qd, block_errors, factor, stop)
             else:
-                found[:] = numpy_engine.solve(stack, stack.results_in((Ad, Bd, Qd)), engine)
-        for whole, part in zip((*targets, errors), (Ad, Bd, Qd, found), strict=True):
+                block_errors[:] = numpy_engine.solve(stack, stack.results_in((Ad, Bd, Qd)), engine)
+        for whole, part in zip((*targets, errors), (Ad, Bd, Qd, block_errors), strict=True):
             if whole is not None and not in_place:
                 whole[where] = part
 

@@ -35,12 +35,12 @@ def combine(
     # matrix that multiplies Q[a, b] as the covariance between them.
     scale = deviations(largest)
     drives = np.moveaxis(L * scale, -1, 0)[..., None]
-    both = block([[drives[rows]], [drives[columns]]])
-    twice = block([[A, None], [None, A]])
-    found = solve(twice[None], np.empty((2 * n, 0)), both, np.ones((1, 1)))
-    if found.errors[2].max() > NEGLIGIBLE_ERROR:
+    paired_drives = block([[drives[rows]], [drives[columns]]])
+    paired_A = block([[A, None], [None, A]])
+    pairs = solve(paired_A[None], np.empty((2 * n, 0)), paired_drives, np.ones((1, 1)))
+    if pairs.errors[2].max() > NEGLIGIBLE_ERROR:
         return None
-    between = np.moveaxis(found.Qd[..., :n, n:], 0, -3)
+    between = np.moveaxis(pairs.Qd[..., :n, n:], 0, -3)
     upper, places = packing(n)
     basis = (between + transpose(between)).reshape(*between.shape[:-2], n * n)[..., upper]
     if not np.abs(basis).sum() < math.inf:

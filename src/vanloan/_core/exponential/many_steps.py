@@ -23,7 +23,15 @@ from .engines import Engine
 from .many_models import at_times
 from .numpy_engine import workspace_size
 from .scaling import log2_frobenius_dt
-from .taylor import MOST_NORM_SPAN, Expansion, evaluate, expand, log2_longest_span, pack, recentre
+from .taylor import (
+    MOST_NORM_SPAN,
+    TaylorSeries,
+    evaluate,
+    expand,
+    log2_longest_span,
+    pack,
+    recentre,
+)
 
 # A step on its own takes a time in proportion to its `workspace_size`. A centre's series costs:
 CENTRE_ARITHMETIC = 8  # the arithmetic of this many steps,
@@ -40,9 +48,9 @@ JOIN_TEMPORARIES = 12  # n by n matrices that `join` holds for each step
 _NOTHING: Index = np.empty(0, dtype=np.intp)
 
 
-class _Job(NamedTuple):
+class _SharedModel(NamedTuple):
     model: Triple  # A, B, G
-    expansion: Expansion
+    expansion: TaylorSeries
     targets: Targets
     engine: Engine
     steps_per_centre: int
@@ -76,31 +84,33 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     rows = np.arange(len(dt)) if rows is None else rows
     if expansion is None:
         return rows
-    job = _Job(model, expansion, targets, engine, _steps_per_centre(len(A), B.shape[1], G.shape[1]))
+    shared = _SharedModel(
+        model, expansion, targets, engine, _steps_per_centre(len(A), B.shape[1], G.shape[1])
+    )
     if one_span:
-        return _about_zero(job, dt / span, rows)
+        return _about_zero(shared, dt / span, rows)
     # In blocks, to bound the memory that sorting takes.
     parts = chunks(len(dt), 1, 2 * CACHE)
-    return np.concatenate([_by_centre(job, dt[part], rows[part]) for part in parts])
+    return np.concatenate([_by_centre(shared, dt[part], rows[part]) for part in parts])
 
 
 def _evaluate_about_zero(
-    expansion: Expansion, tau: Array, rows: Index | None, targets: Targets
+    expansion: TaylorSeries, tau: Array, rows: Index | None, targets: Targets
 ) -> None:
     Ad, Bd, Qd = pack(expansion.terms)
     evaluate((Ad[None], Bd[None], Qd[None]), [len(tau)], tau, rows, targets)
 
 
-def _about_zero(job: _Job, tau: Array, rows: Index) -> Index:
+def _about_zero(shared: _SharedModel, tau: Array, rows: Index) -> Index:
     """Do the steps of tau spans, but for those whose powers would underflow."""
-    usable: Mask = (tau >= job.expansion.least_tau) | (tau == 0)
-    _evaluate_about_zero(job.expansion, tau[usable], rows[usable], job.targets)
+    usable: Mask = (tau >= shared.expansion.least_tau) | (tau == 0)
+    _evaluate_about_zero(shared.expansion, tau[usable], rows[usable], shared.targets)
     return rows[~usable]
 
 
-def _by_centre(job: _Job, dt: Array, rows: Index) -> Index:
+def _by_centre(shared: _SharedModel, dt: Array, rows: Index) -> Index:
     """Group the steps by their centres, and send each group its own way."""
-    span = job.expansion.span
+    span = shared.expansion.span
     tau, spans = np.modf(dt / span)  # exact: the span is a power of two
     key = spans - spans.min()
     # NumPy sorts 16-bit integers in linear time.
@@ -109,40 +119,46 @@ def _by_centre(job: _Job, dt: Array, rows: Index) -> Index:
     edges = np.flatnonzero(np.concatenate([[True], spans[1:] != spans[:-1], [True]]))
     counts, centres = np.diff(edges), spans[edges[:-1]] * span
 
-    worthwhile = (counts >= job.steps_per_centre) & (centres > 0) & (centres < math.inf)
+    worthwhile = (counts >= shared.steps_per_centre) & (centres > 0) & (centres < math.inf)
     short = order[np.repeat(centres == 0, counts)]
-    shared = order[np.repeat(worthwhile, counts)]
+    centred = order[np.repeat(worthwhile, counts)]
     scattered = order[np.repeat(~worthwhile & (centres > 0), counts)]
     return np.concatenate(
         [
-            _about_zero(job, tau[short], rows[short]),
-            _about_centres(job, centres[worthwhile], counts[worthwhile], tau[shared], rows[shared]),
-            _split(job, dt[scattered], rows[scattered]),
+            _about_zero(shared, tau[short], rows[short]),
+            _about_centres(
+                shared, centres[worthwhile], counts[worthwhile], tau[centred], rows[centred]
+            ),
+            _split(shared, dt[scattered], rows[scattered]),
         ]
     )
 
 
-def _about_centres(job: _Job, centres: Array, counts: Index, tau: Array, rows: Index) -> Index:
+def _about_centres(
+    shared: _SharedModel, centres: Array, counts: Index, tau: Array, rows: Index
+) -> Index:
     """Do the steps about each centre, given how many of them follow one another in ``tau``."""
     undone, edges = [_NOTHING], np.concatenate([[0], np.cumsum(counts)])
-    for part in chunks(len(centres), sum(terms.size for terms in job.expansion.terms), 4 * CACHE):
-        at_centres, errors = at_times(*job.model, centres[part], job.engine)
-        tables = pack(recentre(job.expansion.terms, at_centres))
+    for part in chunks(
+        len(centres), sum(terms.size for terms in shared.expansion.terms), 4 * CACHE
+    ):
+        at_centres, errors = at_times(*shared.model, centres[part], shared.engine)
+        tables = pack(recentre(shared.expansion.terms, at_centres))
         here = slice(edges[part.start], edges[part.stop])
-        evaluate(tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], job.targets)
+        evaluate(tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], shared.targets)
         size = sum(np.einsum("aij,aij->a", table, table) for table in tables)
         if (failed := (errors > NEGLIGIBLE_ERROR) | ~np.isfinite(size)).any():
             undone.append(rows[here][np.repeat(failed, counts[part])])
     return np.concatenate(undone)
 
 
-def _split(job: _Job, dt: Array, rows: Index) -> Index:
+def _split(shared: _SharedModel, dt: Array, rows: Index) -> Index:
     """Write dt = remainder + multiple * unit. Do the remainders, and join the long parts on."""
-    long_parts = min(len(dt) // job.steps_per_centre, MOST_LONG_PARTS)
-    if long_parts < FEWEST_LONG_PARTS or job.targets[0] is None:  # a join needs Ad
+    long_parts = min(len(dt) // shared.steps_per_centre, MOST_LONG_PARTS)
+    if long_parts < FEWEST_LONG_PARTS or shared.targets[0] is None:  # a join needs Ad
         return rows
     longest = np.quantile(dt, USUAL_STEPS, method="lower")
-    unit = max(2.0 ** math.ceil(math.log2(longest / long_parts)), job.expansion.span)
+    unit = max(2.0 ** math.ceil(math.log2(longest / long_parts)), shared.expansion.span)
     if np.count_nonzero(dt >= unit) < FEWEST_SHORTENED * len(dt):
         return rows
 
@@ -150,11 +166,11 @@ def _split(job: _Job, dt: Array, rows: Index) -> Index:
     long_gaps, dt, rows = rows[~usual], dt[usual], rows[usual]
     remainder = np.fmod(dt, unit)
     multiple = ((dt - remainder) / unit).astype(np.intp)
-    table, errors = at_times(*job.model, unit * np.arange(long_parts + 1.0), job.engine)
+    table, errors = at_times(*shared.model, unit * np.arange(long_parts + 1.0), shared.engine)
 
     inaccurate = rows[errors[multiple] > NEGLIGIBLE_ERROR]
-    without_remainder = _by_centre(job, remainder, rows)
-    overflowed = _join_on(job.targets, rows[multiple > 0], table, multiple[multiple > 0])
+    without_remainder = _by_centre(shared, remainder, rows)
+    overflowed = _join_on(shared.targets, rows[multiple > 0], table, multiple[multiple > 0])
     return np.unique(np.concatenate([long_gaps, inaccurate, without_remainder, overflowed]))
 
 

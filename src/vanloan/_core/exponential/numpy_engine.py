@@ -8,8 +8,8 @@ from . import scaling
 from .batch import Stack
 from .doubling import double, double_covariance
 from .engines import Engine
-from .error_estimate import Run, measure_and_refine
-from .series import MOMENTS, TERMS, short_step
+from .error_estimate import MethodRun, measure_and_refine
+from .series import MOMENTS, SERIES_TERMS, short_step
 
 SQUARE_TEMPORARIES = 14  # n by n matrices of one item: powers, blocks and results
 FEWEST_STATES_FOR_SYRK = 40  # on smaller matrices, BLAS's general product is the quicker one
@@ -17,7 +17,7 @@ FEWEST_STATES_FOR_SYRK = 40  # on smaller matrices, BLAS's general product is th
 
 def workspace_size(n: int, m: int, r: int) -> int:
     """Return how many numbers one item holds while its series is summed."""
-    return n * (SQUARE_TEMPORARIES * n + 2 * m + (TERMS + MOMENTS) * r)
+    return n * (SQUARE_TEMPORARIES * n + 2 * m + (SERIES_TERMS + MOMENTS) * r)
 
 
 def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
@@ -25,11 +25,11 @@ def solve(stack: Stack, results: Triple, engine: Engine) -> Array:
     return measure_and_refine(stack, results, _run_method, engine)
 
 
-def _run_method(stack: Stack, results: Triple) -> Run:
+def _run_method(stack: Stack, results: Triple) -> MethodRun:
     """Scale, sum the series and double. Do it again, safely scaled, where the series fell short."""
     count, n, _ = stack.A.shape
     log2_norm_dt = scaling.log2_norm_dt(stack.A, stack.dt)
-    run = Run(scaling.first_doublings(log2_norm_dt, n).astype(np.int16), np.empty(count))
+    run = MethodRun(scaling.first_doublings(log2_norm_dt, n).astype(np.int16), np.empty(count))
     if not len(unconverged := _run_items(stack, np.arange(count), results, run)):
         return run
 
@@ -40,7 +40,7 @@ def _run_method(stack: Stack, results: Triple) -> Run:
     return run
 
 
-def _run_items(stack: Stack, items: Index, results: Triple, run: Run) -> Index:
+def _run_items(stack: Stack, items: Index, results: Triple, run: MethodRun) -> Index:
     """Write the results and the growth of some items. Return those that did not converge."""
     (_, n, m), r = stack.B.shape, stack.G.shape[2]
     # Sorted, so that a stiff item does not make its neighbours double with it.

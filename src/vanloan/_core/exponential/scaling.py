@@ -37,11 +37,11 @@ def log2_frobenius_dt(squares: Any, dt: Any) -> Any:
 
 def log2_norm_dt(A: Array, dt: Array) -> Array:
     """Return log2 of ‖A‖ dt, in the smaller of the two norms. A is (count, n, n), dt (count,)."""
-    found: Array = log2_frobenius_dt(np.einsum("bij,bij->b", A, A), dt)
-    large = np.flatnonzero(found > math.log2(CHEAP_NORM_DT))
+    log2_size: Array = log2_frobenius_dt(np.einsum("bij,bij->b", A, A), dt)
+    large = np.flatnonzero(log2_size > math.log2(CHEAP_NORM_DT))
     if len(large):
-        found[large] = np.minimum(found[large], log2_norm(A[large]) + np.log2(dt[large]))
-    return found
+        log2_size[large] = np.minimum(log2_size[large], log2_norm(A[large]) + np.log2(dt[large]))
+    return log2_size
 
 
 def safe_doublings(log2_norm_dt: Any, n: int) -> Any:

@@ -10,25 +10,25 @@ import numpy as np
 from ..types import Array, Mask
 
 BLOCK = 5  # powers per Paterson-Stockmeyer block
-TERMS = 4 * BLOCK  # of the series: 1 / 20! is below rounding, which is enough for ‖A‖ h <= 1
+SERIES_TERMS = 4 * BLOCK  # 1 / 20! is below rounding, which is enough for ‖A‖ h <= 1
 MOMENTS = 2 * BLOCK
 
-# WEIGHTS[l] combines the powers of X into the l-th orthonormal Legendre moment of exp(X t) on
-# [0, 1]. Row 0 is the mean of exp(X t). By Parseval, the moments times G are a factor of Qd / h.
-WEIGHTS = np.array(
+# Row l combines the powers of X into the l-th orthonormal Legendre moment of exp(X t) on [0, 1].
+# Row 0 is the mean of exp(X t). By Parseval, the moments times G are a factor of Qd / h.
+MOMENT_WEIGHTS = np.array(
     [
         [
             math.sqrt(2 * row + 1) * math.perm(k, row) / math.factorial(k + row + 1)
-            for k in range(TERMS)
+            for k in range(SERIES_TERMS)
         ]
         for row in range(MOMENTS)
     ]
 )
-MEAN_BLOCKS = WEIGHTS[0].reshape(-1, BLOCK).copy()
+MEAN_BLOCKS = MOMENT_WEIGHTS[0].reshape(-1, BLOCK).copy()
 
 # The series has converged if no entry of X^MOMENTS exceeds this multiple of the same entry of the
 # mean: the terms and moments left out are then below rounding, entry by entry, in any units.
-CONVERGED = 500.0
+CONVERGED_TAIL = 500.0
 
 
 def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Array, Mask]:
@@ -55,19 +55,19 @@ def short_step(A: Array, B: Array, G: Array, h: Array) -> tuple[Array, Array, Ar
         mean = block
 
     np.abs(mean, out=spare)
-    spare *= CONVERGED
+    spare *= CONVERGED_TAIL
     converged = np.ones(count, dtype=bool)
     converged[np.flatnonzero(np.abs(tail, out=tail) > spare) // max(n * n, 1)] = False
     return mean @ Y, (B.swapaxes(1, 2) * h) @ mean, S, converged
 
 
 def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
-    """Return the rows Σ_k WEIGHTS[l, k] first Y^k for each l, from thin products only.
+    """Return the rows Σ_k MOMENT_WEIGHTS[l, k] first Y^k for each l, from thin products only.
 
     ``first`` is (count, r, n), ``stride`` is Y^BLOCK and ``tail`` is Y^MOMENTS.
     """
     count, r, n = first.shape
-    terms = np.empty((count, TERMS * r, n))
+    terms = np.empty((count, SERIES_TERMS * r, n))
     terms[:, :r] = first
     for done, more, power in (
         (1, 1, powers[1]),
@@ -77,5 +77,5 @@ def _factor(first: Array, powers: Array, stride: Array, tail: Array) -> Array:
         (MOMENTS, MOMENTS, tail),
     ):
         np.matmul(terms[:, : more * r], power, out=terms[:, done * r : (done + more) * r])
-    moments: Array = WEIGHTS @ terms.reshape(count, TERMS, r * n)
+    moments: Array = MOMENT_WEIGHTS @ terms.reshape(count, SERIES_TERMS, r * n)
     return moments.reshape(count, MOMENTS * r, n)

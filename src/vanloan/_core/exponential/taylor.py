@@ -17,7 +17,7 @@ from . import scaling
 from .batch import Targets
 
 MOST_NORM_SPAN = 1.5  # ‖A‖ span. Beyond it, the alternating terms of a fast mode cost digits.
-NEGLIGIBLE = 2.0**-55  # a term this far below its sum is lost in rounding
+NEGLIGIBLE_TERM = 2.0**-55  # a term this far below its sum is lost in rounding
 FEWEST_TERMS = 32  # a full span seldom needs fewer, so they are not checked
 MOST_TERMS = 256  # beyond this, doubling is cheaper than the polynomial
 MOST_NUMBERS = 2**23  # in the terms of one matrix: 64 MB
@@ -28,7 +28,7 @@ MOST_NUMBERS_PER_STEP = 256  # counted for a chunk, so that a large model still 
 MOST_STATES_TO_SELECT = 4  # up to here, a product with zeros and ones beats copying by index
 
 
-class Expansion(NamedTuple):
+class TaylorSeries(NamedTuple):
     """Terms of Ad, Bd and Qd about t = 0, highest power first so that small ones add up first.
 
     Below ``least_tau`` a power of tau that matters would underflow.
@@ -45,7 +45,7 @@ def log2_longest_span(A: Array) -> float:
     return math.log2(MOST_NORM_SPAN) - float(min(scaling.log2_norm(A), by_norm))
 
 
-def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
+def expand(A: Array, B: Array, G: Array, span: float) -> TaylorSeries | None:
     """Return the coefficients of tau^k in Ad, Bd and Qd, or None if too many would be needed.
 
     With P[k] = (A span)^k / k!, Ad has P[k]. The coefficients of tau^(k + 1) are span / (k + 1)
@@ -68,7 +68,7 @@ def expand(A: Array, B: Array, G: Array, span: float) -> Expansion | None:
         counts = [_needed(size, total) for size, total in zip(sizes, totals, strict=True)]
         if max(counts) < len(powers) - 1:
             a, b, q = (slice(count - 1, None, -1) for count in counts)
-            return Expansion(
+            return TaylorSeries(
                 span,
                 (powers[a].copy(), Bd[b].copy(), Qd[q].copy()),
                 max(map(_least_tau, sizes, totals)),
@@ -125,7 +125,7 @@ def _convolve(V: Array) -> Array:
 
 def _needed(sizes: Array, total: Array) -> int:
     """Return how many terms it takes for every entry to converge."""
-    counted = np.flatnonzero(sizes > NEGLIGIBLE * total)
+    counted = np.flatnonzero(sizes > NEGLIGIBLE_TERM * total)
     return int(counted[-1]) // total.size + 1 if len(counted) else 1
 
 

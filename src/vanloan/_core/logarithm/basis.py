@@ -1,15 +1,14 @@
 """Changes of the states that leave a system's response as it is."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
 from ..double_double import widen
 from ..float_errors import ignore_float_errors
-from ..types import Array, Index, Mask
+from ..types import Array, ComplexArray, Index, Mask
 
 # The first Schur vectors are those of a matrix within rounding, whose clustered poles may lie far
 # from the true ones. The second are found from a nearly triangular matrix, and are right.
@@ -54,7 +53,7 @@ def schur(A: Array) -> tuple[Array, Array]:
     return T, U[np.argsort(order)]
 
 
-def eigenvalues(A: Array) -> NDArray[Any]:
+def eigenvalues(A: Array) -> ComplexArray:
     order = _triangular_order(A)
     return np.linalg.eigvals(A[np.ix_(order, order)])
 

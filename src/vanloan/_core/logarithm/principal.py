@@ -6,24 +6,21 @@ right in norm only, and the small variances over a short step depend on the smal
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from scipy.linalg.lapack import ztrtrs
 
 from ..exponential import DEFAULT_ENGINE, at_times, log2_norm
-from ..types import Array, Triple
+from ..types import Array, ComplexArray, Triple
 from .basis import couplings, schur
 
-Complex = NDArray[np.complex128]
-
 LOG2_NORM_FOR_SERIES = -1  # of Ad - I; the terms of the series then halve
-SERIES_TERMS = 60  # so this many reach rounding; each state may delay that by two
+LOGARITHM_TERMS = 60  # so this many reach rounding; each state may delay that by two
 LOG2_NORM_FOR_PADE = -2  # of T - I; degree 7 then reaches rounding in norm
 PADE_DEGREE = 12  # and the rest is for the small entries
 MOST_ROOTS = 128  # each halves the logarithm, and none that needs more has a right digit
 
 # log(I + E) = ∫ (I + t E)⁻¹ E dt over [0, 1]. Gauss's rule for that is the Padé approximant.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(PADE_DEGREE)
-_GAUSS_RULE = list(zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True))
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(PADE_DEGREE)
+_GAUSS_RULE = list(zip((_GAUSS_NODES + 1) / 2, _GAUSS_WEIGHTS / 2, strict=True))
 
 
 def step(X: Array, B: Array | None = None, G: Array | None = None, time: float = 1.0) -> Triple:
@@ -42,7 +39,7 @@ def logarithm(Ad: Array) -> Array:
         return Ad * np.nan
     if log2_norm(E) <= LOG2_NORM_FOR_SERIES:
         X: Array = np.zeros_like(E)
-        for k in range(2 * len(Ad) + SERIES_TERMS, 0, -1):
+        for k in range(2 * len(Ad) + LOGARITHM_TERMS, 0, -1):
             X = E @ (identity / k - X)
         return X
 
@@ -66,9 +63,9 @@ def logarithm(Ad: Array) -> Array:
     return X
 
 
-def _repeated_roots(T: Complex) -> list[Complex]:
+def _repeated_roots(T: ComplexArray) -> list[ComplexArray]:
     """Return T^(1/2), T^(1/4) and so on, until one is near I. Return none if that fails."""
-    roots: list[Complex] = []
+    roots: list[ComplexArray] = []
     while len(roots) < MOST_ROOTS and np.isfinite(T).all():
         roots.append(T := _square_root(T))
         if log2_norm(np.abs(T - np.eye(len(T)))) <= LOG2_NORM_FOR_PADE:
@@ -76,7 +73,7 @@ def _repeated_roots(T: Complex) -> list[Complex]:
     return []
 
 
-def _square_root(T: Complex) -> Complex:
+def _square_root(T: ComplexArray) -> ComplexArray:
     """Return the upper triangular R with R R = T, column by column."""
     diagonal = np.sqrt(T.diagonal())
     R = np.zeros(T.shape, dtype=complex, order="F")
@@ -87,7 +84,7 @@ def _square_root(T: Complex) -> Complex:
     return R
 
 
-def _derivative_of_root(R: Complex, E: Complex) -> Complex:
+def _derivative_of_root(R: ComplexArray, E: ComplexArray) -> ComplexArray:
     """Return Y with R Y + Y R = E. LAPACK's solver would alter poles that are tiny beside R."""
     shifted, Y = np.array(R, order="F"), np.zeros(R.shape, dtype=complex, order="F")
     for j in range(len(R)):

@@ -22,9 +22,9 @@ from .basis import balancing_units, solve
 from .principal import logarithm, step
 
 COPIES = 4  # one copy is ten times too hopeful once in twelve; four are once in five thousand
-CHANGE = 1.5  # the deviation of a change, in last places; much less would be rounded away
+LAST_PLACES_CHANGED = 1.5  # the deviation of a change; much less would be rounded away
 OVERSTATEMENT = 3  # so much larger is such a change than the rounding of a computed matrix
-MARGIN = 2  # an entry of W counts as real if it is this many times the most that a copy moved it
+ABOVE_SCATTER = 2  # an entry of W is real if it is this many times the most that a copy moved it
 
 # The series of x / (exp(x) - 1). Its terms fall like (x / 2 pi)^k, and x is at most 1.
 INVERSE_SERIES_TERMS = 25
@@ -67,21 +67,21 @@ class DensityFactor(NamedTuple):
     weakest: float  # the weakest part that was kept, over the rounding below which none was
 
 
-class _Model(NamedTuple):
+class _RawModel(NamedTuple):
     X: Array
     B: Array
     W: Array  # as solved for, and so perhaps indefinite
 
 
 @ignore_float_errors
-def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) -> RecoveredModel:
+def recover(discrete: Triple, epsilons: Sequence[float], new_step: float | None) -> RecoveredModel:
     """Return X = log(Ad), and B and W with Bd = ∫ exp(X t) B dt and Qd = ∫ exp(X t) W exp(X' t) dt.
 
-    The integrals run from 0 to 1. ``given`` holds Ad (n, n), Bd (n, m) and Qd (n, n), and
+    The integrals run from 0 to 1. ``discrete`` holds Ad (n, n), Bd (n, m) and Qd (n, n), and
     ``epsilons`` the precision in which each came. With a ``new_step``, the errors are those of
     Ad, Bd and Qd at that step.
     """
-    Ad, Bd, Qd = given
+    Ad, Bd, Qd = discrete
     units = balancing_units(Ad)
     Ad, Bd, Qd = Ad * units / units[:, None], Bd / units[:, None], rescale(symmetrize(Qd), units)
     model = _solve(Ad, Bd, Qd)
@@ -105,19 +105,20 @@ def recover(given: Triple, epsilons: Sequence[float], new_step: float | None) ->
     return RecoveredModel(X, B, W, RecoveryErrors(*errors, *noise_errors), noise.indefinite, missed)
 
 
-def _solve(Ad: Array, Bd: Array, Qd: Array) -> _Model:
+def _solve(Ad: Array, Bd: Array, Qd: Array) -> _RawModel:
     X = logarithm(Ad)
-    return _Model(X, solve(step(X, np.eye(len(X)))[1], Bd), density(X, Qd))
+    return _RawModel(X, solve(step(X, np.eye(len(X)))[1], Bd), _density(X, Qd))
 
 
-def _changed(given: Triple, epsilons: Sequence[float], random: np.random.Generator) -> Triple:
+def _changed(discrete: Triple, epsilons: Sequence[float], random: np.random.Generator) -> Triple:
     """Return Ad, Bd and Qd with other last digits."""
     Ad, Bd, Qd = (
-        matrix + _last_place(matrix, epsilon) * CHANGE * random.standard_normal(matrix.shape)
-        for matrix, epsilon in zip(given, epsilons, strict=True)
+        matrix
+        + _last_place(matrix, epsilon) * LAST_PLACES_CHANGED * random.standard_normal(matrix.shape)
+        for matrix, epsilon in zip(discrete, epsilons, strict=True)
     )
     # A diagonal entry of exactly 1 is an integrator's, and was not rounded.
-    integrators = np.flatnonzero(given[0].diagonal() == 1)
+    integrators = np.flatnonzero(discrete[0].diagonal() == 1)
     Ad[integrators, integrators] = 1
     return Ad, Bd, np.triu(Qd) + np.triu(Qd, 1).T
 
@@ -127,7 +128,7 @@ def _last_place(matrix: Array, epsilon: float) -> Array:
 
 
 def _dynamics_errors(
-    model: _Model, copies: Sequence[_Model], units: Array, new_step: float | None
+    model: _RawModel, copies: Sequence[_RawModel], units: Array, new_step: float | None
 ) -> tuple[float, float]:
     """Return the errors of A and B, or of Ad and Bd at the new step."""
     (A, B), *others = (
@@ -143,25 +144,27 @@ def _dynamics_errors(
 
 
 def _valid_noise(
-    model: _Model, copies: Sequence[_Model], Qd: Array, units: Array
+    model: _RawModel, copies: Sequence[_RawModel], Qd: Array, units: Array
 ) -> tuple[DensityFactor, Array]:
     """Return a factor of the density, and the rounding below which its entries were dropped."""
     scatter = np.abs([copy.W - model.W for copy in copies]).max(axis=0)
-    rounding = np.maximum(MARGIN * scatter, least_rounding(model.X, Qd, model.W))
-    noise = factor(model.W, rounding)
+    rounding = np.maximum(ABOVE_SCATTER * scatter, _least_rounding(model.X, Qd, model.W))
+    noise = _factor(model.W, rounding)
     if not noise.indefinite:
         return noise, rounding
     # The Qd may be right in norm only, as that of a plain exponential is.
-    own = units[:, None] * units
-    in_norm = np.maximum(rounding, LEAST_ROUNDING * np.abs(model.W * own).max() / own)
-    again = factor(model.W, in_norm)
+    entry_units = units[:, None] * units
+    in_norm = np.maximum(
+        rounding, LEAST_ROUNDING * np.abs(model.W * entry_units).max() / entry_units
+    )
+    again = _factor(model.W, in_norm)
     fits = (np.abs(again.G @ again.G.T - model.W) <= in_norm).all()
     return (again, in_norm) if fits else (noise, rounding)
 
 
 def _noise_errors(
-    model: _Model,
-    copies: Sequence[_Model],
+    model: _RawModel,
+    copies: Sequence[_RawModel],
     G: Array,
     rounding: Array,
     units: Array,
@@ -173,18 +176,18 @@ def _noise_errors(
         return 1.0, 1.0
     # A step too short for the modes to hide any of W shows its small entries, free of units.
     time = 0.5 ** max(float(log2_norm(model.X)) + 1, 1) if new_step is None else new_step
-    factors = [factor(copy.W, rounding).G for copy in copies]
+    factors = [_factor(copy.W, rounding).G for copy in copies]
     Qd = step(model.X, G=G, time=time)[2]
     if not np.isfinite(Qd).all():
         return 0.0, 0.0  # an overflow, which the caller will meet
     other_Qd = [step(copy.X, G=F, time=time)[2] for copy, F in zip(copies, factors, strict=True)]
     variances = _typical(covariance_distance(Qd, other) for other in other_Qd)
-    own = units[:, None] * units
+    entry_units = units[:, None] * units
     if new_step is not None:
-        return _norm_error(Qd, other_Qd, own), variances
+        return _norm_error(Qd, other_Qd, entry_units), variances
     # Unless the rank is clear, what was dropped as rounding may have been real.
     others = [F @ F.T for F in factors] if clear_rank else [copy.W for copy in copies]
-    return _norm_error(G @ G.T, others, own), variances
+    return _norm_error(G @ G.T, others, entry_units), variances
 
 
 def _norm_error(result: Array, others: Iterable[Array], units: Array | float) -> float:
@@ -197,7 +200,7 @@ def _typical(distances: Iterable[Array | float]) -> float:
     return float(np.fmin(np.sqrt(np.mean(np.array(list(distances)) ** 2)) / OVERSTATEMENT, 1))
 
 
-def density(X: Array, Qd: Array) -> Array:
+def _density(X: Array, Qd: Array) -> Array:
     """Return W with Qd = ∫ exp(X t) W exp(X' t) dt, from 0 to 1. All are (n, n).
 
     W may be indefinite, or NaN.
@@ -211,14 +214,14 @@ def density(X: Array, Qd: Array) -> Array:
     return W
 
 
-def least_rounding(X: Array, Qd: Array, W: Array) -> Array:
+def _least_rounding(X: Array, Qd: Array, W: Array) -> Array:
     """Return the rounding of each entry of W, if the step does not magnify it."""
     size = deviations(np.abs(W) + np.abs(Qd) + np.abs(X) @ np.abs(Qd))
     rounding: Array = LEAST_ROUNDING * size * size[:, None]
     return rounding
 
 
-def factor(W: Array, rounding: Array) -> DensityFactor:
+def _factor(W: Array, rounding: Array) -> DensityFactor:
     """Factor W (n, n), without the parts that are below the ``rounding`` (n, n) of its entries."""
     G = np.zeros_like(W)
     if not (np.isfinite(W).all() and np.isfinite(rounding).all()):

@@ -3,16 +3,15 @@
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..composition import repeat
 from ..exponential import distances
 from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
-from ..types import Array
+from ..types import Array, ComplexArray
 from .basis import System, balancing_units, eigenvalues, in_schur_basis, solve
 from .recovery import RecoveredModel, recover
 from .response import continuous_response_error, resampled_response_error
@@ -25,7 +24,7 @@ EXPLAINS = 1e-3  # a cause that accounts for this much of an error is named as i
 Cause = Literal["pole on the axis", "pole near the axis", "short step", "clustered poles"]
 
 MOST_POLES_TRIED = 4  # each costs an inverse, and the nearest few tell the cause
-SMALL = 1e-2  # of the largest pole: one below this has died away, and a larger move scatters it
+SMALL_POLE = 1e-2  # of the largest: one below this has died away, and a larger move scatters it
 
 
 class D2CResult(NamedTuple):
@@ -35,7 +34,7 @@ class D2CResult(NamedTuple):
     model: RecoveredModel
     response_error: float
     cause: Cause | None  # of an error in A or B that is not negligible
-    poles: NDArray[Any]  # those of the given system that are nearest to having no logarithm
+    poles: ComplexArray  # those of the given system that are nearest to having no logarithm
 
 
 class MultipleResult(NamedTuple):
@@ -50,7 +49,7 @@ class MultipleResult(NamedTuple):
 
 @ignore_float_errors
 def convert_back(
-    given: System,
+    original: System,
     dt: float,
     Qd: Array | None,
     epsilons: Sequence[float],
@@ -62,7 +61,7 @@ def convert_back(
 
     With ``any_states``, the states are changed if the given ones would lose accuracy.
     """
-    Qd = np.zeros_like(given.A) if Qd is None else Qd
+    Qd = np.zeros_like(original.A) if Qd is None else Qd
 
     def convert(discrete: System) -> D2CResult:
         model = recover((discrete.A, discrete.B, Qd), epsilons, new_step)
@@ -71,55 +70,55 @@ def convert_back(
         response_error = continuous_response_error(discrete, system, dt) if finite else 1.0
         return D2CResult(system, model, response_error, *_cause(discrete.A, error, epsilons[0]))
 
-    def worst(back: D2CResult) -> float:
-        return max(back.response_error, *back.model.errors)
+    def worst(result: D2CResult) -> float:
+        return max(result.response_error, *result.model.errors)
 
-    back = convert(given)
+    result = convert(original)
     # Other states would only hide that rounding has all but lost a pole.
-    if any_states and worst(back) > OTHER_STATES_ABOVE:
-        change = nearest_to_negative_axis(given.A)[1]
+    if any_states and worst(result) > OTHER_STATES_ABOVE:
+        change = _nearest_to_negative_axis(original.A)[1]
         if epsilons[0] < OTHER_STATES_ABOVE * change:
-            return min(back, convert(in_schur_basis(given)), key=worst)
-    return back
+            return min(result, convert(in_schur_basis(original)), key=worst)
+    return result
 
 
 @ignore_float_errors
 def convert_to_multiple(
-    given: System, Qd: Array | None, count: int, *, any_states: bool
+    original: System, Qd: Array | None, count: int, *, any_states: bool
 ) -> MultipleResult:
     """Return ``count`` steps as one, with the input held over them.
 
     With ``any_states``, the states are changed if the given ones would lose accuracy.
     """
-    Qd = np.zeros_like(given.A) if Qd is None else Qd
+    Qd = np.zeros_like(original.A) if Qd is None else Qd
     ratio = float(count) if count < sys.float_info.max else math.inf
 
     def convert(discrete: System) -> MultipleResult:
         for wide in (False, True):
-            first, second = repeat((discrete.A, discrete.B, Qd), count, wide=wide)
-            if (error := float(distances(first, second))) <= WIDE_ABOVE:
+            matrices, rerun = repeat((discrete.A, discrete.B, Qd), count, wide=wide)
+            if (error := float(distances(matrices, rerun))) <= WIDE_ABOVE:
                 break
-        system = System(*first[:2], *discrete[2:])
-        if count == 1 or not all(np.isfinite(matrix).all() for matrix in first):
-            return MultipleResult(system, first[2], ratio, error, 0.0)
+        system = System(*matrices[:2], *discrete[2:])
+        if count == 1 or not all(np.isfinite(matrix).all() for matrix in matrices):
+            return MultipleResult(system, matrices[2], ratio, error, 0.0)
         return MultipleResult(
-            system, first[2], ratio, error, resampled_response_error(given, system, ratio)
+            system, matrices[2], ratio, error, resampled_response_error(original, system, ratio)
         )
 
-    def worst(joined: MultipleResult) -> float:
-        return max(joined.error, joined.response_error)
+    def worst(result: MultipleResult) -> float:
+        return max(result.error, result.response_error)
 
-    joined = convert(given)
-    if any_states and worst(joined) > OTHER_STATES_ABOVE:
-        return min(joined, convert(in_schur_basis(given)), key=worst)
-    return joined
+    result = convert(original)
+    if any_states and worst(result) > OTHER_STATES_ABOVE:
+        return min(result, convert(in_schur_basis(original)), key=worst)
+    return result
 
 
-def _cause(Ad: Array, error: float, epsilon: float) -> tuple[Cause | None, NDArray[Any]]:
+def _cause(Ad: Array, error: float, epsilon: float) -> tuple[Cause | None, ComplexArray]:
     if error < NEGLIGIBLE_ERROR:
         return None, np.empty(0)
-    poles, change = nearest_to_negative_axis(Ad)
-    if epsilon > EXPLAINS * error * change and not only_scattered(Ad, poles):
+    poles, change = _nearest_to_negative_axis(Ad)
+    if epsilon > EXPLAINS * error * change and not _only_scattered(Ad, poles):
         on_axis = change < WITHIN_ROUNDING * epsilon
         return "pole on the axis" if on_axis else "pole near the axis", poles
     units = balancing_units(Ad)
@@ -128,7 +127,7 @@ def _cause(Ad: Array, error: float, epsilon: float) -> tuple[Cause | None, NDArr
 
 
 @ignore_float_errors
-def nearest_to_negative_axis(Ad: Array) -> tuple[NDArray[Any], float]:
+def _nearest_to_negative_axis(Ad: Array) -> tuple[ComplexArray, float]:
     """Return the poles most easily moved to zero or below, and the change of Ad that it takes.
 
     The change is relative to each entry, and so free of units. To within a modest factor, a pole
@@ -153,10 +152,10 @@ def nearest_to_negative_axis(Ad: Array) -> tuple[NDArray[Any], float]:
 
 
 @ignore_float_errors
-def only_scattered(Ad: Array, suspects: NDArray[Any]) -> bool:
+def _only_scattered(Ad: Array, suspects: ComplexArray) -> bool:
     """Return whether these poles can reach the axis only because rounding scatters a cluster."""
     poles = eigenvalues(Ad)
-    small = SMALL * np.abs(poles).max()
+    small = SMALL_POLE * np.abs(poles).max()
     if np.abs(suspects).min() <= small or Ad.trace() <= 0:
         return False
     if (suspects.real > 0).all():

@@ -12,8 +12,7 @@ from scipy.linalg import block_diag
 from ..double_double import widen
 from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON, TINY, WARN_ABOVE
-from ..types import Array
-from .polynomials import Complex
+from ..types import Array, ComplexArray
 from .state_space import (
     HARMLESS_ERROR,
     Realization,
@@ -35,7 +34,9 @@ class Section(NamedTuple):
     poles: list[complex]
 
 
-def conjugate_pairs(roots: Complex, rounding: float = 0.0) -> tuple[Complex, Complex]:
+def conjugate_pairs(
+    roots: ComplexArray, rounding: float = 0.0
+) -> tuple[ComplexArray, ComplexArray]:
     """Return the real roots with the upper one of each pair, and the roots that have no partner.
 
     ``rounding`` is the roots' relative precision, if it is less than float64's.
@@ -56,7 +57,7 @@ def conjugate_pairs(roots: Complex, rounding: float = 0.0) -> tuple[Complex, Com
 
 @ignore_float_errors
 def realize_roots(
-    zeros: Sequence[Complex], poles: Complex, gains: Array, discrete: bool
+    zeros: Sequence[ComplexArray], poles: ComplexArray, gains: Array, discrete: bool
 ) -> Realization:
     """Realize y[i] = gains[i] Π (s - zeros[i]) / Π (s - poles) u, with a block triangular A.
 
@@ -68,8 +69,10 @@ def realize_roots(
     if len(zeros) == 1:
         return _finished(*_chain(zeros[0], poles, points, discrete), zeros, poles, gains, points)
     chain, exponent = _chain(np.empty(0), poles, points, discrete)
-    rows, exponents = zip(*(_times_numerator(chain, own) for own in zeros), strict=True)
-    proper = [len(_with_conjugates(own)) == len(chain.A) for own in zeros]
+    rows, exponents = zip(
+        *(_times_numerator(chain, output_zeros) for output_zeros in zeros), strict=True
+    )
+    proper = [len(_with_conjugates(output_zeros)) == len(chain.A) for output_zeros in zeros]
     scales = exponent + np.array(exponents)
     chain = chain._replace(C=np.vstack(rows), D=np.where(proper, 2.0**-scales, 0)[:, None])
     shared = _finished(chain, scales, zeros, poles, gains, points)
@@ -86,14 +89,16 @@ def realize_roots(
 def _finished(
     chain: Realization,
     exponents: Any,
-    zeros: Sequence[Complex],
-    poles: Complex,
+    zeros: Sequence[ComplexArray],
+    poles: ComplexArray,
     gains: Array,
-    points: Complex,
+    points: ComplexArray,
 ) -> Realization:
     """Measure the error of a chain whose outputs lack the factors gains 2^exponents. Apply them."""
     exponents = np.reshape(exponents, (-1, 1))
-    sections = [Section(_with_conjugates(own), _with_conjugates(poles)) for own in zeros]
+    sections = [
+        Section(_with_conjugates(output_zeros), _with_conjugates(poles)) for output_zeros in zeros
+    ]
     wanted = np.exp([_log_response(one, points) for one in sections] - exponents * np.log(2))
     error = relative_error(triangular_response(chain, points), wanted[:, None])
     fractions, powers = np.frexp(gains[:, None])
@@ -103,7 +108,7 @@ def _finished(
     return Realization(chain.A, chain.B, C, D, np.inf if lost.any() else error)
 
 
-def _times_numerator(chain: Realization, zeros: Complex) -> tuple[Array, int]:
+def _times_numerator(chain: Realization, zeros: ComplexArray) -> tuple[Array, int]:
     """Return C Π (A - zeros) as a row and a power of two. It gives a chain of poles these zeros."""
     row, total = widen(chain.C), 0
     for zero in zeros:
@@ -119,7 +124,7 @@ def _with_conjugates(roots: Iterable[complex]) -> list[complex]:
     return [one for root in roots for one in ([root, root.conjugate()] if root.imag else [root])]
 
 
-def _pair(zeros: Complex, poles: Complex) -> list[Section]:
+def _pair(zeros: ComplexArray, poles: ComplexArray) -> list[Section]:
     """Give each zero to a section, the nearest first. A pair of zeros may join two real poles."""
     sections = {j: Section([], _with_conjugates([pole])) for j, pole in enumerate(poles)}
     free_real = set(np.flatnonzero(poles.imag == 0).tolist())
@@ -149,7 +154,7 @@ def _pair(zeros: Complex, poles: Complex) -> list[Section]:
     return list(sections.values())
 
 
-def _log_response(section: Section, points: Complex) -> Complex:
+def _log_response(section: Section, points: ComplexArray) -> ComplexArray:
     above, below = (np.log(points[:, None] - np.array(roots) + TINY) for roots in section)
     return np.asarray(above.sum(axis=1) - below.sum(axis=1))
 
@@ -172,7 +177,7 @@ def _flattest_order(log_gains: Array) -> list[int]:
 
 
 def _chain(
-    zeros: Complex, poles: Complex, points: Complex, discrete: bool
+    zeros: ComplexArray, poles: ComplexArray, points: ComplexArray, discrete: bool
 ) -> tuple[Realization, int]:
     """Return Π (s - zeros) / Π (s - poles), as sections in series and a power of two."""
     sections = _pair(np.sort(zeros), poles)
@@ -186,15 +191,15 @@ def _chain(
     start = 0
     for k, exponent in zip(order, np.diff(exponents, prepend=0), strict=True):
         section = sections[k]
-        own = slice(start, start + len(section.poles))
+        states = slice(start, start + len(section.poles))
         A, C = _section(section, discrete)
         A_and_B[start] = C_and_D[0]
-        A_and_B[own, own] = A
+        A_and_B[states, states] = A
         if len(section.zeros) < len(section.poles):
             C_and_D[:] = 0
-        C_and_D[0, own] = C
+        C_and_D[0, states] = C
         C_and_D = np.ldexp(C_and_D, -exponent)
-        start = own.stop
+        start = states.stop
     chain = Realization(A_and_B[:, :n], A_and_B[:, n:], C_and_D[:, :n], C_and_D[:, n:])
     return chain, int(exponents[-1])
 

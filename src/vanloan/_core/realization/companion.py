@@ -4,8 +4,8 @@ import numpy as np
 
 from ..double_double import widen
 from ..float_errors import ignore_float_errors
-from ..types import Array
-from .polynomials import Complex, ratios
+from ..types import Array, ComplexArray
+from .polynomials import ratios
 from .state_space import Realization, check_points, relative_error, static_gain
 
 
@@ -54,7 +54,7 @@ def balanced(system: Realization) -> Realization:
     return Realization(A, np.ldexp(B, powers[:, None]), np.ldexp(C, -powers), D, error)
 
 
-def companion_response(system: Realization, points: Complex) -> Complex:
+def companion_response(system: Realization, points: ComplexArray) -> ComplexArray:
     """Return the response (p, m, points) of a companion form whose B has only a first row."""
     if not len(system.A):
         return np.repeat(system.D[..., None], len(points), axis=-1)

@@ -14,11 +14,11 @@ import numpy as np
 
 from ..float_errors import ignore_float_errors
 from ..tolerances import WARN_ABOVE
-from ..types import Array, Shape
+from ..types import Array, ComplexArray, Shape
 from .companion import balanced, companion, companion_response
 from .minimal import expand, realize_expansion
-from .poles import Entry, Poles, all_roots, least_common_poles, plain_poles, shared_poles
-from .polynomials import Complex, deflate, from_roots, padded, ratios
+from .poles import Entry, PoleCounts, all_roots, least_common_poles, plain_poles, shared_poles
+from .polynomials import deflate, from_roots, padded, ratios
 from .state_space import (
     HARMLESS_ERROR,
     Realization,
@@ -33,14 +33,14 @@ from .state_space import (
 )
 
 # The relative errors that numerators are tried with, from typed or multiplied out to computed.
-_ROUNDINGS = (1e-14, 1e-12, 1e-10)
+_NUMERATOR_ROUNDINGS = (1e-14, 1e-12, 1e-10)
 # Across such a ratio of rates, partial fractions do not cancel, but elimination loses digits.
 _WIDE_GAP = 300
 
 Group = list[Entry]  # entries of one column that share one companion form
 
 
-class Plan(NamedTuple):
+class RealizationPlan(NamedTuple):
     """A way to realize the matrix: some poles in minimal forms, and the rest by groups."""
 
     transposed: bool  # the groups are of the transposed matrix, so they give observer forms
@@ -48,9 +48,9 @@ class Plan(NamedTuple):
     minimal: list[Realization]
     minimal_states: dict[complex, int]  # at each pole that is taken out of the groups
 
-    def states(self) -> Poles:
+    def states(self) -> PoleCounts:
         """Count the states at each pole."""
-        counts: Poles = Counter(self.minimal_states)
+        counts: PoleCounts = Counter(self.minimal_states)
         for group in self.groups:
             for pole, count in least_common_poles(group).items():
                 if pole not in self.minimal_states:
@@ -71,12 +71,12 @@ def realize_matrix(
     ``precision`` is the epsilon of the type in which the coefficients came.
     """
     shape = len(numerators), len(numerators[0])
-    given = {
+    fractions = {
         (i, j): (padded(numerators[i][j], len(denominators[i][j])), denominators[i][j])
         for i, j in np.ndindex(shape)
         if numerators[i][j].any()
     }
-    monic = {place: (num / den[0], den / den[0]) for place, (num, den) in given.items()}
+    monic = {place: (num / den[0], den / den[0]) for place, (num, den) in fractions.items()}
     if not all(np.isfinite(pair).all() for pair in monic.values()):
         return static_gain(np.zeros(shape))._replace(error=np.inf)
     if not monic:
@@ -84,20 +84,22 @@ def realize_matrix(
     distinct = {den.tobytes(): den for _, den in monic.values()}
     dens = list(distinct.values())
 
-    def with_poles(poles: list[Poles]) -> list[Entry]:
-        of = dict(zip(distinct, poles, strict=True))
-        return [Entry(*place, num, den, of[den.tobytes()]) for place, (num, den) in monic.items()]
+    def with_poles(poles: list[PoleCounts]) -> list[Entry]:
+        poles_of = dict(zip(distinct, poles, strict=True))
+        return [
+            Entry(*place, num, den, poles_of[den.tobytes()]) for place, (num, den) in monic.items()
+        ]
 
     entries = with_poles(shared_poles(dens, discrete, precision))
     plain = with_poles([plain_poles(den, discrete, precision) for den in dens])
     points = check_points(np.array(list(least_common_poles(plain))), discrete, dens)
     wanted = np.zeros((*shape, len(points)), complex)
-    for place, (num, den) in given.items():
+    for place, (num, den) in fractions.items():
         wanted[place] = ratios([num], den, points)[0]
 
-    def attempt(plan: Plan) -> Realization:
-        system, found = _build(plan, shape, points, discrete)
-        return system._replace(error=relative_error(found, wanted))
+    def attempt(plan: RealizationPlan) -> Realization:
+        system, response = _build(plan, shape, points, discrete)
+        return system._replace(error=relative_error(response, wanted))
 
     harmless = max(HARMLESS_ERROR, min(10 * precision, WARN_ABOVE))
     plans = _ranked_plans(entries, shape, discrete, precision)
@@ -118,7 +120,7 @@ def realize_matrix(
 
 def _ranked_plans(
     entries: list[Entry], shape: Shape, discrete: bool, precision: float
-) -> list[tuple[tuple[int, int], Plan]]:
+) -> list[tuple[tuple[int, int], RealizationPlan]]:
     """Return the plans after their numbers of persistent and of all states, the smallest first."""
     poles = list(least_common_poles(entries))
     flags = persistent(np.array(poles), discrete)
@@ -132,11 +134,11 @@ def _ranked_plans(
 
 def _plans(
     entries: list[Entry], shape: Shape, lasting: list[complex], discrete: bool, precision: float
-) -> Iterator[Plan]:
+) -> Iterator[RealizationPlan]:
     """Yield the ways to realize the entries. Of two with equal states, the better comes first."""
     flipped = [entry._replace(row=entry.column, column=entry.row) for entry in entries]
     bases = [
-        Plan(transposed, grouped(flipped if transposed else entries, by_poles), [], {})
+        RealizationPlan(transposed, _grouped(flipped if transposed else entries, by_poles), [], {})
         for by_poles in (False, True)
         for transposed in (False, True)
     ]
@@ -144,14 +146,14 @@ def _plans(
     if not (poles := list(least_common_poles(entries))):
         return
     slowest = corners(np.array(poles))[0] if any(poles) and not discrete else 0.0
-    roundings = np.unique(np.maximum(_ROUNDINGS, precision))
+    roundings = np.unique(np.maximum(_NUMERATOR_ROUNDINGS, precision))
     for bands in dict.fromkeys([(tuple(poles),), _time_scales(poles, discrete, slowest)]):
         expansions = [expand(entries, shape, band, discrete, slowest) for band in bands]
         for rounding in roundings:
             systems, counts = zip(
                 *(realize_expansion(e, rounding) for e in expansions), strict=True
             )
-            fewest = {pole: sum(own[pole] for own in counts) for pole in poles}
+            fewest = {pole: sum(in_band[pole] for in_band in counts) for pole in poles}
             yield bases[0]._replace(minimal=list(systems), minimal_states=fewest)
     apart = {pole: expand(entries, shape, [pole], discrete, slowest) for pole in poles}
     before = None
@@ -188,24 +190,24 @@ def _time_scales(
 
 
 def _build(
-    plan: Plan, shape: Shape, points: Complex, discrete: bool
-) -> tuple[Realization, Complex]:
+    plan: RealizationPlan, shape: Shape, points: ComplexArray, discrete: bool
+) -> tuple[Realization, ComplexArray]:
     """Return a plan's realization, and its response at the points."""
     parts, response = [], np.zeros((*shape, len(points)), complex)
     for group in plan.groups:
-        rest = [without_poles(entry, plan.minimal_states) for entry in group]
-        part = realize_group(rest, shape[::-1] if plan.transposed else shape)
-        own = companion_response(part, points)
+        rest = [_without_poles(entry, plan.minimal_states) for entry in group]
+        part = _realize_group(rest, shape[::-1] if plan.transposed else shape)
+        part_response = companion_response(part, points)
         part = part if discrete else balanced(part)
         parts.append(dual(part) if plan.transposed else part)
-        response += own.swapaxes(0, 1) if plan.transposed else own
+        response += part_response.swapaxes(0, 1) if plan.transposed else part_response
     for part in plan.minimal:
         parts.append(part)
         response += triangular_response(part, points)
     return parallel(parts), response
 
 
-def grouped(entries: list[Entry], by_poles: bool) -> list[Group]:
+def _grouped(entries: list[Entry], by_poles: bool) -> list[Group]:
     """Group each column's entries by equal denominators, or with ``by_poles`` by shared poles."""
 
     def belongs(entry: Entry, group: Group) -> bool:
@@ -221,7 +223,7 @@ def grouped(entries: list[Entry], by_poles: bool) -> list[Group]:
     return groups
 
 
-def realize_group(group: Group, shape: Shape) -> Realization:
+def _realize_group(group: Group, shape: Shape) -> Realization:
     """Return one companion form over the least common denominator of a column's entries."""
     poles = least_common_poles(group)
     longest = max(group, key=lambda entry: len(entry.den))
@@ -234,13 +236,13 @@ def realize_group(group: Group, shape: Shape) -> Realization:
     return Realization(A, B * column, C, D * column)
 
 
-def without_poles(entry: Entry, poles: Iterable[complex]) -> Entry:
+def _without_poles(entry: Entry, poles: Iterable[complex]) -> Entry:
     """Return what is left of an entry once the partial fractions of these poles are taken out."""
     taken = Counter({pole: entry.poles[pole] for pole in poles if pole in entry.poles})
     if not taken:
         return entry
-    num: Complex = entry.num - entry.num[0] * entry.den
-    den: Complex = entry.den
+    num: ComplexArray = entry.num - entry.num[0] * entry.den
+    den: ComplexArray = entry.den
     for root, count in Counter(all_roots(taken)).items():
         for _ in range(count):
             den = deflate(den, root)

@@ -15,16 +15,16 @@ import numpy as np
 
 from ..tolerances import EPSILON
 from ..types import Array, Index, Mask, Shape
-from .poles import Entry, Poles, least_common_poles
+from .poles import Entry, PoleCounts, least_common_poles
 from .state_space import Realization
 
 # A conversion from state space leaves this much, relative to the other terms, where a numerator
 # should cancel an integrator.
 _LEFT_BY_CONVERSION = 64 * EPSILON
-_CANCELLED = 64 * EPSILON  # what is left of equal weights after a few dozen operations
+_LEFT_OF_EQUAL_WEIGHTS = 64 * EPSILON  # by a few dozen operations
 
 
-class Expansion(NamedTuple):
+class PartialFractions(NamedTuple):
     """G(s) = Σ weights[:, :, k] x[k](s) + a part without these poles, with x = (sI - A)⁻¹ e₁."""
 
     poles: list[complex]  # of the sections, in order
@@ -45,7 +45,7 @@ class Pivot(NamedTuple):
 
 def expand(
     entries: list[Entry], shape: Shape, poles: Sequence[complex], discrete: bool, slowest: float
-) -> Expansion:
+) -> PartialFractions:
     """Expand the entries' parts at these poles. Below the frequency ``slowest`` lie integrators."""
     every = least_common_poles(entries)
     chosen = Counter({pole: every[pole] for pole in poles})
@@ -55,15 +55,15 @@ def expand(
     factors = {pole: _factor(A, pole) for pole in every}
     integrators = sum(_order(p) for p in sections if abs(p) < slowest and not discrete)
     weights, sizes, leftovers = np.zeros((3, *shape, len(A)))
-    for row, column, num, _, own in entries:
-        if not own & chosen:
+    for row, column, num, _, entry_poles in entries:
+        if not entry_poles & chosen:
             continue
         # The weights are last num(A) Π (A - chosen poles it lacks) / Π (A - its other poles).
         rest: Array = np.eye(len(A))
-        for pole in (own - chosen).elements():
+        for pole in (entry_poles - chosen).elements():
             rest = rest @ factors[pole]
         rest = _inverse(rest)
-        for pole in (chosen - own).elements():
+        for pole in (chosen - entry_poles).elements():
             rest = rest @ factors[pole]
         powers = np.arange(len(num))[::-1]
         left = _LEFT_BY_CONVERSION * np.polyval(abs(num), slowest) / slowest**powers
@@ -71,10 +71,12 @@ def expand(
         weights[row, column] = _horner(last, num, A) @ rest
         sizes[row, column] = _horner(last, abs(num), abs(A)) @ abs(rest)
         leftovers[row, column] = _horner(last, left, abs(A)) @ abs(rest)
-    return Expansion(sections, A, weights, sizes, leftovers)
+    return PartialFractions(sections, A, weights, sizes, leftovers)
 
 
-def realize_expansion(expansion: Expansion, rounding: float) -> tuple[Realization, Poles]:
+def realize_expansion(
+    expansion: PartialFractions, rounding: float
+) -> tuple[Realization, PoleCounts]:
     """Return a realization with a block triangular A, and its number of states at each pole.
 
     ``rounding`` is the relative error that the numerators' coefficients may have.
@@ -138,7 +140,7 @@ def _horner(row: Array, coefficients: Array, A: Array) -> Array:
     return total
 
 
-def _basis(expansion: Expansion, bounds: Array) -> list[Pivot]:
+def _basis(expansion: PartialFractions, bounds: Array) -> list[Pivot]:
     """Return the states, each of which only those before it drive.
 
     A weight within its error bound is never a pivot. So the number of states does not depend on
@@ -154,25 +156,25 @@ def _basis(expansion: Expansion, bounds: Array) -> list[Pivot]:
         rows, bounds = rows @ factor, bounds @ abs(factor)
     basis: list[Pivot] = []
     for pole, rows, bounds in reversed(levels):
-        own = np.repeat(np.array(poles) == pole, orders)
+        at_pole = np.repeat(np.array(poles) == pole, orders)
         rows, bounds = _eliminate(rows, bounds, basis)
-        while (first := _pivot(rows, bounds, own, pole, 1.0)) is not None:
-            found = [first]
+        while (first := _pivot(rows, bounds, at_pole, pole, 1.0)) is not None:
+            pivots = [first]
             if pole.imag:  # the second state of a pair is the derivative of the first
                 shifted = A - pole.real * np.eye(len(A))
                 derivative = first.row[None] @ shifted, first.bounds[None] @ abs(shifted)
-                second = _pivot(*_eliminate(*derivative, [*basis, first]), own, pole, 0.0)
+                second = _pivot(*_eliminate(*derivative, [*basis, first]), at_pole, pole, 0.0)
                 if second is None:
                     break
-                found.append(second)
-            basis += found
-            rows, bounds = _eliminate(rows, bounds, found)
+                pivots.append(second)
+            basis += pivots
+            rows, bounds = _eliminate(rows, bounds, pivots)
     return basis
 
 
-def _pivot(rows: Array, bounds: Array, own: Mask, pole: complex, least: float) -> Pivot | None:
+def _pivot(rows: Array, bounds: Array, at_pole: Mask, pole: complex, least: float) -> Pivot | None:
     """Return the row with the best-known weight on the pole's own states, if that is known."""
-    significance = np.nan_to_num(abs(rows) / bounds) * own
+    significance = np.nan_to_num(abs(rows) / bounds) * at_pole
     if not significance.max() > least:
         return None
     i, j, k = map(int, np.unravel_index(significance.argmax(), rows.shape))
@@ -191,12 +193,12 @@ def _eliminate(rows: Array, bounds: Array, pivots: list[Pivot]) -> tuple[Array, 
 def _difference(first: Array, second: Array) -> Array:
     """Subtract, with an exact zero where only rounding is left. That keeps the relative degrees."""
     difference = first - second
-    return np.where(abs(difference) <= _CANCELLED * abs(first), 0.0, difference)
+    return np.where(abs(difference) <= _LEFT_OF_EQUAL_WEIGHTS * abs(first), 0.0, difference)
 
 
 def _coordinates(rows: Array, basis: list[Pivot]) -> Array:
-    found = np.zeros((len(rows), len(basis)))
+    coordinates = np.zeros((len(rows), len(basis)))
     for state, ((j, k), row, _, _) in enumerate(basis):
-        found[:, state] = rows[:, j, k]
-        rows = _difference(rows, found[:, state, None, None] * row)
-    return found
+        coordinates[:, state] = rows[:, j, k]
+        rows = _difference(rows, coordinates[:, state, None, None] * row)
+    return coordinates

@@ -1,7 +1,7 @@
 """The poles of several denominators: which are multiple, and which are shared.
 
 Rounded coefficients split a multiple pole, and move a shared one differently in each denominator.
-Poles count as one where a change of the coefficients' last digits would make them so.
+PoleCounts count as one where a change of the coefficients' last digits would make them so.
 """
 
 from collections import Counter
@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tolerances import EPSILON
-from ..types import Array
-from .polynomials import Complex, deflate, from_roots, taylor
+from ..types import Array, ComplexArray
+from .polynomials import deflate, from_roots, taylor
 
-Poles = Counter[complex]  # multiplicities of real poles, and of the upper one of each pair
+PoleCounts = Counter[complex]  # of real poles, and of the upper one of each pair
 
-_ROUNDING = 64 * EPSILON  # of coefficients that came from a few products, or from eigenvalues
+_COEFFICIENT_ROUNDING = 64 * EPSILON  # if they came from a few products, or from eigenvalues
 _NEWTON_STEPS = 3  # each doubles the digits of a start that has several already
 _FITTED = 4 * EPSILON  # multiplying poles out leaves this much
-_UNDETERMINED = EPSILON**0.5  # weaker directions are beyond a linear step
+_WEAKEST_DIRECTION = EPSILON**0.5  # weaker directions are beyond a linear step
 _EIGENVALUE_LOSS = 1e4  # computed roots of a stiff polynomial are worse than its rounding
 _CLUSTER_GAP = 1.5  # the roots of a split pole are at least this much nearer than any other
 
@@ -31,31 +31,33 @@ class Entry(NamedTuple):
     column: int
     num: Array
     den: Array
-    poles: Poles
+    poles: PoleCounts
 
 
-def least_common_poles(entries: Iterable[Entry]) -> Poles:
+def least_common_poles(entries: Iterable[Entry]) -> PoleCounts:
     """Return the poles of the least common denominator."""
-    poles: Poles = Counter()
+    poles: PoleCounts = Counter()
     for entry in entries:
         poles |= entry.poles
     return poles
 
 
-def shared_poles(denominators: Sequence[Array], discrete: bool, precision: float) -> list[Poles]:
+def shared_poles(
+    denominators: Sequence[Array], discrete: bool, precision: float
+) -> list[PoleCounts]:
     """Return the poles of each monic denominator. A shared pole is the same number in each.
 
     ``precision`` is the epsilon of the type in which the coefficients came.
     """
-    rounding = max(_ROUNDING, 2 * precision)
-    found = [
+    rounding = max(_COEFFICIENT_ROUNDING, 2 * precision)
+    candidates = [
         (_uncertainty(den, pole, count, discrete, rounding), owner, pole, count)
         for owner, den in enumerate(denominators)
         for pole, count in _poles(den, discrete, rounding).items()
     ]
-    poles: list[Poles] = [Counter() for _ in denominators]
+    poles: list[PoleCounts] = [Counter() for _ in denominators]
     known: dict[complex, float] = {}
-    for uncertainty, owner, pole, count in sorted(found, key=lambda item: item[0]):
+    for uncertainty, owner, pole, count in sorted(candidates, key=lambda item: item[0]):
         matches = [
             other
             for other, its_uncertainty in known.items()
@@ -69,12 +71,12 @@ def shared_poles(denominators: Sequence[Array], discrete: bool, precision: float
     return _refined(denominators, poles, discrete)
 
 
-def plain_poles(den: Array, discrete: bool, precision: float) -> Poles:
+def plain_poles(den: Array, discrete: bool, precision: float) -> PoleCounts:
     """Return the poles of a monic denominator, joining none but integrators and delays."""
-    return _poles(den, discrete, max(_ROUNDING, 2 * precision), join=False)
+    return _poles(den, discrete, max(_COEFFICIENT_ROUNDING, 2 * precision), join=False)
 
 
-def all_roots(poles: Poles) -> list[complex]:
+def all_roots(poles: PoleCounts) -> list[complex]:
     """Return each pole as often as it occurs, with the conjugates."""
     return [*poles.elements(), *(pole.conjugate() for pole in poles.elements() if pole.imag)]
 
@@ -84,9 +86,9 @@ def _exact(discrete: bool) -> tuple[float, ...]:
     return (0.0, 1.0) if discrete else (0.0,)
 
 
-def _poles(den: Array, discrete: bool, rounding: float, join: bool = True) -> Poles:
-    poles: Poles = Counter()
-    rest: Complex = den
+def _poles(den: Array, discrete: bool, rounding: float, join: bool = True) -> PoleCounts:
+    poles: PoleCounts = Counter()
+    rest: ComplexArray = den
     for pole in _exact(discrete):
         while len(rest) > 1 and _is_root(den, pole, poles[pole] + 1, rounding):
             poles[pole] += 1
@@ -99,9 +101,9 @@ def _poles(den: Array, discrete: bool, rounding: float, join: bool = True) -> Po
     return _refined([den], [poles], discrete)[0]
 
 
-def _multiple_poles(den: Array, roots: Complex, rounding: float) -> Poles:
+def _multiple_poles(den: Array, roots: ComplexArray, rounding: float) -> PoleCounts:
     """Return the clusters of roots that are one pole within rounding."""
-    poles: Poles = Counter()
+    poles: PoleCounts = Counter()
     while len(roots) > 1:
         roots = roots[np.argsort(abs(roots - roots[np.argmax(roots.imag)]), kind="stable")]
         distances = np.r_[abs(roots - roots[0]), np.inf]
@@ -122,7 +124,7 @@ def _multiple_poles(den: Array, roots: Complex, rounding: float) -> Poles:
     return poles
 
 
-def _joined(den: Array, cluster: Complex, is_real: bool, rounding: float) -> complex | None:
+def _joined(den: Array, cluster: ComplexArray, is_real: bool, rounding: float) -> complex | None:
     """Return the multiple pole that rounding has split into this cluster, if there is one."""
     count, center = len(cluster), cluster.mean().real if is_real else cluster.mean()
     pole, radius = center, abs(cluster - center).max()
@@ -152,25 +154,31 @@ def _uncertainty(den: Array, pole: complex, count: int, discrete: bool, rounding
     return float(rounding * size / abs(count * taylor(den, pole, count + 1)[-1]))
 
 
-def _refined(denominators: Sequence[Array], poles: list[Poles], discrete: bool) -> list[Poles]:
+def _refined(
+    denominators: Sequence[Array], poles: list[PoleCounts], discrete: bool
+) -> list[PoleCounts]:
     """Fit the poles to all the coefficients at once, by Gauss-Newton steps while those help.
 
     A pole that was moved to match another must be made up for by its neighbours. And eigenvalues
     give a slow pole with an error in proportion to the fastest.
     """
-    if [len(all_roots(own)) + 1 for own in poles] != [len(den) for den in denominators]:
+    if [len(all_roots(counts)) + 1 for counts in poles] != [len(den) for den in denominators]:
         return poles
     free, slope, miss = _linearized(denominators, poles, discrete)
     for _ in range(_NEWTON_STEPS):
         if not (free and np.isfinite(slope).all() and _FITTED < abs(miss).max() < np.inf):
             break
-        steps = np.linalg.lstsq(slope, miss, rcond=_UNDETERMINED)[0] * np.abs(free)
+        steps = np.linalg.lstsq(slope, miss, rcond=_WEAKEST_DIRECTION)[0] * np.abs(free)
         moved = {
             p: p + (s if p.imag else s.real) for p, s in zip(free, steps.tolist(), strict=True)
         }
-        trial = [Counter({moved.get(p, p): count for p, count in own.items()}) for own in poles]
+        trial = [
+            Counter({moved.get(p, p): count for p, count in counts.items()}) for counts in poles
+        ]
         before = abs(miss).max()
-        if [len(all_roots(own)) for own in trial] != [len(all_roots(own)) for own in poles]:
+        if [len(all_roots(counts)) for counts in trial] != [
+            len(all_roots(counts)) for counts in poles
+        ]:
             break
         free, slope, miss = _linearized(denominators, trial, discrete)
         if not abs(miss).max() < before:
@@ -180,17 +188,17 @@ def _refined(denominators: Sequence[Array], poles: list[Poles], discrete: bool) 
 
 
 def _linearized(
-    denominators: Sequence[Array], poles: list[Poles], discrete: bool
-) -> tuple[list[complex], Complex, Array]:
+    denominators: Sequence[Array], poles: list[PoleCounts], discrete: bool
+) -> tuple[list[complex], ComplexArray, Array]:
     """Return the poles that may move, the coefficients' slopes in them, and their misses.
 
     Both are relative: to each pole, and to the terms that make up each coefficient.
     """
-    every = dict.fromkeys(pole for own in poles for pole in all_roots(own))
+    every = dict.fromkeys(pole for counts in poles for pole in all_roots(counts))
     free = [pole for pole in every if pole not in _exact(discrete)]
     slopes, misses = [], []
-    for den, own in zip(denominators, poles, strict=True):
-        roots = all_roots(own)
+    for den, counts in zip(denominators, poles, strict=True):
+        roots = all_roots(counts)
         product, size = from_roots(roots), from_roots(-np.abs(roots))[1:]
         slope = np.zeros((len(roots), len(free)), complex)
         for pole, count in Counter(roots).items():

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..types import Array
-
-Complex = NDArray[Any]  # real or complex entries
+from ..types import Array, ComplexArray
 
 # The terms of a narrow filter's denominator cancel by up to a few digits for each order.
 _DIGITS, _DIGITS_PER_ORDER = 40, 3
 
 
-def padded(coefficients: Complex, length: int) -> Complex:
+def padded(coefficients: ComplexArray, length: int) -> ComplexArray:
     """Return the coefficients after enough leading zeros."""
     return np.concatenate([np.zeros(length - len(coefficients)), coefficients])
 
@@ -26,7 +24,7 @@ def from_roots(roots: Iterable[complex]) -> Array:
     return np.atleast_1d(np.poly(np.array(list(roots)))).real
 
 
-def taylor(coefficients: Complex, point: complex, count: int) -> Complex:
+def taylor(coefficients: ComplexArray, point: complex, count: int) -> ComplexArray:
     """Return t[0], ..., t[count - 1] of p(s) = Σ t[k] (s - point)^k."""
     rest, terms = coefficients.tolist(), []
     for _ in range(count):
@@ -36,7 +34,7 @@ def taylor(coefficients: Complex, point: complex, count: int) -> Complex:
     return np.array(terms)
 
 
-def deflate(coefficients: Complex, root: complex) -> Complex:
+def deflate(coefficients: ComplexArray, root: complex) -> ComplexArray:
     """Return p(s) / (s - root), for a root that is exact but for rounding.
 
     The division runs from both ends, and leaves its remainder in the largest term of p(root),
@@ -54,7 +52,7 @@ def deflate(coefficients: Complex, root: complex) -> Complex:
     return quotient[:-1]
 
 
-def ratios(numerators: Iterable[Array], denominator: Array, points: Complex) -> Complex:
+def ratios(numerators: Iterable[Array], denominator: Array, points: ComplexArray) -> ComplexArray:
     """Return n(s) / d(s) for each numerator and point, right to float64 whatever cancels."""
     digits = _DIGITS + _DIGITS_PER_ORDER * len(denominator)
     context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -(10**8), 10**8, traps=[])

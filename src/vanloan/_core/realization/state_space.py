@@ -7,8 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..tolerances import EPSILON
-from ..types import Array, Mask
-from .polynomials import Complex
+from ..types import Array, ComplexArray, Mask
 
 # What it may cost not to repeat a pole. For a mode that does not decay it may cost up to
 # WARN_ABOVE, since no estimator or regulator exists while that is repeated.
@@ -51,27 +50,29 @@ def dual(system: Realization) -> Realization:
     return Realization(system.A.T, system.C.T, system.B.T, system.D.T, system.error)
 
 
-def as_continuous(poles: Complex, discrete: bool) -> Complex:
+def as_continuous(poles: ComplexArray, discrete: bool) -> ComplexArray:
     """Return poles in the s-plane, with the step as the unit of time, and without delays."""
     poles = np.asarray(poles, complex)
     return np.log(poles[poles != 0]) if discrete else poles
 
 
-def persistent(poles: Complex, discrete: bool) -> Mask:
+def persistent(poles: ComplexArray, discrete: bool) -> Mask:
     """Return which poles' modes do not decay, as far as rounding lets one tell."""
     if discrete:
         return np.asarray(abs(poles) >= 1 - _UNDAMPED)
     return np.asarray((poles.real >= -_UNDAMPED * abs(poles)) | (abs(poles) < corners(poles)[0]))
 
 
-def corners(poles: Complex) -> Array:
+def corners(poles: ComplexArray) -> Array:
     """Return the rising frequencies of continuous poles other than integrators, or else 1."""
-    found = np.unique(abs(poles[poles != 0]))
-    gaps = np.flatnonzero(found[:-1] < _ROUNDED_INTEGRATOR * found[1:])
-    return found[gaps[0] + 1 if len(gaps) else 0 :] if len(found) else np.ones(1)
+    frequencies = np.unique(abs(poles[poles != 0]))
+    gaps = np.flatnonzero(frequencies[:-1] < _ROUNDED_INTEGRATOR * frequencies[1:])
+    return frequencies[gaps[0] + 1 if len(gaps) else 0 :] if len(frequencies) else np.ones(1)
 
 
-def check_points(poles: Complex, discrete: bool, denominators: Sequence[Array] = ()) -> Complex:
+def check_points(
+    poles: ComplexArray, discrete: bool, denominators: Sequence[Array] = ()
+) -> ComplexArray:
     """Return values of s or z at rising frequencies, on the boundary of stability or outside it.
 
     Next to a pole on the boundary, the response depends on the last bit of the denominators. The
@@ -102,12 +103,12 @@ def check_points(poles: Complex, discrete: bool, denominators: Sequence[Array] =
         growth = np.where(unfit, 4 * growth, growth)
 
 
-def triangular_response(system: Realization, points: Complex) -> Complex:
+def triangular_response(system: Realization, points: ComplexArray) -> ComplexArray:
     """Return the response (p, m, points) if A is lower triangular in blocks of one or two."""
     A, B, C, D, _ = system
     states = np.zeros((len(A), B.shape[1], len(points)), complex)
 
-    def drive(state: int, known: int) -> Complex:
+    def drive(state: int, known: int) -> ComplexArray:
         return np.asarray(B[state, :, None] + np.tensordot(A[state, :known], states[:known], 1))
 
     for k in range(len(A)):
@@ -120,7 +121,7 @@ def triangular_response(system: Realization, points: Complex) -> Complex:
     return np.asarray(np.tensordot(C, states, 1) + D[..., None])
 
 
-def relative_error(found: Complex, wanted: Complex) -> float:
+def relative_error(actual: ComplexArray, wanted: ComplexArray) -> float:
     """Return the largest error of responses (p, m, points), each relative to its own gain.
 
     That gain is the largest at this or any higher frequency, so that neither a notch nor an
@@ -132,5 +133,5 @@ def relative_error(found: Complex, wanted: Complex) -> float:
     if not gain.all():
         rows, columns = gain.max(axis=1, keepdims=True), gain.max(axis=0, keepdims=True)
         gain = np.where(gain > 0, gain, np.minimum(rows, columns))
-    errors = np.where(found == wanted, 0, abs(found - wanted) / gain)
+    errors = np.where(actual == wanted, 0, abs(actual - wanted) / gain)
     return float(np.where(np.isnan(errors), np.inf, errors).max())

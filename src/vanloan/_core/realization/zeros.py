@@ -4,19 +4,18 @@ import numpy as np
 
 from ..float_errors import ignore_float_errors
 from ..tolerances import EPSILON
-from ..types import Array
-from .polynomials import Complex
+from ..types import Array, ComplexArray
 from .state_space import check_points, relative_error
 
 # A sum this small beside its terms is what rounding left of a zero. A change of coordinates that
 # made the matrices has rounded them several times already.
-CANCELLED = 1000 * EPSILON
+_LEFT_OF_ZERO = 1000 * EPSILON
 
 
 @ignore_float_errors
 def zeros_poles_gain(
     A: Array, B: Array, C: Array, D: Array
-) -> tuple[Complex, Complex, float, float]:
+) -> tuple[ComplexArray, ComplexArray, float, float]:
     """Return z, p and k in C (sI - A)⁻¹ B + D = k Π (s - z) / Π (s - p), and its measured error.
 
     A is (n, n), B is (n, 1), C is (1, n) and D is (1, 1). Nothing is cancelled, so p has n entries.
@@ -32,8 +31,8 @@ def zeros_poles_gain(
     driven = np.broadcast_to(B, (len(points), *B.shape))
     wanted = C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, driven) + D
     above, below = (np.log(points[:, None] - roots).sum(axis=1) for roots in (zeros, poles))
-    found = np.exp(np.log(complex(gain)) + above - below)
-    return zeros, poles, gain, relative_error(found[None, None], wanted.reshape(1, 1, -1))
+    actual = np.exp(np.log(complex(gain)) + above - below)
+    return zeros, poles, gain, relative_error(actual[None, None], wanted.reshape(1, 1, -1))
 
 
 def _relative_degree(A: Array, B: Array, C: Array, D: Array) -> int | None:
@@ -47,14 +46,14 @@ def _relative_degree(A: Array, B: Array, C: Array, D: Array) -> int | None:
     for k in range(len(A)):
         terms = abs(lefts[0]) @ abs(rights[k]) + abs(lefts[k]) @ abs(rights[0])
         terms += sum(abs(lefts[i]) @ abs(A) @ abs(rights[k - 1 - i]) for i in range(k))
-        if abs(lefts[0] @ rights[k]) > CANCELLED * terms:
+        if abs(lefts[0] @ rights[k]) > _LEFT_OF_ZERO * terms:
             return k + 1
         lefts.append(lefts[k] @ A)
         rights.append(A @ rights[k])
     return None
 
 
-def _zeros_and_gain(system: Array, degree: int) -> tuple[Complex, float]:
+def _zeros_and_gain(system: Array, degree: int) -> tuple[ComplexArray, float]:
     """Return the zeros and the gain of [D C; B A], which has that relative degree.
 
     While D is zero, elimination leaves the input one state to drive. With that state as the new

@@ -6,15 +6,13 @@ The operations here take float64 and double-double matrices alike, so each metho
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
-from .. import double_double
-from ..double_double import DoubleDouble, widen
+from ..double_double import DOUBLE_DOUBLE_EPSILON, DoubleDouble, widen
 from ..tolerances import EPSILON
-from ..types import Array
+from ..types import Array, ComplexArray
 
-Matrix: TypeAlias = Any  # an Array or a DoubleDouble
+AnyPrecision: TypeAlias = Any  # an Array or a DoubleDouble
 
 # A power of a matrix counts as zero below this, which leaves room for any units of the states.
 VANISHED = 1e-100
@@ -24,11 +22,11 @@ SMALLEST_SCALE = 1e-150  # stands in for a deviation of zero; its square is stil
 
 
 class Equation(NamedTuple):
-    A: Matrix  # (n, n)
-    C: Matrix  # (p, n)
-    Q: Matrix  # (n, n)
-    R: Matrix  # (p, p)
-    N: Matrix  # (n, p)
+    A: AnyPrecision  # (n, n)
+    C: AnyPrecision  # (p, n)
+    Q: AnyPrecision  # (n, n)
+    R: AnyPrecision  # (p, p)
+    N: AnyPrecision  # (n, p)
 
 
 class SolutionErrors(NamedTuple):
@@ -49,7 +47,7 @@ class Solution(NamedTuple):
     filter_gain: Array  # (n, p)
     P_prior: Array  # (n, n)
     P_posterior: Array  # (n, n)
-    poles: NDArray[Any]  # (n,)
+    poles: ComplexArray  # (n,)
     errors: SolutionErrors
 
     @classmethod
@@ -58,60 +56,64 @@ class Solution(NamedTuple):
         return cls(gain, gain, P, P, none, SolutionErrors(0.0, none, 0.0))
 
 
-class Loop(NamedTuple):
+class ClosedLoop(NamedTuple):
     """The filter that is best if the prediction's covariance is P."""
 
-    P: Matrix
-    S_inverse: Matrix  # of the innovations' covariance, S = C P C' + R
-    S: Matrix
-    K: Matrix  # the predictor gain, (A P C' + N) / S
-    F: Matrix  # the closed loop, A - K C
-    filter_gain: Matrix  # P C' / S
-    kept: Matrix  # I - filter_gain C: the part of the prediction's error that a reading leaves
-    P_posterior: Matrix
+    P: AnyPrecision
+    S_inverse: AnyPrecision  # of the innovations' covariance, S = C P C' + R
+    S: AnyPrecision
+    K: AnyPrecision  # the predictor gain, (A P C' + N) / S
+    F: AnyPrecision  # the closed loop, A - K C
+    filter_gain: AnyPrecision  # P C' / S
+    kept: (
+        AnyPrecision  # I - filter_gain C: the part of the prediction's error that a reading leaves
+    )
+    P_posterior: AnyPrecision
 
 
-def close_loop(equation: Equation, P: Matrix) -> Loop:
+def close_loop(equation: Equation, P: AnyPrecision) -> ClosedLoop:
     A, C, _, R, N = equation
     p, n = C.shape
     CP = C @ P
     S = symmetric(CP @ transposed(C) + R)
     solved = solve_linear(S, side_by_side(CP @ transposed(A) + transposed(N), CP, np.eye(p)), S)
-    K, now, S_inverse = (transposed(solved[:, i : i + k]) for i, k in ((0, n), (n, n), (2 * n, p)))
-    kept = np.eye(n) - now @ C
-    posterior = symmetric(kept @ P @ transposed(kept) + now @ R @ transposed(now))
-    return Loop(P, S_inverse, S, K, A - K @ C, now, kept, posterior)
+    K, filter_gain, S_inverse = (
+        transposed(solved[:, i : i + k]) for i, k in ((0, n), (n, n), (2 * n, p))
+    )
+    kept = np.eye(n) - filter_gain @ C
+    posterior = symmetric(kept @ P @ transposed(kept) + filter_gain @ R @ transposed(filter_gain))
+    return ClosedLoop(P, S_inverse, S, K, A - K @ C, filter_gain, kept, posterior)
 
 
-def rounded(matrix: Matrix) -> Array:
+def rounded(matrix: AnyPrecision) -> Array:
     values: Array = matrix.high if isinstance(matrix, DoubleDouble) else matrix
     return values
 
 
-def precision(matrix: Matrix) -> float:
-    return double_double.EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
+def precision(matrix: AnyPrecision) -> float:
+    return DOUBLE_DOUBLE_EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
 
 
-def transposed(matrix: Matrix) -> Matrix:
+def transposed(matrix: AnyPrecision) -> AnyPrecision:
     return matrix.mT if isinstance(matrix, DoubleDouble) else matrix.swapaxes(-1, -2)
 
 
-def symmetric(matrix: Matrix) -> Matrix:
+def symmetric(matrix: AnyPrecision) -> AnyPrecision:
     return (matrix + transposed(matrix)) * 0.5
 
 
-def side_by_side(*matrices: Matrix) -> Matrix:
+def side_by_side(*matrices: AnyPrecision) -> AnyPrecision:
     if not isinstance(matrices[0], DoubleDouble):
         return np.concatenate(matrices, axis=1)
     wide = [widen(matrix) for matrix in matrices]
     return DoubleDouble(np.hstack([M.high for M in wide]), np.hstack([M.low for M in wide]))
 
 
-def largest(matrix: Matrix) -> float:
+def largest(matrix: AnyPrecision) -> float:
     return float(np.abs(rounded(matrix)).max(initial=0))
 
 
-def solve_linear(M: Matrix, B: Matrix, covariance: Matrix) -> Matrix:
+def solve_linear(M: AnyPrecision, B: AnyPrecision, covariance: AnyPrecision) -> AnyPrecision:
     """Return X with M X = B, for M (n, n) and B (n, k). It is NaN if M is singular.
 
     The rows of M are in the units of the deviations of ``covariance``. Taking those out makes the
@@ -127,7 +129,7 @@ def solve_linear(M: Matrix, B: Matrix, covariance: Matrix) -> Matrix:
     return np.full(B.shape, np.nan) if singular else X
 
 
-def _gauss_jordan(M: DoubleDouble, B: Matrix) -> DoubleDouble:
+def _gauss_jordan(M: DoubleDouble, B: AnyPrecision) -> DoubleDouble:
     """Eliminate with partial pivoting, dropping each column of M once it is done."""
     n = M.shape[0]
     rows: DoubleDouble = side_by_side(M, B)
@@ -142,7 +144,7 @@ def _gauss_jordan(M: DoubleDouble, B: Matrix) -> DoubleDouble:
     return rows
 
 
-def squarings(F: Matrix) -> list[Matrix] | None:
+def squarings(F: AnyPrecision) -> list[AnyPrecision] | None:
     """Return F, F², F⁴, ... until they vanish, or None if F (n, n) is not stable."""
     powers = []
     for _ in range(MOST_DOUBLINGS):
@@ -156,7 +158,7 @@ def squarings(F: Matrix) -> list[Matrix] | None:
     return None
 
 
-def solve_lyapunov(powers: list[Matrix], W: Matrix) -> Matrix:
+def solve_lyapunov(powers: list[AnyPrecision], W: AnyPrecision) -> AnyPrecision:
     """Return X = F X F' + W by Smith's method, given the `squarings` of F. W is (..., n, n)."""
     for F in powers:
         W = W + F @ W @ transposed(F)

@@ -5,7 +5,7 @@ To first order, with dF = dA - K dC:
     dP = F dP F' + dF P F' + F P dF' + dQ + K dR K' - K dN' - dN K'
     dK S = F dP C' + dF P C' + F P dC' + dN - K dR
 
-The filter gain obeys the second line with I for A and zero for N.
+The filter gain M obeys the second line with I for A and zero for N.
 """
 
 from functools import lru_cache
@@ -16,9 +16,9 @@ from ..matrices import deviations, symmetrize
 from ..tolerances import TINY
 from ..types import Array
 from .equation import (
+    AnyPrecision,
+    ClosedLoop,
     Equation,
-    Loop,
-    Matrix,
     SolutionErrors,
     precision,
     rounded,
@@ -34,12 +34,14 @@ SAMPLES = 6  # random roundings: their mean effect is then within a factor of tw
 SPREAD = 0.7
 # A result that cancels to below this share of its terms counts as zero, and its error is taken
 # against that share. A true zero would otherwise never have a right digit.
-CANCELLED = 1e-8
+ZERO_SHARE = 1e-8
 FIRST_ORDER_LIMIT = 0.03  # S may be off by ten times the estimate, and must still be roughly right
 NEAR_IDENTITY = 1e-3  # a diagonal entry of A this close to 1 is taken to come of a short step
 
 
-def of_step(equation: Equation, loop: Loop, step: Matrix, floor: Array) -> SolutionErrors:
+def of_step(
+    equation: Equation, loop: ClosedLoop, step: AnyPrecision, floor: Array
+) -> SolutionErrors:
     """Return the errors that are left if P is off by ``step``."""
     dP = step[None]
     seen = dP @ transposed(equation.C) @ loop.S_inverse
@@ -48,7 +50,7 @@ def of_step(equation: Equation, loop: Loop, step: Matrix, floor: Array) -> Solut
 
 
 def of_rounding(
-    equation: Equation, loop: Loop, powers: list[Matrix], rounding: float, floor: Array
+    equation: Equation, loop: ClosedLoop, powers: list[AnyPrecision], rounding: float, floor: Array
 ) -> SolutionErrors:
     """Return the errors that come of a relative error of ``rounding`` in the matrices' entries.
 
@@ -56,9 +58,9 @@ def of_rounding(
     """
     arithmetic = precision(loop.S)
     if isinstance(powers[0], np.ndarray):  # then float64 is enough for the rest too
-        equation, loop = Equation(*map(rounded, equation)), Loop(*map(rounded, loop))
+        equation, loop = Equation(*map(rounded, equation)), ClosedLoop(*map(rounded, loop))
     dA, dC, dQ, dR, dN = _random_changes(Equation(*map(rounded, equation)), rounding)
-    P, S_inverse, S, K, F, now, kept, _ = loop
+    P, S_inverse, S, K, F, M, kept, _ = loop
     Ct, dCt = transposed(equation.C), transposed(dC)
 
     dF_P = (dA - K @ dC) @ P
@@ -67,14 +69,14 @@ def of_rounding(
     dP = solve_lyapunov(powers, forcing)
 
     # Solving with S rounds too, which shows in the gains if the innovations are nearly dependent.
-    y = deviations(rounded(S))
-    dS = _draws(y.size, arithmetic)[0] * (y[:, None] * y)
+    sigma = deviations(rounded(S))
+    dS = _draws(sigma.size, arithmetic)[0] * (sigma[:, None] * sigma)
     seen = dP @ Ct + P @ dCt
     dK = (F @ seen + dF_P @ Ct + dN - K @ (dR + dS)) @ S_inverse
-    dkept_P = -(now @ dC @ P)
-    dnow = (kept @ seen + dkept_P @ Ct - now @ (dR + dS)) @ S_inverse
+    dkept_P = -(M @ dC @ P)
+    dM = (kept @ seen + dkept_P @ Ct - M @ (dR + dS)) @ S_inverse
     posterior = symmetric((kept @ dP + dkept_P * 2.0) @ transposed(kept))
-    errors = _relative(loop, floor, dP, dK, posterior + now @ dR @ transposed(now), dnow)
+    errors = _relative(loop, floor, dP, dK, posterior + M @ dR @ transposed(M), dM)
 
     # If a combination of the innovations is mostly rounding, the gain has adapted to that rounding
     # and hardly moves with more of it. The first order then says nothing.
@@ -116,27 +118,30 @@ def _unit_draws(size: int) -> Array:
     return np.random.default_rng(0).uniform(-SPREAD, SPREAD, (2, SAMPLES, size, size))
 
 
-def _relative(loop: Loop, floor: Array, *changes: Matrix) -> SolutionErrors:
+def _relative(loop: ClosedLoop, floor: Array, *changes: AnyPrecision) -> SolutionErrors:
     """Measure stacks of changes of P, K, P_posterior and the filter gain against those.
 
     ``floor`` (n,) is the deviation of each state that counts as zero.
     """
-    dP, dK, dposterior, dnow = (np.abs(rounded(change)) for change in changes)
-    P, _, S, K, _, now, _, posterior = map(rounded, loop)
-    x = np.maximum(deviations(P), floor)
-    per_x, y = np.where(x > 0, 1 / x, 0), deviations(S)
-    variance, gain = x.max() ** 2, CANCELLED * (x.max() / y).max(initial=0)
+    dP, dK, dposterior, dM = (np.abs(rounded(change)) for change in changes)
+    P, _, S, K, _, M, _, posterior = map(rounded, loop)
+    state_sigma = np.maximum(deviations(P), floor)
+    per_state, output_sigma = np.where(state_sigma > 0, 1 / state_sigma, 0), deviations(S)
+    variance, gain = (
+        state_sigma.max() ** 2,
+        ZERO_SHARE * (state_sigma.max() / output_sigma).max(initial=0),
+    )
 
-    own_units = per_x[:, None] * y
-    own_gain = np.abs(K * own_units).max(initial=CANCELLED)
+    gain_units = per_state[:, None] * output_sigma
+    scaled_gain = np.abs(K * gain_units).max(initial=ZERO_SHARE)
     by_state = np.maximum(
-        (dP * per_x[:, None] * per_x).max(axis=-1),
-        (dK * own_units).max(axis=-1, initial=0) / own_gain,
+        (dP * per_state[:, None] * per_state).max(axis=-1),
+        (dK * gain_units).max(axis=-1, initial=0) / scaled_gain,
     )
     overall = np.maximum(_in_norm(dP, P, variance), _in_norm(dK, K, gain))
     # Joseph's form leaves a zero P_posterior at the square of the rounding error.
     update = np.maximum(
-        _in_norm(dposterior, posterior, CANCELLED**3 * variance), _in_norm(dnow, now, gain)
+        _in_norm(dposterior, posterior, ZERO_SHARE**3 * variance), _in_norm(dM, M, gain)
     )
     if (deviations(P) <= floor).all():  # P counts as zero, and so do the two that it bounds
         update = overall

@@ -5,33 +5,30 @@ the unit circle, and no output is known exactly in advance.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from ..factors import correlations
 from ..float_errors import ignore_float_errors
 from ..matrices import deviations
 from ..tolerances import EPSILON, TINY
-from ..types import Array, Mask
+from ..types import Array, ComplexArray, Mask
 from .equation import Equation, solve_linear
 
-MARGINAL = 5e-14  # a pole this close to the unit circle is on it, as `MOST_DOUBLINGS` has it
-SPLIT = 1e-5  # rounding splits a triple pole by about this much
-SINGULAR = 1e-13  # a smaller eigenvalue of a matrix of correlations is rounding
+ON_CIRCLE = 5e-14  # a pole this close to the unit circle is on it, as `MOST_DOUBLINGS` has it
+POLE_SPLIT = 1e-5  # rounding splits a triple pole by about this much
+ZERO_EIGENVALUE = 1e-13  # a smaller eigenvalue of a matrix of correlations is rounding
 ROUNDED_NOISE = 4 * EPSILON  # of its terms: what rounding makes of a variance that cancels
-INVOLVED = 1e-6  # a smaller share of a mode's vector may be rounding, so that state is not named
+LEAST_SHARE_OF_MODE = 1e-6  # of its vector: less may be rounding, so that state is not named
 SLOWEST_RATE = 1e-6  # changes per step are scaled up no further, or their rounding would be too
 RANK_TOLERANCE = 200 * EPSILON  # for each state: what the discretization and the SVDs may lose
 MOST_GROWTH_FOR_RANKS = 1e6  # beyond it, slow modes are so near rounding that they look unseen
 
-Poles = NDArray[Any]
-
 
 class Modes(NamedTuple):
-    poles: Poles
+    poles: ComplexArray
     states: Mask  # (n,): which states take part in them
 
 
@@ -63,7 +60,7 @@ def coupling_sizes(equation: Equation) -> Array:
     and between them the sine of that angle, which is right only against 1. Other entries get 0.
     """
     A, diagonal, x = equation.A, equation.A.diagonal(), deviations(equation.Q)
-    turning = (A * A.T < 0) & (np.abs(diagonal[:, None] - diagonal) < SPLIT * np.abs(diagonal))
+    turning = (A * A.T < 0) & (np.abs(diagonal[:, None] - diagonal) < POLE_SPLIT * np.abs(diagonal))
     if not turning.any():
         return np.zeros(A.shape)
     # Two guesses at the ratio of the states' units. The smaller claims the less.
@@ -99,7 +96,7 @@ def noiseless_modes(equation: Equation) -> Modes:
     if len(modes.poles) or not N.any() or not np.isfinite(revealed).all():
         return modes
     rest = Q - revealed @ N.T
-    rest[np.abs(rest) < SINGULAR * np.outer(deviations(Q), deviations(Q))] = 0
+    rest[np.abs(rest) < ZERO_EIGENVALUE * np.outer(deviations(Q), deviations(Q))] = 0
     return _hidden_modes((A - revealed @ C).T, rest, deviations(Q), _is_on_circle)
 
 
@@ -108,7 +105,9 @@ def exact_outputs(equation: Equation) -> Mask:
     """Return which outputs (p,) take part in a combination that has no noise of its own."""
     scale, scaled = correlations(equation.R)
     values, vectors = np.linalg.eigh(scaled)
-    exact: Mask = (scale == 0) | (np.abs(vectors[:, values < SINGULAR]) > INVOLVED).any(axis=1)
+    exact: Mask = (scale == 0) | (
+        np.abs(vectors[:, values < ZERO_EIGENVALUE]) > LEAST_SHARE_OF_MODE
+    ).any(axis=1)
     return exact
 
 
@@ -117,15 +116,15 @@ def _without_cancelled_couplings(equation: Equation) -> Array:
     return np.where(cancelled & cancelled.T, 0, equation.A)
 
 
-def _does_not_decay(poles: Poles) -> Mask:
-    return np.asarray(np.abs(poles) > 1 - MARGINAL)
+def _does_not_decay(poles: ComplexArray) -> Mask:
+    return np.asarray(np.abs(poles) > 1 - ON_CIRCLE)
 
 
-def _is_on_circle(poles: Poles) -> Mask:
+def _is_on_circle(poles: ComplexArray) -> Mask:
     """Rounding splits a repeated pole, but keeps the mean of its parts."""
-    near = np.abs(poles[:, None] - poles) < SPLIT
+    near = np.abs(poles[:, None] - poles) < POLE_SPLIT
     means = near @ poles / near.sum(axis=1)
-    return np.asarray((np.abs(np.abs([poles, means]) - 1) < MARGINAL).any(axis=0))
+    return np.asarray((np.abs(np.abs([poles, means]) - 1) < ON_CIRCLE).any(axis=0))
 
 
 def _reached(A: Array, sources: Mask) -> Mask:
@@ -135,20 +134,22 @@ def _reached(A: Array, sources: Mask) -> Mask:
     return sources
 
 
-def _modes_among(A: Array, among: Mask, chosen: Callable[[Poles], Mask]) -> Modes:
+def _modes_among(A: Array, among: Mask, chosen: Callable[[ComplexArray], Mask]) -> Modes:
     """Return the chosen poles of some states, taking each group that feeds itself on its own."""
     indices = np.flatnonzero(among)
     poles, states = [np.empty(0)], np.zeros(len(A), dtype=bool)
     if len(indices):
         count, groups = connected_components(A[np.ix_(among, among)] != 0, connection="strong")
         for group in (indices[groups == k] for k in range(count)):
-            own = np.linalg.eigvals(A[np.ix_(group, group)])
-            poles.append(own[chosen(own)])
+            group_poles = np.linalg.eigvals(A[np.ix_(group, group)])
+            poles.append(group_poles[chosen(group_poles)])
             states[group] = len(poles[-1]) > 0
     return Modes(np.concatenate(poles), states)
 
 
-def _hidden_modes(A: Array, C: Array, units: Array, chosen: Callable[[Poles], Mask]) -> Modes:
+def _hidden_modes(
+    A: Array, C: Array, units: Array, chosen: Callable[[ComplexArray], Mask]
+) -> Modes:
     """Return the chosen modes of A (n, n) that C (p, n) misses. ``units`` (p,) scale its rows."""
     seen = _reached(A.T, np.asarray(C.any(axis=0)))
     apart = _modes_among(A, ~seen, chosen)
@@ -165,10 +166,10 @@ def _hidden_modes(A: Array, C: Array, units: Array, chosen: Callable[[Poles], Ma
     unseen = _unseen_directions(E, C, RANK_TOLERANCE * len(A) * (1 + 1 / rate))
     values, vectors = np.linalg.eig(unseen.T @ E @ unseen)
     poles = 1 + rate * values
-    found = chosen(poles)
+    is_chosen = chosen(poles)
     states = apart.states.copy()
-    states[seen] = (np.abs(unseen @ vectors[:, found]) > INVOLVED).any(axis=1)
-    return Modes(np.concatenate([apart.poles, poles[found]]), states)
+    states[seen] = (np.abs(unseen @ vectors[:, is_chosen]) > LEAST_SHARE_OF_MODE).any(axis=1)
+    return Modes(np.concatenate([apart.poles, poles[is_chosen]]), states)
 
 
 def _effect_on_outputs(E: Array, C: Array) -> Array:

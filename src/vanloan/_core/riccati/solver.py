@@ -9,17 +9,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..._kernel import kernel
-from .. import double_double
-from ..double_double import widen
+from ..double_double import DOUBLE_DOUBLE_EPSILON, widen
 from ..exponential import Engine, run_blocks
 from ..float_errors import ignore_float_errors
 from ..matrices import allocate, chunks, deviations, flat_part
 from ..tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
 from ..types import Array, Mask, Shape
 from . import modes, starts
-from .equation import Equation, Matrix, Solution
-from .errors import CANCELLED
-from .newton import Settings, refine
+from .equation import AnyPrecision, Equation, Solution
+from .errors import ZERO_SHARE
+from .newton import NewtonSettings, refine
 
 GOOD_ENOUGH = WARN_ABOVE / 100  # even an estimate that is far too low then hides no warning
 NEARLY_GOOD = 1e-4  # float64 steps then gain digits fast, given a residual in double-double
@@ -55,26 +54,26 @@ def solve(
     poles = np.linalg.eigvals(equation.A)
     # If the outputs reveal the noise, P is zero but for the rounding of Q. With more digits to
     # fall back on, a small P can be told from zero.
-    floor = np.sqrt(CANCELLED) * deviations(equation.Q) / np.abs(poles).max(initial=1)
-    settings = Settings(rounding, np.abs(poles - 1).max(), np.zeros(n) if precise else floor)
+    floor = np.sqrt(ZERO_SHARE) * deviations(equation.Q) / np.abs(poles).max(initial=1)
+    settings = NewtonSettings(rounding, np.abs(poles - 1).max(), np.zeros(n) if precise else floor)
 
-    guesses: list[Matrix] = []
-    found = _first_useful(equation, _guesses(equation, guesses), uncertain, settings)
-    is_slow = found is None or np.abs(found.poles).max() > 1 - modes.SPLIT
+    guesses: list[AnyPrecision] = []
+    solution = _first_useful(equation, _guesses(equation, guesses), uncertain, settings)
+    is_slow = solution is None or np.abs(solution.poles).max() > 1 - modes.POLE_SPLIT
     if is_slow and modes.plainly_unsolvable(equation):
         return None
-    if found and _error(found, update) <= GOOD_ENOUGH:
-        return found
+    if solution and _error(solution, update) <= GOOD_ENOUGH:
+        return solution
 
     wide = precise() if precise else Equation(*map(widen, equation))
     if precise:
-        settings = settings._replace(rounding=rounding * double_double.EPSILON / EPSILON)
-    if found and found.errors.overall < REFUSE_ABOVE:
-        guesses = [found.P_prior]
-    if found and _error(found, update) <= NEARLY_GOOD:
-        found = refine(wide, widen(found.P_prior), settings._replace(float64_steps=True))
-        if found and _error(found, update) <= WARN_ABOVE:
-            return found
+        settings = settings._replace(rounding=rounding * DOUBLE_DOUBLE_EPSILON / EPSILON)
+    if solution and solution.errors.overall < REFUSE_ABOVE:
+        guesses = [solution.P_prior]
+    if solution and _error(solution, update) <= NEARLY_GOOD:
+        solution = refine(wide, widen(solution.P_prior), settings._replace(float64_steps=True))
+        if solution and _error(solution, update) <= WARN_ABOVE:
+            return solution
     # Where float64 estimates a large error the estimate is in doubt too, so it is not returned.
     settings = settings._replace(float64_steps=n > MOST_STATES_WIDENED)
     return _first_useful(wide, _wide_guesses(wide, guesses), uncertain, settings)
@@ -84,7 +83,7 @@ def _error(solution: Solution, update: bool) -> float:
     return max(solution.errors.worst, solution.errors.update if update else 0)
 
 
-def _guesses(equation: Equation, made: list[Matrix]) -> Iterator[Matrix]:
+def _guesses(equation: Equation, made: list[AnyPrecision]) -> Iterator[AnyPrecision]:
     """Yield guesses in float64, and keep them in ``made``."""
     for start in (starts.by_doubling, starts.by_doubling_with_more_noise, starts.by_qz):
         if (P := start(equation)) is not None:
@@ -92,7 +91,7 @@ def _guesses(equation: Equation, made: list[Matrix]) -> Iterator[Matrix]:
             yield P
 
 
-def _wide_guesses(wide: Equation, guesses: list[Matrix]) -> Iterator[Matrix]:
+def _wide_guesses(wide: Equation, guesses: list[AnyPrecision]) -> Iterator[AnyPrecision]:
     """Yield the guesses that float64 made, and then new ones in double-double."""
     yield from map(widen, guesses)
     if wide.A.shape[0] <= MOST_STATES_WIDENED:
@@ -102,18 +101,18 @@ def _wide_guesses(wide: Equation, guesses: list[Matrix]) -> Iterator[Matrix]:
 
 
 def _first_useful(
-    equation: Equation, guesses: Iterator[Matrix], uncertain: Array, settings: Settings
+    equation: Equation, guesses: Iterator[AnyPrecision], uncertain: Array, settings: NewtonSettings
 ) -> Solution | None:
     """Refine guesses until a solution has right digits. If none has, return the last.
 
     ``uncertain`` (n, n) is 0 where P is known to be zero, and 1 elsewhere.
     """
-    found = None
+    solution = None
     for P in guesses:
-        found = refine(equation, P * uncertain, settings) or found
-        if found and found.errors.overall < REFUSE_ABOVE:
+        solution = refine(equation, P * uncertain, settings) or solution
+        if solution and solution.errors.overall < REFUSE_ABOVE:
             break
-    return found
+    return solution
 
 
 def solve_easy(
@@ -133,18 +132,18 @@ def solve_easy(
     (n, p), count = matrices[-1].shape[-2:], math.prod(shape)
     columns = {"predictor_gain": p, "filter_gain": p, "P_prior": n, "P_posterior": n}
     wanted = columns if update else ("predictor_gain", "P_prior")
-    found = {name: allocate(count, n, columns[name]) for name in wanted}
+    fields = {name: allocate(count, n, columns[name]) for name in wanted}
     errors = np.full(count, np.inf)
 
     def solve_block(block: slice, stop: bytearray | None) -> None:
         parts = (flat_part(matrix, shape, block) for matrix in matrices)
         stacks = (np.broadcast_to(part, (len(errors[block]), *part.shape[1:])) for part in parts)
-        targets = (found[name][block] if name in found else None for name in columns)
+        targets = (fields[name][block] if name in fields else None for name in columns)
         kernel.riccati(*stacks, *targets, errors[block], stop)
 
     if n and p and engine.uses_kernel(max(n, p)):
         run_blocks(solve_block, list(chunks(count, max(n, p, 4) ** 3, BLOCK_WORK)), engine)
     easy = errors.reshape(shape) <= GOOD_ENOUGH * EPSILON / np.maximum(rounding, EPSILON)
     return {
-        name: part.reshape(*shape, *part.shape[1:]) for name, part in found.items()
+        name: part.reshape(*shape, *part.shape[1:]) for name, part in fields.items()
     }, np.asarray(~easy)

@@ -8,8 +8,8 @@ from ..types import Array
 from .equation import (
     MOST_DOUBLINGS,
     VANISHED,
+    AnyPrecision,
     Equation,
-    Matrix,
     largest,
     rounded,
     solve_linear,
@@ -22,7 +22,7 @@ from .equation import (
 MORE_NOISE = 1e-8
 
 
-def by_doubling(equation: Equation) -> Matrix | None:
+def by_doubling(equation: Equation) -> AnyPrecision | None:
     """Return the limit of the filter's recursion from P = 0, if that filter is stable.
 
     This is structured doubling: each pass doubles the number of steps taken. It needs a definite
@@ -47,7 +47,7 @@ def by_doubling(equation: Equation) -> Matrix | None:
     return None
 
 
-def by_doubling_with_more_noise(equation: Equation) -> Matrix | None:
+def by_doubling_with_more_noise(equation: Equation) -> AnyPrecision | None:
     """Return the P of a nearby equation that has noise on every state and every output."""
     A, C, Q, R, _ = map(rounded, equation)
     A = A / max(1, np.abs(np.linalg.eigvals(A)).max())  # growth would swamp the other modes
