@@ -34,8 +34,8 @@ def test_a_product_of_stacks_is_right_in_every_entry(inner):
     assert (missed / (abs(exact(a)) @ abs(exact(b)))).max() < 1e-30
 
 
-def test_arrays_and_fractions_mix_in_from_either_side():
-    third, ones = widen(Fraction(1, 3)), np.ones((2, 2))
+def test_arrays_mix_in_from_either_side():
+    third, ones = widen(1.0) / 3, np.ones((2, 2))
     assert abs(exact(1 - ones @ (ones * third)) - Fraction(1, 3)).max() < 1e-31
     assert (widen(np.ones((2, 0))) @ np.ones((0, 3))).high.tolist() == [[0] * 3] * 2
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .double_double import DoubleDouble, widen
 from .float_errors import ignore_float_errors
-from .matrices import chunks, symmetrize
+from .matrices import chunks, symmetrize, transpose
 from .tolerances import EPSILON
 from .types import Array, Triple
 
@@ -80,7 +80,7 @@ def repeat(step: Triple, count: int, *, wide: bool) -> tuple[Triple, Triple]:
 def _join_one(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
     """Do as `join` does, for one item in float64 or in double-double."""
     (A1, B1, Q1), (A2, B2, Q2) = first, second
-    return [A2 @ A1, B2 + A2 @ B1, Q2 + A2 @ Q1 @ (A2.T if isinstance(A2, np.ndarray) else A2.mT)]
+    return [A2 @ A1, B2 + A2 @ B1, Q2 + A2 @ Q1 @ transpose(A2)]
 
 
 def _take(steps: Parts, where: slice | int) -> list[Array | None]:

@@ -5,7 +5,6 @@ processor. A product of matrices is right entry by entry, relative to |A| |B|, i
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -33,10 +32,8 @@ class DoubleDouble:
     def shape(self) -> Shape:
         return self.high.shape
 
-    @property
-    def mT(self) -> "DoubleDouble":
-        """The transposed matrices."""
-        return DoubleDouble(self.high.swapaxes(-1, -2), self.low.swapaxes(-1, -2))
+    def swapaxes(self, first: int, second: int) -> "DoubleDouble":
+        return DoubleDouble(self.high.swapaxes(first, second), self.low.swapaxes(first, second))
 
     def __getitem__(self, index: Any) -> "DoubleDouble":
         return DoubleDouble(self.high[index], self.low[index])
@@ -80,12 +77,9 @@ class DoubleDouble:
 
 
 def widen(values: Any) -> DoubleDouble:
-    """Return float64 values, or a Fraction, as double-double."""
+    """Return float64 values as double-double."""
     if isinstance(values, DoubleDouble):
         return values
-    if isinstance(values, Fraction):
-        rounded = float(values)
-        return DoubleDouble(np.array(rounded), np.array(float(values - Fraction(rounded))))
     high = np.asarray(values, dtype=float)
     return DoubleDouble(high, np.zeros(high.shape))
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernel import kernel
 from ..factors import noise_factor
 from ..matrices import flat_part
 from ..types import Array, Index, Mask, Shape, Triple
@@ -36,13 +37,19 @@ class Stack(NamedTuple):
     def take(self, items: Index | Mask | slice) -> "Stack":
         return Stack(*(part[items] for part in self))
 
-    def results_in(self, targets: Targets) -> Triple:
+    def results_in(self, targets: Targets = (None, None, None)) -> Triple:
         """Return the targets, with a new array for each that is None."""
         Ad, Bd, Qd = (
             np.empty(like.shape) if target is None else target
             for target, like in zip(targets, (self.A, self.B, self.A), strict=True)
         )
         return Ad, Bd, Qd
+
+    def solve_in_kernel(self, results: Triple) -> Array:
+        """Write Ad, Bd and Qd, and return their errors."""
+        errors = np.zeros(len(self.dt))
+        kernel.fill(*self, *results, errors, False, None)
+        return errors
 
 
 class Batch(NamedTuple):

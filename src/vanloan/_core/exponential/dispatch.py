@@ -114,10 +114,10 @@ def _fill(batch: Batch, targets: Targets, errors: Array, engine: Engine) -> None
             many_models.fill(batch, targets, errors, engine, rows, same_model=True)
     elif not engine.uses_kernel(n) and many_steps.is_quicker(steps, n, m, r):
         dt, undone = np.broadcast_to(batch.dt, batch.shape).reshape(-1), []
-        for rows in _rows_of_each_model(batch) if models > 1 else [None]:  # None is all the rows
-            A, B, G, _ = batch.stack(slice(0, 1) if rows is None else rows[:1])
-            model_dt = dt if rows is None else dt[rows]
-            undone.append(many_steps.fill((A[0], B[0], G[0]), model_dt, rows, targets, engine))
+        for items in _rows_of_each_model(batch) if models > 1 else [None]:  # None is all of them
+            A, B, G, _ = batch.stack(slice(0, 1) if items is None else items[:1])
+            model_dt = dt if items is None else dt[items]
+            undone.append(many_steps.fill((A[0], B[0], G[0]), model_dt, items, targets, engine))
         many_models.fill(batch, targets, errors, engine, np.sort(np.concatenate(undone)))
     else:  # the kernel itself sees when all the items have one model
         many_models.fill(batch, targets, errors, engine)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel import BUILT, kernel
+from ..._kernel import BUILT
 from ..double_double import DOUBLE_DOUBLE_EPSILON
 from ..float_errors import ignore_float_errors
 from ..matrices import chunks, deviations, nonfinite, rescale
@@ -52,7 +52,7 @@ def measure_and_refine(
     """MethodRun the method, improve its results where that is needed, and return their errors."""
 
     def solve(other: Stack, change: Array | None = None) -> Triple:
-        fresh = other.results_in((None, None, None))
+        fresh = other.results_in()
         method(other if change is None else other._replace(A=other.A + change), fresh)
         return fresh
 
@@ -76,11 +76,10 @@ def measure_and_refine(
     for part in chunks(len(poor), n**3):
         items = poor[part]
         chosen, chosen_results = stack.take(items), _take(results, items)
-        errors[items] = (
-            _refine(chosen, chosen_results, run.take(items))
-            if in_numpy
-            else _refine_by_kernel(chosen, chosen_results)
-        )
+        if in_numpy:
+            errors[items] = _refine(chosen, chosen_results, run.take(items))
+        else:
+            errors[items] = chosen.solve_in_kernel(chosen_results)
         _put(results, items, chosen_results)
     return errors
 
@@ -101,12 +100,6 @@ def _refine(stack: Stack, results: Triple, run: MethodRun) -> Array:
     )
     _put(refined, doubtful, doubtful_results)
     _put(results, slice(None), refined)
-    return errors
-
-
-def _refine_by_kernel(stack: Stack, results: Triple) -> Array:
-    errors = np.zeros(len(stack.dt))
-    kernel.fill(*stack, *results, errors, False, None)
     return errors
 
 

@@ -19,7 +19,7 @@ def solve_extended(stack: Stack, change: Array | None = None) -> Triple:
     """Return Ad, Bd and Qd of a stack, rounded to float64. A is ``stack.A + change``."""
     A = DoubleDouble(stack.A, np.zeros(stack.A.shape) if change is None else change)
     doublings = _doublings(stack.A, stack.dt)
-    results = stack.results_in((None, None, None))
+    results = stack.results_in()
     for s in np.unique(doublings):
         alike = doublings == s
         _, B, G, dt = stack.take(alike)
@@ -54,7 +54,7 @@ def _short_step(A: DoubleDouble, B: Array, W: DoubleDouble, h: Array) -> tuple[D
     for k in range(EXTENDED_TERMS, 1, -1):
         F = X @ F / k + identity
         half = X @ Qd / k
-        Qd = half + half.mT + W
+        Qd = half + half.swapaxes(1, 2) + W
     return X @ F, F @ (widen(B) * h), Qd
 
 
@@ -68,8 +68,8 @@ def _double(
         moved = ones * (np.diagonal(E.high, axis1=1, axis2=2) < -0.5)[..., None]
         E, ones = E + moved * identity, ones - moved
         Ad = E + ones * identity
-        E, Bd, Qd = E * ones + E @ Ad, Bd + Ad @ Bd, Qd + Ad @ Qd @ Ad.mT
+        E, Bd, Qd = E * ones + E @ Ad, Bd + Ad @ Bd, Qd + Ad @ Qd @ Ad.swapaxes(1, 2)
         if (nonfinite(Ad.high) | ~Ad.high.any(axis=(1, 2))).all():
             break  # each item has overflowed, or has decayed to where nothing changes
     half = Qd * 0.5
-    return E + ones * identity, Bd, half + half.mT
+    return E + ones * identity, Bd, half + half.swapaxes(1, 2)

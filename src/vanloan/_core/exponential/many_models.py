@@ -61,12 +61,10 @@ def at_times(A: Array, B: Array, G: Array, times: Array, engine: Engine) -> tupl
     """Return Ad, Bd and Qd of one model at a few steps, along a leading axis, and their errors."""
     A, B, G = (np.broadcast_to(matrix, (len(times), *matrix.shape)) for matrix in (A, B, G))
     stack = Stack(A, B, G, times)
-    results = stack.results_in((None, None, None))
-    if not engine.uses_kernel(A.shape[1]):
-        return results, numpy_engine.solve(stack, results, engine)
-    errors = np.zeros(len(times))
-    kernel.fill(*stack, *results, errors, False, None)
-    return results, errors
+    results = stack.results_in()
+    if engine.uses_kernel(A.shape[1]):
+        return results, stack.solve_in_kernel(results)
+    return results, numpy_engine.solve(stack, results, engine)
 
 
 def _as_slice(items: Index) -> Index | slice:

@@ -40,10 +40,9 @@ def covariance_factor(
         return factors.reshape(*shape, n, n), errors.reshape(shape)
     for part in chunks(len(factors), workspace_size(n, 0, r)):
         stack = batch.stack(part)
+        log2_norm_dt = scaling.log2_norm_dt(stack.A, stack.dt)
         # At least n - 1 short steps, which also gives the factor its full rank.
-        doublings = scaling.safe_doublings(scaling.log2_norm_dt(stack.A, stack.dt), n).astype(
-            np.int16
-        )
+        doublings = scaling.safe_doublings(log2_norm_dt, n).astype(np.int16)
         order = np.argsort(-doublings)
         A, B, G, dt = stack.take(order)
         E, Bd, S, _ = short_step(A, B, G, np.ldexp(dt, -doublings[order]))

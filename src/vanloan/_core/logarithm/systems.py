@@ -99,11 +99,9 @@ def convert_to_multiple(
             if (error := float(distances(matrices, rerun))) <= WIDE_ABOVE:
                 break
         system = System(*matrices[:2], *discrete[2:])
-        if count == 1 or not all(np.isfinite(matrix).all() for matrix in matrices):
-            return MultipleResult(system, matrices[2], ratio, error, 0.0)
-        return MultipleResult(
-            system, matrices[2], ratio, error, resampled_response_error(original, system, ratio)
-        )
+        comparable = count > 1 and all(np.isfinite(matrix).all() for matrix in matrices)
+        response_error = resampled_response_error(original, system, ratio) if comparable else 0.0
+        return MultipleResult(system, matrices[2], ratio, error, response_error)
 
     def worst(result: MultipleResult) -> float:
         return max(result.error, result.response_error)

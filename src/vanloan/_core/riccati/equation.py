@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from ..double_double import DOUBLE_DOUBLE_EPSILON, DoubleDouble, widen
+from ..matrices import transpose
 from ..tolerances import EPSILON
 from ..types import Array, ComplexArray
 
@@ -75,13 +76,13 @@ def close_loop(equation: Equation, P: AnyPrecision) -> ClosedLoop:
     A, C, _, R, N = equation
     p, n = C.shape
     CP = C @ P
-    S = symmetric(CP @ transposed(C) + R)
-    solved = solve_linear(S, side_by_side(CP @ transposed(A) + transposed(N), CP, np.eye(p)), S)
+    S = symmetric(CP @ transpose(C) + R)
+    solved = solve_linear(S, side_by_side(CP @ transpose(A) + transpose(N), CP, np.eye(p)), S)
     K, filter_gain, S_inverse = (
-        transposed(solved[:, i : i + k]) for i, k in ((0, n), (n, n), (2 * n, p))
+        transpose(solved[:, i : i + k]) for i, k in ((0, n), (n, n), (2 * n, p))
     )
     kept = np.eye(n) - filter_gain @ C
-    posterior = symmetric(kept @ P @ transposed(kept) + filter_gain @ R @ transposed(filter_gain))
+    posterior = symmetric(kept @ P @ transpose(kept) + filter_gain @ R @ transpose(filter_gain))
     return ClosedLoop(P, S_inverse, S, K, A - K @ C, filter_gain, kept, posterior)
 
 
@@ -94,12 +95,8 @@ def precision(matrix: AnyPrecision) -> float:
     return DOUBLE_DOUBLE_EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
 
 
-def transposed(matrix: AnyPrecision) -> AnyPrecision:
-    return matrix.mT if isinstance(matrix, DoubleDouble) else matrix.swapaxes(-1, -2)
-
-
 def symmetric(matrix: AnyPrecision) -> AnyPrecision:
-    return (matrix + transposed(matrix)) * 0.5
+    return (matrix + transpose(matrix)) * 0.5
 
 
 def side_by_side(*matrices: AnyPrecision) -> AnyPrecision:
@@ -161,5 +158,5 @@ def squarings(F: AnyPrecision) -> list[AnyPrecision] | None:
 def solve_lyapunov(powers: list[AnyPrecision], W: AnyPrecision) -> AnyPrecision:
     """Return X = F X F' + W by Smith's method, given the `squarings` of F. W is (..., n, n)."""
     for F in powers:
-        W = W + F @ W @ transposed(F)
+        W = W + F @ W @ transpose(F)
     return symmetric(W)

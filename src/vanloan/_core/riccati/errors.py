@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..matrices import deviations, symmetrize
+from ..matrices import deviations, symmetrize, transpose
 from ..tolerances import TINY
 from ..types import Array
 from .equation import (
@@ -24,7 +24,6 @@ from .equation import (
     rounded,
     solve_lyapunov,
     symmetric,
-    transposed,
 )
 from .modes import coupling_sizes
 
@@ -44,8 +43,8 @@ def of_step(
 ) -> SolutionErrors:
     """Return the errors that are left if P is off by ``step``."""
     dP = step[None]
-    seen = dP @ transposed(equation.C) @ loop.S_inverse
-    posterior = loop.kept @ dP @ transposed(loop.kept)
+    seen = dP @ transpose(equation.C) @ loop.S_inverse
+    posterior = loop.kept @ dP @ transpose(loop.kept)
     return _relative(loop, floor, dP, loop.F @ seen, posterior, loop.kept @ seen)
 
 
@@ -61,22 +60,22 @@ def of_rounding(
         equation, loop = Equation(*map(rounded, equation)), ClosedLoop(*map(rounded, loop))
     dA, dC, dQ, dR, dN = _random_changes(Equation(*map(rounded, equation)), rounding)
     P, S_inverse, S, K, F, M, kept, _ = loop
-    Ct, dCt = transposed(equation.C), transposed(dC)
+    Ct, dCt = transpose(equation.C), transpose(dC)
 
     dF_P = (dA - K @ dC) @ P
-    one_side = dF_P @ transposed(F) - dN @ transposed(K)
-    forcing = symmetric(one_side) * 2.0 + dQ + K @ dR @ transposed(K)
+    one_side = dF_P @ transpose(F) - dN @ transpose(K)
+    forcing = symmetric(one_side) * 2.0 + dQ + K @ dR @ transpose(K)
     dP = solve_lyapunov(powers, forcing)
 
     # Solving with S rounds too, which shows in the gains if the innovations are nearly dependent.
     sigma = deviations(rounded(S))
-    dS = _draws(sigma.size, arithmetic)[0] * (sigma[:, None] * sigma)
+    dS = _draws(sigma.size)[0] * arithmetic * (sigma[:, None] * sigma)
     seen = dP @ Ct + P @ dCt
     dK = (F @ seen + dF_P @ Ct + dN - K @ (dR + dS)) @ S_inverse
     dkept_P = -(M @ dC @ P)
     dM = (kept @ seen + dkept_P @ Ct - M @ (dR + dS)) @ S_inverse
-    posterior = symmetric((kept @ dP + dkept_P * 2.0) @ transposed(kept))
-    errors = _relative(loop, floor, dP, dK, posterior + M @ dR @ transposed(M), dM)
+    posterior = symmetric((kept @ dP + dkept_P * 2.0) @ transpose(kept))
+    errors = _relative(loop, floor, dP, dK, posterior + M @ dR @ transpose(M), dM)
 
     # If a combination of the innovations is mostly rounding, the gain has adapted to that rounding
     # and hardly moves with more of it. The first order then says nothing.
@@ -92,7 +91,7 @@ def _random_changes(equation: Equation, rounding: float) -> Equation:
     """Return stacks of changes that rounding might have made."""
     A, C, Q, R, N = equation
     n, p = N.shape
-    draws = _draws(n + p, rounding)
+    draws = _draws(n + p) * rounding
     plant, noise = draws[0], symmetrize(draws[1]) * np.sqrt(2)
     x, y = deviations(Q), deviations(R)
     # An integrator's 1 is exact, and near the identity no coupling has cancelled.
@@ -108,13 +107,9 @@ def _random_changes(equation: Equation, rounding: float) -> Equation:
     )
 
 
-def _draws(size: int, rounding: float) -> Array:
-    """Return two stacks of square matrices of relative errors, the same on every call."""
-    return _unit_draws(size) * rounding
-
-
 @lru_cache(maxsize=4)
-def _unit_draws(size: int) -> Array:
+def _draws(size: int) -> Array:
+    """Return two stacks of square matrices of errors, in roundings, the same on every call."""
     return np.random.default_rng(0).uniform(-SPREAD, SPREAD, (2, SAMPLES, size, size))
 
 
@@ -151,7 +146,5 @@ def _relative(loop: ClosedLoop, floor: Array, *changes: AnyPrecision) -> Solutio
 
 
 def _in_norm(changes: Array, value: Array, floor: float) -> Array:
-    relative: Array = changes.max(axis=(-2, -1), initial=0) / np.abs(value).max(
-        initial=max(floor, TINY)
-    )
-    return relative
+    size = np.abs(value).max(initial=max(floor, TINY))
+    return np.asarray(changes.max(axis=(-2, -1), initial=0) / size)

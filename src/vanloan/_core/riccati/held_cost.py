@@ -13,7 +13,7 @@ from ..exponential import extended_step
 from ..float_errors import ignore_float_errors
 from ..matrices import block, transpose
 from ..types import Array
-from .equation import Equation, symmetric, transposed
+from .equation import Equation, symmetric
 
 
 @ignore_float_errors
@@ -51,7 +51,7 @@ def join_pieces(
     total: Any = 0.0
     for (held, cost), selection in zip(pieces, selections, strict=True):
         start = state @ np.eye(n, n + m) + _after_plant(selection, n)
-        total = total + start @ cost @ transposed(start)
+        total = total + start @ cost @ transpose(start)
         state = start @ held[..., :n]
     return state @ np.eye(n, n + past) + _after_plant(shift, n), symmetric(total)
 

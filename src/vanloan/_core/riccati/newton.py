@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..double_double import DoubleDouble
-from ..matrices import deviations
+from ..matrices import deviations, transpose
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
 from . import errors
@@ -21,7 +21,6 @@ from .equation import (
     solve_lyapunov,
     squarings,
     symmetric,
-    transposed,
 )
 
 MOST_NEWTON_STEPS = 60  # far from the solution each halves the error, so this spans float64
@@ -77,9 +76,7 @@ def _residual(equation: Equation, loop: ClosedLoop) -> AnyPrecision:
     moderate = np.abs(rounded(A).diagonal()) < 2
     change = A - np.diag(1.0 * moderate) - K @ C - np.diag(1.0 * ~moderate)
     moved = change @ P
-    return symmetric(
-        moved @ transposed(change) + moved * 2.0 + Q + (K @ R - N * 2.0) @ transposed(K)
-    )
+    return symmetric(moved @ transpose(change) + moved * 2.0 + Q + (K @ R - N * 2.0) @ transpose(K))
 
 
 def _floor(equation: Equation, loop: ClosedLoop, settings: NewtonSettings) -> Array:

@@ -144,6 +144,5 @@ def solve_easy(
     if n and p and engine.uses_kernel(max(n, p)):
         run_blocks(solve_block, list(chunks(count, max(n, p, 4) ** 3, BLOCK_WORK)), engine)
     easy = errors.reshape(shape) <= GOOD_ENOUGH * EPSILON / np.maximum(rounding, EPSILON)
-    return {
-        name: part.reshape(*shape, *part.shape[1:]) for name, part in fields.items()
-    }, np.asarray(~easy)
+    shaped = {name: part.reshape(*shape, *part.shape[1:]) for name, part in fields.items()}
+    return shaped, np.asarray(~easy)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dgebal, dgges
 
-from ..matrices import block, congruence, symmetrize
+from ..matrices import block, congruence, symmetrize, transpose
 from ..types import Array
 from .equation import (
     MOST_DOUBLINGS,
@@ -14,7 +14,6 @@ from .equation import (
     rounded,
     solve_linear,
     symmetric,
-    transposed,
 )
 
 # The share of noise that is added for a guess. At about the root of the rounding error, it
@@ -31,11 +30,11 @@ def by_doubling(equation: Equation) -> AnyPrecision | None:
     A, C, Q, R, N = equation
     identity = np.eye(A.shape[0])
     weighted = solve_linear(R, C, R)
-    A, information = A - N @ weighted, transposed(C) @ weighted
-    P = Q - N @ solve_linear(R, transposed(N), R)
+    A, information = A - N @ weighted, transpose(C) @ weighted
+    P = Q - N @ solve_linear(R, transpose(N), R)
     for _ in range(MOST_DOUBLINGS):
         kept = solve_linear(identity + P @ information, identity, P)
-        ahead, back = A @ kept, transposed(A)
+        ahead, back = A @ kept, transpose(A)
         P = symmetric(P + ahead @ P @ back)
         information = symmetric(information + back @ (information @ kept) @ A)
         A = ahead @ A
