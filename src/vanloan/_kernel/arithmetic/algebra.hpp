@@ -1,7 +1,7 @@
 // Linear algebra on small matrices that all have one stride, with zeros right of their columns.
 #pragma once
 
-#include "transfer.hpp"
+#include "workspace.hpp"
 
 namespace vanloan::INSTRUCTION_SET {
 

@@ -2,17 +2,13 @@
 //
 // Read method.hpp first.
 //
-//   riccati.hpp, algebra.hpp   steady-state gains
-//   recurrence.hpp             the steps of a simulation
-//   steps.hpp, taylor.hpp      one model at many steps, as polynomials
-//   models.hpp, distance.hpp   items on their own, with their errors measured and refined
-//   transfer.hpp               into and out of a workspace
-//   method.hpp                 the method, which calls the next four
-//   scaling.hpp, series.hpp, doubling.hpp, triangular.hpp
-//   workspace.hpp, product.hpp the matrices of one run, and their product
-//   numbers.hpp, double_double.hpp, simd.hpp
+//   riccati.hpp, algebra.hpp    steady-state gains
+//   steps.hpp, taylor.hpp       one model at many steps, as polynomials
+//   models.hpp                  items on their own, with their errors measured and refined
+//   method.hpp                  the method, which calls scaling.hpp, series.hpp and doubling.hpp
+//   workspace.hpp, product.hpp  the matrices of one run, and their product
+//   numbers.hpp, simd.hpp       the three kinds of number, and vectors of doubles
 
-#include "recurrence.hpp"
 #include "riccati.hpp"
 #include "steps.hpp"
 
@@ -75,6 +71,23 @@ bool riccati(const Equations& equations, const Gains& gains, Progress& progress)
                                                        (equations.n + equations.p) * equations.p));
     }
     return true;
+}
+
+// The steps of a simulation: x[k + 1] += x[k] F[k], for each of `steps` in turn.
+// x is (steps + 1, runs, n), and F is (steps, n, n).
+void propagate(const Strided& given, double* x, Size steps, Size runs, Size n, Progress& progress) {
+    const Strided F = given;
+    for (Size k = 0; k < steps && !progress.stopped; ++k) {
+        for (Size run = 0; run < runs; ++run, x += n) {
+            for (Size j = 0; j < n; ++j) {
+                double sum = 0;
+                for (Size i = 0; i < n; ++i) sum = multiply_add(x[i], entry(F, k, i, j), sum);
+                x[runs * n + j] += sum;
+            }
+        }
+        constexpr double UNVECTORIZED = 8;  // each multiplication takes as long as this many
+        spend(progress, UNVECTORIZED * static_cast<double>(runs * n * n + 1));
+    }
 }
 
 }  // namespace

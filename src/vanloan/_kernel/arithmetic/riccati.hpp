@@ -6,8 +6,6 @@
 // corrects it, proves the filter stable, and bounds the error. _core/riccati takes whatever fails.
 #pragma once
 
-#include <cfloat>
-
 #include "algebra.hpp"
 #include "method.hpp"
 

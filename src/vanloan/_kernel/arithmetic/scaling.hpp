@@ -1,8 +1,6 @@
 // How often the step is halved. The rules are those of _core/exponential/scaling.py.
 #pragma once
 
-#include <cfloat>
-
 #include "workspace.hpp"
 
 namespace vanloan::INSTRUCTION_SET {

@@ -5,6 +5,7 @@
 // linker would merge those, and a processor could then meet an instruction that it lacks.
 #pragma once
 
+#include <cfloat>
 #include <cstdint>
 #include <cstring>
 
