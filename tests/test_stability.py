@@ -55,6 +55,7 @@ SIGNATURES = {
     "Continuous": "system, model",
     "Estimator": "system, gains",
     "Fit": "model, estimates",
+    "Regulator": "K, S, E",
     "Step": "Ad, Bd, Qd",
     "SqrtStep": "Ad, Bd, Qd_sqrt",
 }
@@ -128,12 +129,12 @@ def test_the_other_released_names(plant):
     assert {"models", "AccuracyWarning", "ArgumentError"} <= set(vl.__all__)
     assert {name for name in dir(vl) if name[0] != "_"} == set(vl.__all__)
     assert_kept(vl.Discretizer(1), "dt")
-    assert vl.lqrd(plant, 1, 1, 1)._fields == ("K", "S", "E")
+    assert type(vl.lqrd(plant, 1, 1, 1)) is vl.Regulator
     assert issubclass(vl.AccuracyWarning, UserWarning)
 
 
 @pytest.mark.parametrize(
-    "name", ["Discretized", "Continuous", "Estimator", "Fit", "Step", "SqrtStep"]
+    "name", ["Discretized", "Continuous", "Estimator", "Fit", "Regulator", "Step", "SqrtStep"]
 )
 def test_a_result_tuple_gains_no_field_since_programs_unpack_it(name):
     assert ", ".join(getattr(vl, name)._fields) == SIGNATURES[name]
@@ -261,7 +262,7 @@ def test_a_stored_discretizer_loads_and_steps():
 def test_stored_tuples_of_arrays_load():
     step, root, regulator = map(unpickled, ("Step", "SqrtStep", "Regulator"))
     fresh = vl.lqrd(CART, 3, 1, 1)
-    assert (type(step), type(root), type(regulator)) == (vl.Step, vl.SqrtStep, type(fresh))
+    assert (type(step), type(root), type(regulator)) == (vl.Step, vl.SqrtStep, vl.Regulator)
     assert_allclose([step.Qd, root.Qd_sqrt @ root.Qd_sqrt.T], [QD, QD], 1e-14)
     assert_allclose(regulator.K, fresh.K, 1e-12)
 

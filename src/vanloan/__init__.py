@@ -11,7 +11,7 @@ from ._config import show_config
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
 from ._design.estimator import Estimator, kalmd
 from ._design.filter_gains import kalman_gains
-from ._design.regulator import discretize_cost, lqr_gains, lqrd
+from ._design.regulator import Regulator, discretize_cost, lqr_gains, lqrd
 from ._estimation.filters import kalman_filter, kalman_smoother, log_likelihood
 from ._estimation.fitting import Fit, fit, fit_noise
 from ._estimation.plots import plot_estimates
@@ -28,6 +28,7 @@ __all__ = [
     "Discretizer",
     "Estimator",
     "Fit",
+    "Regulator",
     "SqrtStep",
     "Step",
     "c2d",

@@ -1,6 +1,8 @@
 """From a continuous system to a discrete one and its bundle, and from a bundle to a system."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from __future__ import annotations
+
+from typing import Any, Generic, NamedTuple, Unpack, overload
 
 import xarray as xr
 
@@ -18,13 +20,28 @@ from ._report.errors import choose
 from ._systems.building import to_system
 from ._systems.python_control import own_name, sampled_name
 from ._systems.reading import read_continuous
+from ._typing import (
+    C2DKeywords,
+    ControlStateSpace,
+    ControlSystem,
+    DelayLike,
+    EngineName,
+    IndicesLike,
+    MatrixLike,
+    Method,
+    OnError,
+    OtherSystem,
+    Sampling,
+    ScipyStateSpace,
+    StepsLike,
+    SystemLike,
+    SystemsLike,
+    SystemT,
+    TimeLike,
+)
 
-if TYPE_CHECKING:
-    import control
-    import scipy.signal
 
-
-class Discretized(NamedTuple):
+class Discretized(NamedTuple, Generic[SystemT]):
     """A discrete system with its noise, as `c2d` and `d2d` return it.
 
     Attributes
@@ -49,28 +66,48 @@ class Discretized(NamedTuple):
     >>> sysd, bundle = result
     """
 
-    system: Any
+    system: SystemT
     bundle: xr.Dataset
 
 
+@overload
 def c2d(
-    sys: Any,
-    dt: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: OtherSystem,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
+    **keywords: Unpack[C2DKeywords],
+) -> Discretized[ScipyStateSpace]: ...
+@overload
+def c2d(
+    sys: ControlSystem,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
+    **keywords: Unpack[C2DKeywords],
+) -> Discretized[ControlStateSpace]: ...
+def c2d(
+    sys: SystemLike,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    method: str = "zoh",
-    sampling: str = "point",
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    method: Method = "zoh",
+    sampling: Sampling = "point",
     sqrt: bool = False,
     noise_inputs: bool = False,
     name: str | None = None,
-    input_delay: Any = None,
-    output_delay: Any = None,
+    input_delay: DelayLike | None = None,
+    output_delay: DelayLike | None = None,
     alpha: float | None = None,
     prewarp_frequency: float | None = None,
 ) -> Discretized:
@@ -158,7 +195,7 @@ def c2d(
     discretize : Plain arrays in and out, for a filter loop.
     kalman_gains : The steady-state Kalman filter of a bundle.
     psd : Q and R from a datasheet's figures.
-    d2c : D2CResult to the continuous system.
+    d2c : Back to the continuous system.
 
     Notes
     -----
@@ -236,23 +273,23 @@ def c2d(
 
 
 def c2d_batch(
-    sys: Any,
-    dt: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    dt: StepsLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    method: str = "zoh",
-    sampling: str = "point",
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    method: Method = "zoh",
+    sampling: Sampling = "point",
     sqrt: bool = False,
-    engine: str = "auto",
-    on_error: str = "raise",
-    input_delay: Any = None,
-    output_delay: Any = None,
+    engine: EngineName = "auto",
+    on_error: OnError = "raise",
+    input_delay: DelayLike | None = None,
+    output_delay: DelayLike | None = None,
     alpha: float | None = None,
     prewarp_frequency: float | None = None,
 ) -> xr.Dataset:
@@ -331,7 +368,7 @@ def c2d_batch(
 
 def to_control(
     bundle: xr.Dataset, *, noise_inputs: bool = False, name: str | None = None
-) -> "control.StateSpace":
+) -> ControlStateSpace:
     """Return the discrete python-control system of a bundle, with its labels.
 
     Parameters
@@ -356,7 +393,7 @@ def to_control(
     >>> tank = ct.ss(0, 2, 1, 0, states="level")
     >>> sweep = vl.c2d_batch(tank, [0.1, 0.25])
     >>> sysd = vl.to_control(sweep.sel(dt=0.25))
-    >>> sysd.dt, sysd.state_labels, sysd.B.round(12)
+    >>> sysd.dt, sysd.state_labels, np.round(sysd.B, 12)
     (0.25, ['level'], array([[0.5]]))
     """
     check_name(name)
@@ -365,7 +402,7 @@ def to_control(
     return _from_bundle("control", bundle, noise_inputs, name)
 
 
-def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> "scipy.signal.StateSpace":
+def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> ScipyStateSpace:
     """Return the discrete SciPy system of a bundle.
 
     Parameters

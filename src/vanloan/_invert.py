@@ -1,9 +1,11 @@
 """From a discrete system back to the continuous one, and on to another step."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, overload
 
 import numpy as np
 import xarray as xr
@@ -29,13 +31,22 @@ from ._systems.building import build_system, to_system
 from ._systems.labelled import LabelledSystem
 from ._systems.python_control import own_name, sampled_name, unsampled_name
 from ._systems.reading import read_discrete
+from ._typing import (
+    ControlStateSpace,
+    ControlSystem,
+    MatrixLike,
+    ScipyStateSpace,
+    ScipySystem,
+    SystemT,
+    TimeLike,
+)
 
 FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
 FLOAT32_WARN_ABOVE = 1e-3  # input with seven digits cannot be expected to keep six
 STEP_ROUNDING = 4 * EPSILON  # what the rounding of two steps, and of a product, does to their ratio
 
 
-class Continuous(NamedTuple):
+class Continuous(NamedTuple, Generic[SystemT]):
     """A continuous system with its noise, as `d2c` returns it.
 
     Attributes
@@ -53,15 +64,25 @@ class Continuous(NamedTuple):
     Examples
     --------
     >>> result = vl.d2c(ct.ss(np.exp(-1), 1, 1, 0, 0.5), Rd=4.0)
-    >>> result.system.A.round(12), result.model.R.item()
+    >>> np.round(result.system.A, 12), result.model.R.item()
     (array([[-2.]]), 2.0)
     """
 
-    system: Any
+    system: SystemT
     model: xr.Dataset
 
 
-def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
+@overload
+def d2c(
+    sysd: ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+) -> Continuous[ScipyStateSpace]: ...
+@overload
+def d2c(
+    sysd: ControlSystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+) -> Continuous[ControlStateSpace]: ...
+def d2c(
+    sysd: ControlSystem | ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+) -> Continuous:
     """Return the continuous system and noise whose zero-order hold gives this discrete one.
 
     This undoes `c2d`. Because of aliasing, many continuous systems have the same samples. The one
@@ -107,7 +128,7 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     with noise of density 4.
 
     >>> system, model = vl.d2c(ct.ss(1, 0.5, 1, 0, 0.5), Qd=2.0)
-    >>> round(system.B.item(), 12), round(model.Q.item(), 12)
+    >>> np.round(system.B, 12).item(), round(model.Q.item(), 12)
     (1.0, 4.0)
     """
     given = _read(sysd, Qd, Rd)
@@ -119,7 +140,20 @@ def d2c(sysd: Any, Qd: Any = None, Rd: Any = None) -> Continuous:
     return Continuous(system, build.model_dataset(problem, own_name(plant)))
 
 
-def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
+@overload
+def d2d(
+    sysd: ScipySystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+) -> Discretized[ScipyStateSpace]: ...
+@overload
+def d2d(
+    sysd: ControlSystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+) -> Discretized[ControlStateSpace]: ...
+def d2d(
+    sysd: ControlSystem | ScipySystem,
+    dt: TimeLike,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+) -> Discretized:
     """Resample a discrete system and its noise.
 
     If the new step is a whole multiple of the old, that many steps are joined into one, with the
@@ -168,7 +202,7 @@ def d2d(sysd: Any, dt: Any, Qd: Any = None, Rd: Any = None) -> Discretized:
     Over three steps with the pole -0.5, the noise adds up to 16 (1 + 1/4 + 1/16).
 
     >>> sysd, bundle = vl.d2d(ct.ss(-0.5, 1, 1, 0, 0.1), 0.3, Qd=16.0)
-    >>> round(sysd.A.item(), 12), round(bundle.Qd.item(), 12)
+    >>> np.round(sysd.A, 12).item(), round(bundle.Qd.item(), 12)
     (-0.125, 21.0)
     """
     step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)

@@ -5,7 +5,8 @@ library without types turns no alias into ``Any``. Shapes, units and labels are 
 """
 
 import datetime
-from collections.abc import Mapping
+import typing
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import TYPE_CHECKING, Any, Literal, Protocol, SupportsFloat, SupportsIndex, TypeAlias
 
 import numpy as np
@@ -13,15 +14,18 @@ import xarray as xr
 
 if TYPE_CHECKING:
     import control
-    import scipy.signal
     from matplotlib.axes import Axes as Axes
+    from scipy.signal import _ltisys  # mypy cannot follow how scipy.signal exports its names
+    from typing_extensions import TypeVar
 
     ControlStateSpace: TypeAlias = control.StateSpace
-    ScipyStateSpace: TypeAlias = scipy.signal.StateSpace
+    ScipyStateSpace: TypeAlias = _ltisys.StateSpace
+    SystemT = TypeVar("SystemT", covariant=True, default=Any)  # so a bare `Discretized` is a type
 else:  # Those take a second to import, and `typing.get_type_hints` needs only their names.
     ControlStateSpace = type("ControlStateSpace", (), {})
     ScipyStateSpace = type("ScipyStateSpace", (), {})
     Axes = type("Axes", (), {})
+    SystemT = typing.TypeVar("SystemT", covariant=True)
 
 
 class SupportsArray(Protocol):
@@ -44,19 +48,27 @@ class Listed(Protocol):
     def count(self, entry: Any, /) -> int: ...
 
 
+class Duration(Protocol):
+    """A timedelta, or what pandas.Timedelta returns, which to a checker may also be NaT."""
+
+    def total_seconds(self) -> object: ...
+
+
 class AstropyTime(Protocol):
     def to_datetime(self) -> object: ...
 
 
-class ControlSystem(Protocol):
+class SupportsIsctime(Protocol):
     """A system of python-control, linear or not."""
 
     def isctime(self) -> object: ...
 
 
 class ScipySystem(Protocol):
+    """A system of scipy.signal. Its poles are an array, where python-control has a method."""
+
     @property
-    def poles(self) -> object: ...
+    def poles(self) -> SupportsArray | None: ...
 
 
 class ControlStates(Protocol):
@@ -68,10 +80,10 @@ class ControlStates(Protocol):
 
 MatrixLike: TypeAlias = SupportsFloat | SupportsArray | SparseMatrix | Listed
 NumberLike: TypeAlias = SupportsFloat | SupportsArray  # a DataArray, where it may be swept
-TimeLike: TypeAlias = NumberLike | datetime.timedelta | AstropyTime  # one length of time
+TimeLike: TypeAlias = NumberLike | Duration | AstropyTime  # one length of time
 StepsLike: TypeAlias = TimeLike | Listed  # one step, many, or the timestamps between them
 TimestampsLike: TypeAlias = StepsLike | datetime.date | str  # text may also name a column
-DelayLike: TypeAlias = StepsLike | Mapping[Any, TimeLike]  # by label or by position
+DelayLike: TypeAlias = StepsLike | Mapping[Any, object]  # by label or by position
 IndicesLike: TypeAlias = SupportsIndex | slice | str | Listed | SupportsArray
 
 LogLike: TypeAlias = MatrixLike | xr.Dataset | Mapping[Any, object]
@@ -82,22 +94,40 @@ SeedLike: TypeAlias = (
 )
 AxesLike: TypeAlias = Axes | Listed | SupportsArray
 
+# python-control has no annotations, and pyright infers that `control.tf` may return None.
+ControlSystem: TypeAlias = SupportsIsctime | None
 # A tuple is (A, B, C, D), (num, den) or (z, p, k), and a dataset is a model.
-SystemLike: TypeAlias = ControlSystem | ScipySystem | Listed | xr.Dataset
-SystemsLike: TypeAlias = SystemLike | Mapping[Any, SystemLike]  # also a list or a dict of them
+OtherSystem: TypeAlias = ScipySystem | Listed | xr.Dataset  # these give SciPy's systems back
+SystemLike: TypeAlias = ControlSystem | OtherSystem
+SystemsLike: TypeAlias = SystemLike | Mapping[Any, object] | Iterator[object] | ValuesView[object]
 
 Hold: TypeAlias = Literal["zoh", "foh"]
-Method: TypeAlias = Literal[
-    Hold,
-    "tustin",
-    "bilinear",
-    "euler",
-    "forward_diff",
-    "backward_diff",
-    "gbt",
-    "impulse",
-    "matched",
-]
+Substitution: TypeAlias = Literal["tustin", "bilinear", "euler", "forward_diff", "backward_diff"]
+Method: TypeAlias = Literal[Hold, Substitution, "gbt", "impulse", "matched"]
 Sampling: TypeAlias = Literal["point", "average"]
 EngineName: TypeAlias = Literal["auto", "compiled", "numpy"]
 OnError: TypeAlias = Literal["raise", "nan"]
+
+
+class SharedKeywords(typing.TypedDict, total=False):
+    """The keywords that c2d and kalmd share, which their overloads need not then repeat."""
+
+    Rd: MatrixLike | None
+    N: MatrixLike | None
+    disturbance_indices: IndicesLike | None
+    sampling: Sampling
+    sqrt: bool
+    noise_inputs: bool
+    name: str | None
+    input_delay: DelayLike | None
+    output_delay: DelayLike | None
+
+
+class KalmdKeywords(SharedKeywords, total=False):
+    method: Hold
+
+
+class C2DKeywords(SharedKeywords, total=False):
+    method: Method
+    alpha: float | None
+    prewarp_frequency: float | None

@@ -69,7 +69,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     sensor = [name for name in sensor if name in bundle]
     problem = named_batch()
     problem = with_variables(problem, bundle, [*_JOINED, *sensor])
-    problem = with_dim(problem, bundle, "dim", dim)
+    problem = with_dim(problem, bundle, "dim", dim, joined=True)
     if not (count := problem.batch.sizes[dim]):
         raise ValueError(f"dim: expected at least one step along {dim!r}, but found none.")
     axis = list(problem.batch.sizes).index(dim)

@@ -1,6 +1,6 @@
 """Pictures of the process noise."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,9 +12,7 @@ from .._datasets.bundle import check_bundle, require_variables, squeezed, with_v
 from .._inputs.problem.problem import named_batch
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import MATRIX_DIMS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .._typing import Axes
 
 MOST_NUMBERED = 8  # states for which the correlations are also written out
 _DASHES = ("-", "--", ":", "-.")
@@ -22,7 +20,7 @@ _MARKERS = "os^vD+x"
 
 
 @ignore_float_errors
-def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+def plot_noise(bundle: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Show the process noise of a bundle, or how it changes over a sweep.
 
     For a single ``Qd``, this draws its correlation matrix, with each state's standard deviation
@@ -84,7 +82,7 @@ def plot_noise(bundle: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _draw_correlations(ax: "Axes", Qd: Array, labels: tuple[str, ...]) -> None:
+def _draw_correlations(ax: Axes, Qd: Array, labels: tuple[str, ...]) -> None:
     import matplotlib
 
     n, sigma = len(labels), deviations(Qd)
@@ -105,7 +103,7 @@ def _draw_correlations(ax: "Axes", Qd: Array, labels: tuple[str, ...]) -> None:
         ax.text(j, i, f"{shown[i, j]:.2f}", ha="center", va="center", color=color)
 
 
-def _draw_sweep(ax: "Axes", swept: xr.DataArray, sigma: Array, labels: tuple[str, ...]) -> None:
+def _draw_sweep(ax: Axes, swept: xr.DataArray, sigma: Array, labels: tuple[str, ...]) -> None:
     x: Any = swept.values
     units = swept.attrs.get("units")
     if x.dtype.kind == "m":

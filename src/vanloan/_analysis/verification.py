@@ -1,8 +1,9 @@
 """Proof of a bundle's accuracy, on the user's own model."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,13 +23,19 @@ from .._inputs.values.tables import index_of
 from .._report.errors import require
 from .._report.progress import progress
 from .._systems.reading import read_continuous
+from .._typing import (
+    MatrixLike,
+    SystemsLike,
+)
 from .ball_arithmetic import MOST_BITS, true_errors
 
 MOST_STATES = 100
 MOST_WORK = 10**7  # items times the cube of (states + 4)
 
 
-def verify(bundle: xr.Dataset, sys: Any, L: Any = None, Q: Any = None) -> xr.Dataset:
+def verify(
+    bundle: xr.Dataset, sys: SystemsLike, L: MatrixLike | None = None, Q: MatrixLike | None = None
+) -> xr.Dataset:
     """Measure the true errors of a bundle's Ad, Bd and Qd.
 
     The matrices are computed again with many more digits, by code that `c2d` does not use. Each

@@ -1,6 +1,8 @@
 """Discretization of plain arrays."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from .._inputs.problem.problem import numpy_batch
 from .._kernel import BUILT, kernel
 from .._report.errors import AccuracyWarning, warn
 from .._report.failures import Failures, first
+from .._typing import (
+    EngineName,
+    MatrixLike,
+    StepsLike,
+)
 from .arguments import checked_batch
 
 PAPER_TOLERANCE = 1e-10
@@ -82,7 +89,13 @@ class SqrtStep(NamedTuple):
 
 
 def discretize(
-    A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None, engine: str = "auto"
+    A: MatrixLike,
+    B: MatrixLike | None,
+    dt: StepsLike,
+    *,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    engine: EngineName = "auto",
 ) -> Step:
     r"""Discretize :math:`dx/dt = A x + B u + L w` with a zero-order hold.
 
@@ -167,7 +180,14 @@ def discretize(
     return step
 
 
-def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtStep:
+def discretize_sqrt(
+    A: MatrixLike,
+    B: MatrixLike | None,
+    dt: StepsLike,
+    *,
+    L: MatrixLike | None = None,
+    Q: MatrixLike,
+) -> SqrtStep:
     """Discretize as `discretize` does, but return a triangular factor of Qd.
 
     A square-root filter needs such a factor, and so does drawing samples of the noise. It is
@@ -210,7 +230,14 @@ def discretize_sqrt(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any) -> SqrtSt
     return SqrtStep(Ad, Bd, factor)
 
 
-def single_exponential(A: Any, B: Any, dt: Any, *, L: Any = None, Q: Any = None) -> Step:
+def single_exponential(
+    A: MatrixLike,
+    B: MatrixLike | None,
+    dt: StepsLike,
+    *,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+) -> Step:
     r"""Discretize with the one matrix exponential of Dahdah and Forbes, as a reference.
 
     .. math::

@@ -1,5 +1,7 @@
 """One model, prepared once for a filter loop."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,12 @@ from .._inputs.times.durations import seconds
 from .._kernel import BUILT, kernel
 from .._report.errors import ArgumentError
 from .._systems.reading import is_system, read_continuous
+from .._typing import (
+    IndicesLike,
+    MatrixLike,
+    StepsLike,
+    SystemLike,
+)
 from .arguments import checked_batch
 from .discretize import Step, discretize
 
@@ -62,12 +70,12 @@ class Discretizer:
 
     def __init__(
         self,
-        A: Any,
-        B: Any = None,
+        A: MatrixLike | SystemLike,
+        B: MatrixLike | None = None,
         *,
-        L: Any = None,
-        Q: Any = None,
-        disturbance_indices: Any = None,
+        L: MatrixLike | None = None,
+        Q: MatrixLike | None = None,
+        disturbance_indices: IndicesLike | None = None,
     ) -> None:
         if is_system(A):
             A, B, L, Q = _matrices_of(A, B, L, Q, disturbance_indices)
@@ -80,7 +88,7 @@ class Discretizer:
         model, _ = checked_batch(problem, A, B, 0.0, L, Q)
         self.__setstate__([matrix.copy() for matrix in model.matrices])
 
-    def __call__(self, dt: Any) -> Step:
+    def __call__(self, dt: StepsLike) -> Step:
         """Return new arrays ``Ad``, ``Bd`` and ``Qd`` for a step, given as for `discretize`."""
         if found := self._step(dt) or self._step(_as_float(dt)):
             return tuple.__new__(Step, found)

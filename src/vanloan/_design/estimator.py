@@ -1,7 +1,9 @@
 """The steady-state Kalman filter of a continuous plant, as a system."""
 
+from __future__ import annotations
+
 import re
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, Unpack, overload
 
 import numpy as np
 import xarray as xr
@@ -16,10 +18,25 @@ from .._systems.building import build_system
 from .._systems.labelled import LabelledSystem
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
+from .._typing import (
+    ControlStateSpace,
+    ControlSystem,
+    DelayLike,
+    Hold,
+    IndicesLike,
+    KalmdKeywords,
+    MatrixLike,
+    OtherSystem,
+    Sampling,
+    ScipyStateSpace,
+    SystemLike,
+    SystemT,
+    TimeLike,
+)
 from .filter_gains import filter_gains
 
 
-class Estimator(NamedTuple):
+class Estimator(NamedTuple, Generic[SystemT]):
     """A steady-state discrete Kalman filter, as `kalmd` returns it.
 
     Attributes
@@ -41,28 +58,48 @@ class Estimator(NamedTuple):
     (['x_hat[0]'], 0.5)
     """
 
-    system: Any
+    system: SystemT
     gains: xr.Dataset
 
 
+@overload
 def kalmd(
-    sys: Any,
-    dt: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: OtherSystem,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
+    **keywords: Unpack[KalmdKeywords],
+) -> Estimator[ScipyStateSpace]: ...
+@overload
+def kalmd(
+    sys: ControlSystem,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
+    **keywords: Unpack[KalmdKeywords],
+) -> Estimator[ControlStateSpace]: ...
+def kalmd(
+    sys: SystemLike,
+    dt: TimeLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
-    method: str = "zoh",
-    sampling: str = "point",
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    method: Hold = "zoh",
+    sampling: Sampling = "point",
     sqrt: bool = False,
     noise_inputs: bool = False,
     name: str | None = None,
-    input_delay: Any = None,
-    output_delay: Any = None,
+    input_delay: DelayLike | None = None,
+    output_delay: DelayLike | None = None,
 ) -> Estimator:
     """Design the discrete Kalman filter of a continuous plant, as MATLAB's ``kalmd`` does.
 

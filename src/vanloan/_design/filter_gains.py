@@ -10,13 +10,14 @@ import xarray as xr
 from .._core.types import Array
 from .._datasets import build
 from .._datasets.bundle import check_bundle, require_variables, with_variables
-from .._datasets.mapping import over_batch
+from .._datasets.chunks import over_batch
 from .._inputs.problem.problem import named_batch
 from .._inputs.problem.value_checks import Rules, check_entries
 from .._inputs.values.matrix import Spec
 from .._report.errors import choose
 from .._report.failures import Failures
 from .._report.memory import check_memory
+from .._typing import OnError
 from .diagnostics import MessageTerms
 from .sweeps import solve_sweep
 
@@ -52,7 +53,7 @@ _TERMS = MessageTerms(
 )
 
 
-def kalman_gains(bundle: xr.Dataset, *, on_error: str = "raise") -> xr.Dataset:
+def kalman_gains(bundle: xr.Dataset, *, on_error: OnError = "raise") -> xr.Dataset:
     """Return the steady-state Kalman gains and error covariances, for a bundle or a whole sweep.
 
     Write x[k|j] for the estimate of the state at sample k from the readings up to sample j. With

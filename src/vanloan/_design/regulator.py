@@ -1,9 +1,12 @@
 """Sampled-data LQ control: the exact cost of a held input, and its regulator."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -13,14 +16,24 @@ from .._core.sampling import DelayStates
 from .._core.tolerances import EPSILON
 from .._core.types import Array
 from .._datasets import build
+from .._datasets.chunks import over_batch
 from .._datasets.delays import dataset_with_delays
-from .._datasets.mapping import over_batch
 from .._inputs.problem.problem import named_batch, one_item
 from .._inputs.problem.step import NEEDS_A_STEP
 from .._inputs.problem.value_checks import Rules
 from .._inputs.values.matrix import Spec
 from .._report.errors import choose
 from .._report.failures import Failures, Item
+from .._typing import (
+    DelayLike,
+    IndicesLike,
+    MatrixLike,
+    OnError,
+    StepsLike,
+    SystemLike,
+    SystemsLike,
+    TimeLike,
+)
 from .diagnostics import MessageTerms, accepted
 from .sampled_cost import WEIGHTS, CostProblem, SampledCost, read_cost, sample_cost
 from .sweeps import solve_sweep
@@ -59,22 +72,41 @@ _LATE = (
 
 
 class Regulator(NamedTuple):
-    """The gain of ``u[k] = -K x[k]``, the cost-to-go matrix, and the closed loop's poles."""
+    """A discrete regulator, as `lqrd` returns it.
+
+    Attributes
+    ----------
+    K : numpy.ndarray, shape (m, n)
+        The gain of ``u[k] = -K x[k]``.
+    S : numpy.ndarray, shape (n, n)
+        ``x @ S @ x`` is the continuous cost from the state x onwards.
+    E : numpy.ndarray, shape (n,)
+        The poles of the discrete closed loop.
+
+    See Also
+    --------
+    lqrd : Design the regulator.
+
+    Examples
+    --------
+    >>> vl.lqrd(ct.ss(0, 1, 1, 0), 1.0, Q=1, R=1).K.round(3)
+    array([[0.649]])
+    """
 
     K: Array
     S: Array
-    E: NDArray[Any]
+    E: NDArray[np.inexact[Any]]
 
 
 def discretize_cost(
-    sys: Any,
-    dt: Any,
-    Q: Any,
-    R: Any,
-    N: Any = None,
+    sys: SystemsLike,
+    dt: StepsLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
-    input_delay: Any = None,
-    disturbance_indices: Any = None,
+    input_delay: DelayLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
 ) -> xr.Dataset:
     r"""Return the discrete LQ weights that equal a continuous cost while the input is held.
 
@@ -133,14 +165,14 @@ def discretize_cost(
 
 
 def lqrd(
-    sys: Any,
-    dt: Any,
-    Q: Any,
-    R: Any,
-    N: Any = None,
+    sys: SystemLike,
+    dt: TimeLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
-    input_delay: Any = None,
-    disturbance_indices: Any = None,
+    input_delay: DelayLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
 ) -> Regulator:
     """Design the discrete regulator that minimizes a continuous cost, as MATLAB's ``lqrd`` does.
 
@@ -200,15 +232,15 @@ def lqrd(
 
 
 def lqr_gains(
-    sys: Any,
-    dt: Any,
-    Q: Any,
-    R: Any,
-    N: Any = None,
+    sys: SystemsLike,
+    dt: StepsLike,
+    Q: MatrixLike,
+    R: MatrixLike,
+    N: MatrixLike | None = None,
     *,
-    input_delay: Any = None,
-    disturbance_indices: Any = None,
-    on_error: str = "raise",
+    input_delay: DelayLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
+    on_error: OnError = "raise",
 ) -> xr.Dataset:
     """Design the regulator of `lqrd` for every item of a sweep.
 

@@ -1,5 +1,7 @@
 """Model datasets from systems: one with its noise, or one for each point of a sweep."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,7 +11,7 @@ import xarray as xr
 
 from .._core.types import Dims
 from .._datasets.build import model_dataset
-from .._datasets.lazy import is_lazy
+from .._datasets.chunks import is_lazy
 from .._datasets.schema import BUNDLE
 from .._inputs.problem.model import MODEL, Plant, with_model
 from .._inputs.problem.problem import BatchDims, align, named_batch
@@ -23,6 +25,12 @@ from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.stacking import stacked_matrices
 from .._systems.tuples import is_collection
+from .._typing import (
+    IndicesLike,
+    MatrixLike,
+    SystemLike,
+    SystemsLike,
+)
 from ._swept import Swept, read_swept
 
 # A coordinate with one of these names would be read as a matrix. H is known by its dims.
@@ -33,15 +41,15 @@ OBJECTS_OF_AN_ITEM = 400  # the Python objects around its matrices, counted in f
 
 
 def from_system(
-    sys: Any,
-    L: Any = None,
-    Q: Any = None,
-    M: Any = None,
-    R: Any = None,
+    sys: SystemsLike,
+    L: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    R: MatrixLike | None = None,
     *,
-    Rd: Any = None,
-    N: Any = None,
-    disturbance_indices: Any = None,
+    Rd: MatrixLike | None = None,
+    N: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
 ) -> xr.Dataset:
     """Return a system and its noise as one model dataset.
 
@@ -84,7 +92,7 @@ def from_system(
     return model_dataset(problem, own_name(plant), plant.realized)
 
 
-def sweep(build: Callable[..., Any], **values: Any) -> xr.Dataset:
+def sweep(build: Callable[..., SystemLike], **values: object) -> xr.Dataset:
     """Build a model for each combination of some parameters, and join them in one dataset.
 
     Parameters

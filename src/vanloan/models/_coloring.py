@@ -1,5 +1,7 @@
 """One model driven by the outputs of others."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,21 @@ from .._report.errors import counted
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.tuples import is_collection
+from .._typing import (
+    IndicesLike,
+    MatrixLike,
+    SystemLike,
+)
 from ._parts import assembled, block_of, diagonal, joined, product, shared_batch
 
 
 @ignore_float_errors
 def color(
-    model: Any, shaping: Any, *, L: Any = None, disturbance_indices: Any = None
+    model: SystemLike,
+    shaping: SystemLike,
+    *,
+    L: MatrixLike | None = None,
+    disturbance_indices: IndicesLike | None = None,
 ) -> xr.Dataset:
     """Drive a model's disturbances with the outputs of another, for coloured noise.
 
@@ -62,11 +73,9 @@ def color(
     >>> np.allclose(model.A.values, vl.models.singer(sigma=1.0, tau=20.0).A.values)
     True
     """
-    listed = isinstance(shaping, list | tuple) and is_collection(shaping, several=True)
-    shapings = shaping if listed else [shaping]
     given = read_continuous("model", model)
     plant = _disturbed(given, isinstance(model, xr.Dataset), L, disturbance_indices)
-    filters = [_filter(one) for one in shapings]
+    filters = _filters(shaping)
     _check(plant, filters)
     batch = shared_batch({"model": plant} | {f"shaping[{i}]": f for i, f in enumerate(filters)})
 
@@ -108,6 +117,12 @@ def _disturbed(plant: Plant, is_dataset: bool, L: Any, disturbance_indices: Any)
     matrices = {"L": problem["B"]} | ({"H": problem["D"]} if problem["D"].values.any() else {})
     inputs = labelled_axis(problem.labels("input"), "the inputs")
     return problem.with_matrices(**matrices).with_axes(disturbance=inputs)
+
+
+def _filters(shaping: object) -> list[Problem]:
+    if isinstance(shaping, list | tuple) and is_collection(shaping, several=True):
+        return [_filter(one) for one in shaping]
+    return [_filter(shaping)]
 
 
 def _filter(shaping: Any) -> Problem:

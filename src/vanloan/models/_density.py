@@ -1,5 +1,7 @@
 """Spectral densities, from the numbers that datasheets and logs give."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,20 @@ import xarray as xr
 from .._core.float_errors import ignore_float_errors
 from .._inputs.values.matrix import AXES, Spec
 from .._inputs.values.tables import rows_as_pandas
+from .._typing import (
+    MatrixLike,
+    StepsLike,
+)
 from ._parameters import crossed, parameter, representable, require_same_coords
 
 
 @ignore_float_errors
-def psd(*, density: Any = None, sample_std: Any = None, dt: Any = None) -> Any:
+def psd(
+    *,
+    density: MatrixLike | None = None,
+    sample_std: MatrixLike | None = None,
+    dt: StepsLike | None = None,
+) -> Any:
     """Return the spectral density to pass as ``Q`` or ``R``, from one description of white noise.
 
     Give either ``density``, as from a datasheet, or ``sample_std`` and ``dt``, as from a recording.

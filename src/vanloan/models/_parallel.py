@@ -1,7 +1,8 @@
 """Independent models whose outputs are added."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,11 +16,14 @@ from .._report.errors import ArgumentError, counted, listing, warn
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
 from .._systems.tuples import is_collection
+from .._typing import (
+    SystemLike,
+)
 from ._parts import Block, assembled, block_of, diagonal, joined, shared_batch
 from ._processes import READY_MADE_OUTPUT
 
 
-def parallel(*models: Any) -> xr.Dataset:
+def parallel(*models: SystemLike) -> xr.Dataset:
     """Return the sum of independent models, such as a trend, a season and a sensor's bias.
 
     Parameters

@@ -1,5 +1,7 @@
 """The ready-made processes: integrators, Gauss-Markov, Singer and Matérn."""
 
+from __future__ import annotations
+
 import math
 import numbers
 import re
@@ -16,13 +18,17 @@ from .._inputs.problem.problem import labelled_axis, named_batch
 from .._inputs.values.arrays import lone_number, whole_number
 from .._report.errors import ArgumentError
 from .._report.memory import check_memory
+from .._typing import (
+    NumberLike,
+    TimeLike,
+)
 from ._parameters import crossed, parameter, representable, require_same_coords
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")
 READY_MADE_OUTPUT = re.compile(r"(pos|bias|f)(_\w+)?")  # what the models below name theirs
 
 
-def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
+def integrator_chain(order: int, q: NumberLike, *, axes: int = 1) -> xr.Dataset:
     """Return a chain of integrators with white noise on its last state's derivative.
 
     Parameters
@@ -65,7 +71,7 @@ def integrator_chain(order: int, q: Any, *, axes: int = 1) -> xr.Dataset:
     return _companion("integrator_chain", states, {}, q, axes)
 
 
-def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
+def gauss_markov(sigma: NumberLike, tau: TimeLike) -> xr.Dataset:
     r"""Return the first-order Gauss-Markov process, the usual model of a wandering bias.
 
     Its autocovariance is :math:`\sigma^2 e^{-|t| / \tau}`, and the white noise that drives it has
@@ -102,7 +108,7 @@ def gauss_markov(sigma: Any, tau: Any) -> xr.Dataset:
     return _gauss_markov_chain("gauss_markov", ["bias"], sigma, tau, 1)
 
 
-def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
+def singer(sigma: NumberLike, tau: TimeLike, *, axes: int = 1) -> xr.Dataset:
     """Return Singer's manoeuvring target, whose acceleration is a `gauss_markov` process.
 
     Parameters
@@ -141,7 +147,7 @@ def singer(sigma: Any, tau: Any, *, axes: int = 1) -> xr.Dataset:
 
 
 @ignore_float_errors
-def matern(nu: float, sigma: Any, length: Any) -> xr.Dataset:
+def matern(nu: float, sigma: NumberLike, length: TimeLike) -> xr.Dataset:
     r"""Return the Gaussian process with a Matérn covariance, in state-space form.
 
     With :math:`\lambda = \sqrt{2 \nu} / \ell`, the autocovariance for :math:`\nu = 3/2` is
