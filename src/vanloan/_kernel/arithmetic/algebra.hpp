@@ -89,7 +89,10 @@ struct Algebra {
             double best = 0;
             for (Size i = k; i < n; ++i) {
                 const double size = at(W, i, k) * weights[i] * at(W, i, k);
-                if (size > best) best = size, pivot = i;
+                if (size > best) {
+                    best = size;
+                    pivot = i;
+                }
             }
             if (!(best > 0)) return false;
             weights[pivot] = weights[k];
@@ -106,8 +109,7 @@ struct Algebra {
         return true;
     }
 
-    // In one pack of columns: swap rows k and `pivot`, scale row k, and add column[i] of it to row
-    // i.
+    // In a pack of columns: swap rows k and `pivot`, scale row k, and add column[i] of it to row i.
     ALWAYS_INLINE void eliminate(double* pack, const double* column, Size n, Size k, Size pivot,
                                  double inverse) const {
         using P = Pack<double, Narrow>;

@@ -10,13 +10,14 @@ namespace vanloan::INSTRUCTION_SET {
 // is overwritten. R is (n, n), and `column` has room for `rows` entries.
 template <class T>
 void triangularize(const Workspace<T>& w, T* R, T* S, Size rows, T* column) {
-    w.forget(R, w.n);
+    w.clear(R, w.n);
     for (Size j = 0; j < w.n && !w.progress->stopped; ++j) {
         // The column is scaled to entries of about 1, so that its squares cannot underflow.
         double largest = 0, sum = 0;
         for (Size i = 0; i < rows; ++i) {
             const double size = abs(rounded(S[i * w.stride + j]));
-            largest = max(largest, size), sum += size;
+            largest = max(largest, size);
+            sum += size;
         }
         if (sum < TINY) continue;  // NaN goes on, so that it shows in R
         const T shrink = constant<T>(1 / largest);
@@ -61,8 +62,10 @@ Sizes<RealOf<T>> sizes_of(const Workspace<T>& w, const T* ones) {
         };
         Real even{}, odd{};  // two sums, so that neither waits for the other
         Size j = 0;
-        for (; j + 4 <= w.n; j += 4)
-            even += term(j) + term(j + 2), odd += term(j + 1) + term(j + 3);
+        for (; j + 4 <= w.n; j += 4) {
+            even += term(j) + term(j + 2);
+            odd += term(j + 1) + term(j + 3);
+        }
         for (; j < w.n; ++j) even += term(j);
         // The sum has the square of E's diagonal entry e, where (e + 1)² or (e - 1)² may belong.
         const Real sum = even + odd, twice = 2 * rounded(row[i]), one = rounded(ones[i]);
@@ -101,7 +104,8 @@ RealOf<T> double_up(const Workspace<T>& w, RealOf<T> doublings, Noise noise) {
         for (Size i = 0; i < n; ++i) {
             T& entry = w.diagonal(w.E, i);
             const T moved = active && rounded(entry) < -0.5 ? ones[i] : T{};
-            entry = entry + moved, ones[i] = ones[i] - moved;
+            entry = entry + moved;
+            ones[i] = ones[i] - moved;
         }
         scale(Ad, w.E, w.square, active ? constant<T>(1) : T{});
         for (Size i = 0; i < n; ++i)

@@ -40,8 +40,8 @@ void* new_table(const Stack& model) {
                     : new (memory) Table(model, 1, 0, 0);
 }
 
-bool look_up(void* given, double dt, const Results& results) {
-    Table& table = *static_cast<Table*>(given);
+bool look_up(void* memory, double dt, const Results& results) {
+    Table& table = *static_cast<Table*>(memory);
     double tau = 0;
     Interval* const interval = table.locate(dt, tau);
     if (!interval) return false;
@@ -67,16 +67,17 @@ bool riccati(const Equations& equations, const Gains& gains, Progress& progress)
     if (!solver.allocate()) return false;
     for (Size item = 0; item < equations.count && !progress.stopped; ++item) {
         gains.errors[item] = solver.solve_item(item, gains);
-        spend(progress, static_cast<double>(1024 + (equations.n + equations.p) *
-                                                       (equations.n + equations.p) * equations.p));
+        const Size size = equations.n + equations.p;
+        spend(progress, static_cast<double>(1024 + size * size * equations.p));
     }
     return true;
 }
 
 // The steps of a simulation: x[k + 1] += x[k] F[k], for each of `steps` in turn.
 // x is (steps + 1, runs, n), and F is (steps, n, n).
-void propagate(const Strided& given, double* x, Size steps, Size runs, Size n, Progress& progress) {
-    const Strided F = given;
+void propagate(const Strided& transitions, double* x, Size steps, Size runs, Size n,
+               Progress& progress) {
+    const Strided F = transitions;
     for (Size k = 0; k < steps && !progress.stopped; ++k) {
         for (Size run = 0; run < runs; ++run, x += n) {
             for (Size j = 0; j < n; ++j) {

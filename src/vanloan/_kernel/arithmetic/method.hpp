@@ -52,13 +52,13 @@ Run<RealOf<T>> run_method(const Workspace<T>& w, RealOf<T> dt, RealOf<T> norm, N
     const bool safe = Number<T>::EXTENDED || noise == Noise::factor;
     Real doublings{}, h{};
     const auto halve = [&](int model, bool safely) {
-        const double own_norm = lane(norm, model), own_dt = lane(dt, model);
-        int s =
-            safely ? safe_doublings(own_norm, own_dt, w.n) : first_doublings(own_norm, own_dt, w.n);
+        const double model_norm = lane(norm, model), model_dt = lane(dt, model);
+        int s = safely ? safe_doublings(model_norm, model_dt, w.n)
+                       : first_doublings(model_norm, model_dt, w.n);
         if (Number<T>::EXTENDED) s += EXTENDED_DOUBLINGS;
         if (s < lane(doublings, model)) return;
         set_lane(doublings, model, s);
-        set_lane(h, model, halved(own_dt, s));
+        set_lane(h, model, halved(model_dt, s));
     };
     for (int model = 0; model < MODELS<T>; ++model) halve(model, safe);
     ShortStep<T> step = short_step(w, Number<T>::from(h));

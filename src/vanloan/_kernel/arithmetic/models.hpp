@@ -12,7 +12,7 @@ namespace vanloan::INSTRUCTION_SET {
 constexpr double GROWTH_TO_MEASURE = 0x1p11;
 constexpr double REFINE_ABOVE = 4e-13;
 constexpr double SOME_DIGITS = 1e-3;
-constexpr double UNDETERMINED = 0.1;
+constexpr double MOVED_BY_LAST_BIT = 0.1;
 constexpr double GROWTH_OF_NO_DIGITS = 0x1p50;
 constexpr double EXTREME_DOUBLINGS = 50;
 constexpr double UNDERFLOW_GUARD = 0x1p250;
@@ -180,9 +180,9 @@ inline double through_the_factor(Solver& solver, const Stack& stack, Size item, 
     load_models(w, stack, &item);
     run_method(w, entry(stack.dt, item), norm, Noise::factor);
     store_to_compare(w, second, Noise::factor);
-    const double found = solver.distance(stack, second, first);
-    if (found < error) store_to_compare(w, out, Noise::factor);
-    return min(error, found);
+    const double factor_error = solver.distance(stack, second, first);
+    if (factor_error < error) store_to_compare(w, out, Noise::factor);
+    return min(error, factor_error);
 }
 
 // Redo an item in double-double, and return its error. `rough` is what float64 gave.
@@ -214,7 +214,7 @@ inline double refine(Solver& solver, const Stack& stack, Size item, double norm,
         run_method(w, dt * (1 - DBL_EPSILON), norm, solver.noise);
         store_to_compare(w, perturbed, solver.noise);
         const double by_step = solver.distance(stack, refined, perturbed);
-        if (by_step > UNDETERMINED) error = max(error, by_step);
+        if (by_step > MOVED_BY_LAST_BIT) error = max(error, by_step);
     }
     if (run.growth > GROWTH_OF_NO_DIGITS * GROWTH_OF_NO_DIGITS)
         error = max(error, false_decay(solver, stack, item, norm));

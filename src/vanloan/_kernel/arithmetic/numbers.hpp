@@ -147,7 +147,10 @@ struct Pack<DoubleDouble, Vector> {
     static ALWAYS_INLINE Type get(const DoubleDouble* from) {
         Type x{};
 #pragma GCC unroll 8
-        for (int i = 0; i < ENTRIES; ++i) x.high[i] = from[i].high, x.low[i] = from[i].low;
+        for (int i = 0; i < ENTRIES; ++i) {
+            x.high[i] = from[i].high;
+            x.low[i] = from[i].low;
+        }
         return x;
     }
     static ALWAYS_INLINE void put(DoubleDouble* to, Type x) {

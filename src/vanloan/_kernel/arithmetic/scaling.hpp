@@ -25,9 +25,9 @@ Real frobenius_norm(const Workspace<Real>& w) {
 // The largest absolute value, passing over NaN.
 template <class T>
 RealOf<T> largest_entry(const T* matrix, Size count) {
-    RealOf<T> found{};
+    RealOf<T> overall{};
     if constexpr (Number<T>::EXTENDED) {
-        for (Size i = 0; i < count; ++i) found = max(found, abs(rounded(matrix[i])));
+        for (Size i = 0; i < count; ++i) overall = max(overall, abs(rounded(matrix[i])));
     } else {
         using P = Pack<T, Narrow>;
         typename P::Type largest{};
@@ -35,16 +35,16 @@ RealOf<T> largest_entry(const T* matrix, Size count) {
             largest = max(largest, abs(P::get(matrix + i)));
         T entries[P::ENTRIES];
         P::put(entries, largest);
-        for (const T& entry : entries) found = max(found, entry);
+        for (const T& entry : entries) overall = max(overall, entry);
     }
-    return found;
+    return overall;
 }
 
 // ‖ |A|^16 ‖^(1/16), a bound on how fast A acts that is nearly free of the states' units.
 template <class Real>
 Real power_norm(const Workspace<Real>& w) {
-    Real *power = w.scratch, *next = power + w.square, *sums = next + w.square,
-         *more = sums + w.stride;
+    Real *power = w.scratch, *next = power + w.square;
+    Real *sums = next + w.square, *more = sums + w.stride;
     const Real size = max(largest_entry(w.A, w.square), broadcast<Real>(TINY));
     const auto shrink = Pack<Real, Narrow>::repeat(1 / size);
     for_each_entry(power, w.A, w.A, w.square, [shrink](auto x, auto) { return abs(x) * shrink; });
@@ -55,7 +55,8 @@ Real power_norm(const Workspace<Real>& w) {
     for (; w.n <= MOST_STATES_TO_SQUARE && factors > 4; factors /= 2) {
         w.times(next, power, power, w.n);
         Real* const squared = next;
-        next = power, power = squared;
+        next = power;
+        power = squared;
     }
     for (Size j = 0; j < w.n; ++j) sums[j] = broadcast<Real>(1);
     for (; factors > 0; factors -= 2) {

@@ -69,9 +69,9 @@ ALWAYS_INLINE bool any(bool condition) { return condition; }
 
 template <class Mask>
 ALWAYS_INLINE bool any(Mask conditions) {
-    std::int64_t found = 0;
-    for (int i = 0; i < LANES<Mask>; ++i) found |= conditions[i];
-    return found != 0;
+    std::int64_t merged = 0;
+    for (int i = 0; i < LANES<Mask>; ++i) merged |= conditions[i];
+    return merged != 0;
 }
 
 // Keep only these bits of each double.

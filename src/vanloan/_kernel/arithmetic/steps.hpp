@@ -41,11 +41,10 @@ inline double longest_span(Solver& solver, const Stack& model, double wanted) {
         }
         return true;
     };
-    return span > 1 / ORDINARY && span < ORDINARY && ordinary(w.A, w.square, span, 0) &&
-                   ordinary(w.B, w.m * w.stride, span, 1 / ORDINARY) &&
-                   ordinary(w.G, w.r * w.stride, sqrt(span), 1 / ORDINARY)
-               ? span
-               : 0;
+    const bool safe = span > 1 / ORDINARY && span < ORDINARY && ordinary(w.A, w.square, span, 0) &&
+                      ordinary(w.B, w.m * w.stride, span, 1 / ORDINARY) &&
+                      ordinary(w.G, w.r * w.stride, sqrt(span), 1 / ORDINARY);
+    return safe ? span : 0;
 }
 
 constexpr int TOGETHER = 4;  // steps that are evaluated at once
@@ -119,7 +118,8 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
     double shortest = DBL_MAX, longest = 0;
     for (Size i = 0; i < stack.count; ++i) {
         const double dt = entry(stack.dt, i);
-        shortest = min(shortest, dt), longest = max(longest, dt);
+        shortest = min(shortest, dt);
+        longest = max(longest, dt);
     }
     double span = longest_span(solver, stack, longest);
     if (span == 0 || shortest < 0) return false;
@@ -130,9 +130,8 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
 
     const double first = __builtin_floor(shortest / span), needed = longest / span - first + 1;
     if (!(first < 1 / DBL_EPSILON)) return false;
-    Table table(
-        stack, span, first,
-        static_cast<Size>(min(needed, static_cast<double>(min(stack.count, MOST_INTERVALS)))));
+    const double room = static_cast<double>(min(stack.count, MOST_INTERVALS));
+    Table table(stack, span, first, static_cast<Size>(min(needed, room)));
     // With few intervals, expanding them all takes less time than counting the steps in each.
     const bool expand_all = needed * STEPS_TO_NARROW <= static_cast<double>(stack.count);
     double tau = 0;
@@ -153,7 +152,8 @@ inline bool solve_steps(Solver& solver, const Stack& stack, const Results& resul
             others.add(i);
             continue;
         }
-        interval->items[interval->waiting] = i, interval->tau[interval->waiting] = tau;
+        interval->items[interval->waiting] = i;
+        interval->tau[interval->waiting] = tau;
         if (++interval->waiting < TOGETHER) continue;
         evaluate<TOGETHER>(interval->polynomial, stack, results, interval->tau, interval->items);
         interval->waiting = 0;

@@ -39,7 +39,7 @@ inline bool cancels(const Workspace<double>& w, const double* X, Size columns, d
     double *absolute_Ad = w.scratch, *weights = absolute_Ad + w.square,
            *bounds = weights + w.stride;
     for_each_entry(absolute_Ad, w.E, w.E, w.square, [](auto x, auto) { return abs(x); });
-    w.forget(weights, 1);
+    w.clear(weights, 1);
     for (Size j = 0; j < columns; ++j) {
         for_each_entry(weights, weights, X + j * w.stride, w.stride,
                        [](auto x, auto y) { return max(x, abs(y)); });
@@ -54,11 +54,8 @@ inline bool cancels(const Workspace<double>& w, const double* X, Size columns, d
 // Given the model and its Ad' in the workspace, and the results at the start of the interval.
 inline bool start_cancels(const Workspace<double>& w, Step start, double span) {
     double* const sizes = w.Qd;
-    const double largest = [&] {
-        double found = 0;
-        for (Size i = 0; i < w.n * w.m; ++i) found = max(found, abs(start.Bd[i]));
-        return found;
-    }();
+    double largest = 0;
+    for (Size i = 0; i < w.n * w.m; ++i) largest = max(largest, abs(start.Bd[i]));
     for (Size i = 0; i < w.n; ++i) sizes[i] = largest;
     if (cancels(w, w.B, w.m, span, sizes)) return true;
     for (Size i = 0; i < w.n; ++i) sizes[i] = sqrt(start.Qd[i * w.n + i]);
@@ -137,7 +134,7 @@ inline Polynomial expand(Solver& solver, const Stack& model, double start, doubl
     }
     load_models(w, model, &item);
     const Size word = sizeof(double);
-    w.forget(w.E, w.n);
+    w.clear(w.E, w.n);
     load_transposed(w, w.E, {reinterpret_cast<const char*>(first.Ad), 0, model.n * word, word}, w.n,
                     &item);
     if (start > 0 && start_cancels(w, first, span)) return {};
@@ -181,12 +178,13 @@ ALWAYS_INLINE void evaluate_tile(const double* terms, int count, Size term_size,
 template <int STEPS>
 void evaluate(const Polynomial& polynomial, const Stack& model, const Results& results,
               const double* tau, const Size* items) {
-    constexpr int VECTORS =
-        STEPS == 1 ? 4 : 2;  // enough independent sums to keep the processor busy
+    constexpr int VECTORS = STEPS == 1 ? 4 : 2;  // enough sums to keep the processor busy
     const TermLayout layout(model);
     Lanes taus[STEPS];
-    for (int i = 0; i < STEPS; ++i)
-        taus[i] = broadcast<Lanes>(tau[i]), results.errors[items[i]] = 0;
+    for (int i = 0; i < STEPS; ++i) {
+        taus[i] = broadcast<Lanes>(tau[i]);
+        results.errors[items[i]] = 0;
+    }
     const auto write = [&](double* all, Size part, Size size) {
         if (!all) return;
         double* to[STEPS];

@@ -7,8 +7,8 @@
 
 namespace vanloan::INSTRUCTION_SET {
 
-constexpr int BLOCK = 5;          // powers per Paterson-Stockmeyer block
-constexpr int TERMS = 4 * BLOCK;  // of the series: 1 / 20! is below rounding
+constexpr int BLOCK = 5;                 // powers per Paterson-Stockmeyer block
+constexpr int SERIES_TERMS = 4 * BLOCK;  // 1 / 20! is below rounding
 constexpr int MOMENTS = 2 * BLOCK;
 
 // Owned memory that starts on a cache line, and is not initialized.
@@ -30,7 +30,7 @@ class Buffer {
         const auto address = reinterpret_cast<std::uintptr_t>(memory);
         return reinterpret_cast<T*>(static_cast<char*>(memory) + -address % CACHE_LINE);
     }
-    // Hand the memory over, to be given to std::free.
+    // Hand the memory over, to be of_call to std::free.
     void* release() {
         void* const released = memory;
         memory = nullptr;
@@ -59,15 +59,24 @@ struct Workspace {
     Buffer<T> buffer;
 
     // Allocate on first use, and return whether there is memory.
-    bool ready(const Stack& stack, Progress& given) {
+    bool ready(const Stack& stack, Progress& of_call) {
         if (buffer.data()) return true;
-        n = stack.n, m = stack.m, r = stack.r, stride = padded<T>(n), square = n * stride;
-        progress = &given;
+        n = stack.n;
+        m = stack.m;
+        r = stack.r;
+        stride = padded<T>(n);
+        square = n * stride;
+        progress = &of_call;
         // The series needs the most: its powers and blocks, terms, moments, and a copy of B.
-        const Size scratch_rows = (BLOCK + 2 + TERMS / BLOCK) * n + (TERMS + MOMENTS) * r + m;
+        const Size scratch_rows =
+            (BLOCK + 2 + SERIES_TERMS / BLOCK) * n + (SERIES_TERMS + MOMENTS) * r + m;
         if (!buffer.allocate(((n + m + r) + (2 * n + m) + scratch_rows) * stride)) return false;
-        A = buffer.data(), B = A + square, G = B + m * stride;
-        E = G + r * stride, Bd = E + square, Qd = Bd + m * stride;
+        A = buffer.data();
+        B = A + square;
+        G = B + m * stride;
+        E = G + r * stride;
+        Bd = E + square;
+        Qd = Bd + m * stride;
         scratch = Qd + square;
         std::memset(A, 0, (E - A) * sizeof(T));
         return true;
@@ -78,7 +87,7 @@ struct Workspace {
     // product = left right, where `left` has these rows and `right` is n by n.
     void times(T* product, const T* left, const T* right, Size rows,
                Write write = Write::replace) const {
-        if (progress->stopped) return forget(product, rows);
+        if (progress->stopped) return clear(product, rows);
         multiply(product, Left<T>{left, stride, 1}, right, rows, n, stride, write);
         count_work(rows);
     }
@@ -86,7 +95,7 @@ struct Workspace {
     // product = left' right, where both have these rows.
     void transposed_times(T* product, const T* left, const T* right, Size rows,
                           Write write = Write::replace) const {
-        if (progress->stopped) return forget(product, n);
+        if (progress->stopped) return clear(product, n);
         multiply(product, Left<T>{left, 1, stride}, right, n, rows, stride, write);
         count_work(rows);
     }
@@ -97,7 +106,7 @@ struct Workspace {
         spend(*progress, static_cast<double>(COST * (rows * square + OVERHEAD)));
     }
 
-    void forget(T* matrix, Size rows) const { std::memset(matrix, 0, rows * stride * sizeof(T)); }
+    void clear(T* matrix, Size rows) const { std::memset(matrix, 0, rows * stride * sizeof(T)); }
 };
 
 // Where the results of one item go. One that is null is not wanted.

@@ -21,11 +21,11 @@ inline bool cholesky(const Strided& Q, Size r, double* root) {
         const bool switched_off = entry_of(Q, j, j) == 0;
         for (Size i = 0; i < j; ++i) root[i * r + j] = 0;
         for (Size i = j; i < r; ++i) {
-            const double given = entry_of(Q, i, j);
-            double rest = given;
+            const double covariance = entry_of(Q, i, j);
+            double rest = covariance;
             for (Size k = 0; k < j; ++k) rest -= root[i * r + k] * root[j * r + k];
-            if (given != entry_of(Q, j, i)) return false;
-            if (switched_off ? given != 0 || rest != 0 : i == j && !(rest > 0)) return false;
+            if (covariance != entry_of(Q, j, i)) return false;
+            if (switched_off ? covariance != 0 || rest != 0 : i == j && !(rest > 0)) return false;
             root[i * r + j] = switched_off ? 0 : i == j ? std::sqrt(rest) : rest / root[j * r + j];
         }
     }
