@@ -157,3 +157,10 @@ def test_a_repeated_negative_pole_is_refused_too():
 
 def test_an_empty_matrix_is_no_noise():
     assert set(vl.d2c(system([[0.5]]), np.empty((0, 0)), []).model) == set("ABCD")
+
+
+@pytest.mark.parametrize("sysd", [ct.ss(0.5, 1, 1, 0, 0.1), ct.tf(1, [1, -0.5], 0.1)])
+@pytest.mark.parametrize(("convert", "step"), [(vl.d2c, []), (vl.d2d, [0.2])])
+def test_a_method_in_matlabs_place_is_recognized(sysd, convert, step):
+    with pytest.raises(TypeError, match=r"Qd: .*'tustin'.*method.*zero-order hold"):
+        convert(sysd, *step, "tustin")

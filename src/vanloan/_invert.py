@@ -246,6 +246,11 @@ class _Given(NamedTuple):
 
 def _read(sysd: Any, Qd: Any, Rd: Any) -> _Given:
     plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
+    if isinstance(Qd, str):  # where MATLAB takes the method
+        raise TypeError(
+            f"Qd: expected real numbers, but found {Qd!r}. This argument is the noise covariance. "
+            "There is none for a method: d2c and d2d assume a zero-order hold."
+        )
     Qd, Rd = (None if is_empty(noise) else noise for noise in (Qd, Rd))
     if Qd is not None:
         require_chosen_states("Qd", plant)
