@@ -9,8 +9,7 @@ from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, sin
 from ._arrays.discretizer import Discretizer
 from ._config import show_config
 from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
-from ._design.estimator import Estimator, kalmd
-from ._design.filter_gains import kalman_gains
+from ._design.estimator import Estimator, kalman_gains, kalmd
 from ._design.regulator import Regulator, discretize_cost, lqr_gains, lqrd
 from ._estimation.filters import kalman_filter, kalman_smoother, log_likelihood
 from ._estimation.fitting import Fit, fit, fit_noise
@@ -18,7 +17,7 @@ from ._estimation.plots import plot_estimates
 from ._invert import Continuous, d2c, d2d
 from ._report.errors import AccuracyWarning, ArgumentError
 from ._version import __version__ as __version__
-from .models._density import psd
+from .models._parameters import psd
 
 __all__ = [
     "AccuracyWarning",

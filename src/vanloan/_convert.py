@@ -17,7 +17,7 @@ from ._inputs.problem.problem import named_batch, one_item
 from ._inputs.problem.step import NEEDS_A_STEP
 from ._inputs.problem.value_checks import checked_values
 from ._report.errors import choose
-from ._systems.building import to_system
+from ._systems.libraries import to_system
 from ._systems.python_control import own_name, sampled_name
 from ._systems.reading import read_continuous
 from ._typing import (

@@ -27,8 +27,8 @@ from ._inputs.problem.shapes import with_matrix
 from ._inputs.problem.step import NEEDS_A_STEP, with_step
 from ._inputs.problem.value_checks import checked_values
 from ._inputs.values.matrix import is_empty
-from ._systems.building import build_system, to_system
 from ._systems.labelled import LabelledSystem
+from ._systems.libraries import build_system, to_system
 from ._systems.python_control import own_name, sampled_name, unsampled_name
 from ._systems.reading import read_discrete
 from ._typing import (

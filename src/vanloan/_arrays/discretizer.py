@@ -20,8 +20,7 @@ from .._typing import (
     StepsLike,
     SystemLike,
 )
-from .arguments import checked_batch
-from .discretize import Step, discretize
+from .discretize import Step, checked_batch, discretize
 
 
 class Discretizer:

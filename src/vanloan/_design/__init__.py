@@ -1,12 +1,11 @@
 """Steady-state filters and regulators.
 
-Read ``filter_gains.py`` first.
+Read ``estimator.py`` first.
 
-    filter_gains.py    kalman_gains; estimator.py makes a system of them, for kalmd
+    estimator.py       kalmd and kalman_gains
     regulator.py       the dual problem: discretize_cost, lqrd and lqr_gains
     sampled_cost.py    the discrete plant and weights that those start from
-    sweeps.py          the Riccati equations of a batch
-    diagnostics.py     whether a Riccati solution is returned, warned of or refused
+    solutions.py       the Riccati equations of a batch, and what is said of a poor solution
 
 Pickles name `Estimator` and `Regulator` by their modules, so those must stay where they are.
 """

@@ -34,9 +34,8 @@ from .._typing import (
     SystemsLike,
     TimeLike,
 )
-from .diagnostics import MessageTerms, accepted
 from .sampled_cost import WEIGHTS, CostProblem, SampledCost, read_cost, sample_cost
-from .sweeps import solve_sweep
+from .solutions import MessageTerms, accepted, solve_sweep
 
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
 _GAINS = {"K": Spec("input", "state"), "S": Spec("state", "state")}

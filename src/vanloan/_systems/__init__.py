@@ -3,11 +3,9 @@
 Read ``libraries.py`` first: it says what a library's file provides, and lists them.
 
     python_control.py, scipy_signal.py    one file for each library
-    reading.py     whatever is passed as a system, to a `Plant`
-    tuples.py      (A, B, C, D), (num, den) and (z, p, k); one of them, or a list of several
+    reading.py     whatever is passed as a system, to a `Plant`; also a tuple, or a list of systems
     transfer.py    any library's transfer function, checked and realized
     stacking.py    many like plants, to one with batch dims
     nonlinear.py   python-control's nonlinear systems and their responses
     labelled.py    the plain data from which a system is built
-    building.py    discrete matrices, to a system of the caller's library
 """

@@ -7,12 +7,44 @@ To add one, write a file like ``scipy_signal.py`` with these three functions, an
     build(system)             the library's own system, from a `LabelledSystem`
 """
 
+from collections.abc import Mapping
 from types import ModuleType
+from typing import Any
 
+import numpy as np
+
+from .._core.types import Array
+from .._inputs.problem.problem import Problem
+from .._report.errors import choose
 from . import python_control, scipy_signal
+from .labelled import LabelledSystem
 
 LIBRARIES = {"control": python_control, "scipy": scipy_signal}
 
 
 def library_of(system: object) -> ModuleType | None:
     return next((library for library in LIBRARIES.values() if library.owns(system)), None)
+
+
+def to_system(
+    library: str,
+    problem: Problem,
+    matrices: Mapping[str, Array],
+    noise_inputs: bool,
+    name: str | None,
+) -> Any:
+    """Return the discrete system, which shares no memory with the bundle."""
+    noise_inputs = choose("noise_inputs", noise_inputs, (False, True))
+    A, B, C, D = (matrices[name].copy() for name in ("Ad", "Bd", "Cd", "Dd"))
+    states, inputs, outputs = map(problem.labels, ("state", "input", "output"))
+    if noise_inputs:
+        B, D = np.hstack([B, np.eye(len(A))]), np.hstack([D, np.zeros_like(C)])
+        inputs += tuple(f"wd[{i}]" for i in range(len(A)))
+    return build_system(
+        library,
+        LabelledSystem((A, B, C, D), problem["dt"].values.item(), states, inputs, outputs, name),
+    )
+
+
+def build_system(library: str, system: LabelledSystem) -> Any:
+    return LIBRARIES[library].build(system)

@@ -22,9 +22,8 @@ from .._report.errors import ArgumentError
 from .._report.memory import check_memory
 from .._report.progress import progress
 from .._systems.python_control import own_name
-from .._systems.reading import read_continuous
+from .._systems.reading import is_collection, read_continuous
 from .._systems.stacking import stacked_matrices
-from .._systems.tuples import is_collection
 from .._typing import (
     IndicesLike,
     MatrixLike,

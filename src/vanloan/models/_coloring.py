@@ -14,8 +14,7 @@ from .._inputs.problem.problem import Problem, labelled_axis, named_batch
 from .._inputs.problem.value_checks import checked_values
 from .._report.errors import counted
 from .._systems.python_control import own_name
-from .._systems.reading import read_continuous
-from .._systems.tuples import is_collection
+from .._systems.reading import is_collection, read_continuous
 from .._typing import (
     IndicesLike,
     MatrixLike,

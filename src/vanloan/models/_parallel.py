@@ -14,8 +14,7 @@ from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import Labels
 from .._report.errors import ArgumentError, counted, listing, warn
 from .._systems.python_control import own_name
-from .._systems.reading import read_continuous
-from .._systems.tuples import is_collection
+from .._systems.reading import is_collection, read_continuous
 from .._typing import (
     SystemLike,
 )

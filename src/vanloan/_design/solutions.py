@@ -1,15 +1,21 @@
-"""Judge the Riccati solution of a filter or a regulator: return it, warn, or refuse it."""
+"""The Riccati solutions of filters and regulators: each is returned, warned of, or refused."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core import riccati
-from .._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
-from .._core.types import Mask
+from .._core.tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
+from .._core.types import Array, Mask, Shape
+from .._inputs.problem.options import auto_engine
 from .._inputs.values.matrix import Labels
-from .._report.errors import AccuracyWarning, listing, poles_text, warn
+from .._report.errors import AccuracyWarning, counted, listing, poles_text, warn
+from .._report.failures import Failures, Item
+from .._report.progress import progress
 
+# Solves one hard item, given its equation and its place in the batch.
+Careful = Callable[[riccati.Equation, Item], riccati.Solution | None]
 # Errors go with a power of the growth in one step. From here on it is their likeliest cause.
 LARGE_GROWTH = 50
 SAME_POLE = 1e-6  # poles this close, relative to their size, may be one that rounding has split
@@ -29,6 +35,57 @@ class MessageTerms(NamedTuple):
     states: Labels = ()
     signals: Labels = ()  # a filter's outputs, or a regulator's inputs
     place: str = ""
+
+
+def solve_sweep(
+    matrices: Sequence[Array],
+    shape: Shape,
+    failures: Failures,
+    terms: MessageTerms,
+    careful: Careful = lambda equation, _: riccati.solve(equation),
+    rounding: Array | float = EPSILON,
+) -> dict[str, Array]:
+    """Return the gains and covariances over ``shape``, for the A, C, Q, R and N of `Equation`.
+
+    An item without a solution raises, or if ``failures`` tolerates that, becomes NaN. So do the
+    items that have failed already. There is one warning for those, and one for the inaccurate.
+    """
+    dims = tuple(failures.ticks)
+    engine = auto_engine("solving for gains", failures)
+    found, hard = riccati.solve_easy(
+        matrices, shape, engine, rounding=rounding, update=terms.has_update
+    )
+    for _, failed in failures.marked:
+        hard = hard & ~failed
+
+    whole = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in matrices]
+    unsolved: Mask = np.zeros(shape, dtype=bool)
+    cause, poor, worst = "", 0, (0.0, "")
+    with progress("solving the hard items", int(hard.sum())) as advance:
+        for item in map(tuple, np.argwhere(hard)):
+            equation = riccati.Equation(*(matrix[item] for matrix in whole))
+            solution = careful(equation, item)
+            here = terms._replace(place=failures.place(dims, item))
+            if solution is None or not is_useful(solution):
+                cause, unsolved[item] = cause or refusal(equation, solution, here), True
+                if not failures.tolerate:
+                    break
+            else:
+                for name, values in found.items():
+                    values[item] = getattr(solution, name)
+                if text := warning(equation, solution, here):
+                    poor, worst = poor + 1, max(worst, (solution.errors.worst, text))
+            advance(1)
+
+    if cause:
+        failures.report(dims, unsolved, lambda *_: cause)
+    for values in found.values():
+        failures.blank(values, dims)
+    failures.announce()
+    if poor:
+        others = f" The same holds, less so, for {counted(poor - 1, 'other item')}." * (poor > 1)
+        warn(worst[1] + others, AccuracyWarning)
+    return found
 
 
 def accepted(
