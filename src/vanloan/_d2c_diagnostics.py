@@ -16,7 +16,7 @@ _WITHOUT_QD = "Convert without Qd, and choose a continuous Q."
 _HIDES_NOISE = "the model grows, decays or integrates much in one step"
 
 
-class Doubts(NamedTuple):
+class Caveats(NamedTuple):
     """What to warn of."""
 
     texts: Sequence[str] = ()
@@ -24,17 +24,17 @@ class Doubts(NamedTuple):
     accounted_for: float = WARN_ABOVE  # an error in the response that needs no word of its own
 
 
-def announce(doubts: Doubts) -> None:
+def announce(caveats: Caveats) -> None:
     """Give one warning for them all.
 
     A wrong response is no reason to refuse, since the matrices may be right to their last digits.
     """
-    texts = list(doubts.texts)
-    if doubts.response_error > doubts.accounted_for:
+    texts = list(caveats.texts)
+    if caveats.response_error > caveats.accounted_for:
         texts.insert(
             0,
             "sysd: the result's step response or gain at rest is wrong by "
-            f"{doubts.response_error:.0e} of its size, because in these states the rounding of A "
+            f"{caveats.response_error:.0e} of its size, because in these states the rounding of A "
             "moves slow or clustered poles. Pass a filter as zeros and poles, or use better "
             "conditioned states, such as modal ones.",
         )
@@ -50,59 +50,61 @@ def refuse_overflow(matrices: Mapping[str, Array], arguments: str, remedy: str) 
         )
 
 
-def judge_continuous(back: D2CResult, dt: float, tolerance: float, ratio: float | None) -> Doubts:
+def judge_continuous(
+    result: D2CResult, dt: float, tolerance: float, ratio: float | None
+) -> Caveats:
     """Judge a continuous model, or what it gives at ``ratio`` times the step ``dt``."""
-    multiples = f"d2d takes it to any whole multiple of its step, {dt}."
-    errors = back.model.errors
+    other_way = f"d2d takes it to any whole multiple of its step, {dt}."
+    errors = result.model.errors
     error = max(errors.A, errors.B)
     name = "A" if min(error, REFUSE_ABOVE) <= errors.A else "B"
     name += "" if ratio is None else "d"
-    if back.cause == "pole on the axis" and error > tolerance:
+    if result.cause == "pole on the axis" and error > tolerance:
         raise ValueError(
             "sysd: expected no pole at zero or on the negative real axis, within rounding, but "
-            f"found {poles_text(back.poles)}. No real continuous system has such a step: it is a "
+            f"found {poles_text(result.poles)}. No real continuous system has such a step: it is a "
             "delay, or a mode too fast for dt. Remove those states, or sample faster. As it is, "
-            f"{multiples}"
+            f"{other_way}"
         )
     if error > REFUSE_ABOVE:
         raise ValueError(
             f"sysd: expected a step that determines {name}, but rounding leaves no digit of it "
-            f"certain, because {_explanation(back)} As it is, {multiples}"
+            f"certain, because {_explanation(result)} As it is, {other_way}"
         )
-    doubts = []
+    texts = []
     if error > tolerance:
-        doubts.append(
+        texts.append(
             f"sysd: rounding leaves {name} uncertain by {error:.0e} of its size, because "
-            + _explanation(back)
+            + _explanation(result)
         )
-    doubts += _judge_noise(back, tolerance, ratio is None, multiples)
-    return Doubts(doubts, back.response_error, max(tolerance, error))
+    texts += _judge_noise(result, tolerance, ratio is None, other_way)
+    return Caveats(texts, result.response_error, max(tolerance, error))
 
 
-def judge_multiple(joined: MultipleResult) -> Doubts:
+def judge_multiple(result: MultipleResult) -> Caveats:
     cause = "the powers of its A magnify rounding"
     remedy = "Shorten dt, or use better conditioned states, such as modal ones."
-    if joined.error > REFUSE_ABOVE:
+    if result.error > REFUSE_ABOVE:
         raise ValueError(
             f"sysd, dt: expected a step that can be computed, but no digit is certain after "
-            f"{joined.ratio:.6g} steps, because {cause}. {remedy}"
+            f"{result.ratio:.6g} steps, because {cause}. {remedy}"
         )
-    doubts = []
-    if joined.error > WARN_ABOVE:
-        doubts.append(
-            f"sysd, dt: the result may be wrong by {joined.error:.0e} of its size, because "
+    texts = []
+    if result.error > WARN_ABOVE:
+        texts.append(
+            f"sysd, dt: the result may be wrong by {result.error:.0e} of its size, because "
             f"{cause}. {remedy}"
         )
-    return Doubts(doubts, joined.response_error, max(WARN_ABOVE, joined.error))
+    return Caveats(texts, result.response_error, max(WARN_ABOVE, result.error))
 
 
-def _explanation(back: D2CResult) -> str:
+def _explanation(result: D2CResult) -> str:
     """Return the cause of an error in A or B, and its remedy."""
-    if back.cause == "short step":
+    if result.cause == "short step":
         return "the state hardly moves in one step. Sample more slowly."
-    if back.cause == "pole near the axis":
-        poles = poles_text(back.poles)
-        if (back.poles.real < 0).any():
+    if result.cause == "pole near the axis":
+        poles = poles_text(result.poles)
+        if (result.poles.real < 0).any():
             return f"the pole {poles} is almost at the Nyquist frequency. Sample faster."
         return f"the pole {poles} is almost lost. Sample faster."
     return (
@@ -111,15 +113,17 @@ def _explanation(back: D2CResult) -> str:
     )
 
 
-def _judge_noise(back: D2CResult, tolerance: float, continuous: bool, multiples: str) -> list[str]:
-    model, errors = back.model, back.model.errors
+def _judge_noise(
+    result: D2CResult, tolerance: float, continuous: bool, other_way: str
+) -> list[str]:
+    model, errors = result.model, result.model.errors
     name = "the density" if continuous else "the new Qd"
     if model.indefinite and model.missed > max(tolerance, BEYOND_ROUNDING * errors.variances):
         raise ValueError(
             "Qd: expected the covariance of continuous white noise over one step, but no white "
             "noise gives it: the density would be indefinite, and the nearest valid one misses by "
             f"{model.missed:.0e}. Noise held over a step, or a diagonal tuned by hand, is often "
-            f"like this. {_WITHOUT_QD} As it is, {multiples}"
+            f"like this. {_WITHOUT_QD} As it is, {other_way}"
         )
     if errors.noise > REFUSE_ABOVE:
         raise ValueError(

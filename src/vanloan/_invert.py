@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, overload
 import numpy as np
 import xarray as xr
 
-from . import _d2c_diagnostics as conversion
+from . import _d2c_diagnostics as diagnostics
 from ._convert import Discretized
 from ._core.float_errors import ignore_float_errors
 from ._core.logarithm import System, convert_back, convert_to_multiple, resampled_response_error
@@ -131,9 +131,9 @@ def d2c(
     >>> np.round(system.B, 12).item(), round(model.Q.item(), 12)
     (1.0, 4.0)
     """
-    given = _read(sysd, Qd, Rd)
-    plant, (problem, doubts) = given.plant, _continuous(given, None)
-    conversion.announce(doubts)
+    discrete = _read(sysd, Qd, Rd)
+    plant, (problem, caveats) = discrete.plant, _continuous(discrete, None)
+    diagnostics.announce(caveats)
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
     system = build_system(plant.library, LabelledSystem((A, B, C, D), None, x, u, y, plant.name))
@@ -207,28 +207,28 @@ def d2d(
     """
     step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)
     new_dt = checked_values(step, NEEDS_A_STEP)[0]["dt"].item()
-    given = _read(sysd, Qd, Rd)
-    ratio = Fraction(new_dt) / Fraction(given.dt)
+    discrete = _read(sysd, Qd, Rd)
+    ratio = Fraction(new_dt) / Fraction(discrete.dt)
     count = round(ratio)
     if count and abs(ratio - count) <= max(
         Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count
     ):
-        found, doubts = _multiple(given, count)
-        problem = with_step(_model(given, found), dt)
-        bundle, matrices = _bundle(problem, own_name(given.plant))
+        longer_step, caveats = _multiple(discrete, count)
+        problem = with_step(_model(discrete, longer_step), dt)
+        bundle, matrices = _bundle(problem, own_name(discrete.plant))
     else:
-        problem, doubts = _continuous(given, new_dt / given.dt)
+        problem, caveats = _continuous(discrete, new_dt / discrete.dt)
         problem = with_step(problem, dt)
-        bundle, matrices = compute_bundle(problem, read_options(), own_name(given.plant))
+        bundle, matrices = compute_bundle(problem, read_options(), own_name(discrete.plant))
         resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
-        error = resampled_response_error(given.system, resampled, new_dt / given.dt)
-        doubts = doubts._replace(response_error=max(doubts.response_error, error))
-    conversion.announce(doubts)
-    name = sampled_name(given.plant.name)
-    return Discretized(to_system(given.plant.library, problem, matrices, False, name), bundle)
+        error = resampled_response_error(discrete.system, resampled, new_dt / discrete.dt)
+        caveats = caveats._replace(response_error=max(caveats.response_error, error))
+    diagnostics.announce(caveats)
+    name = sampled_name(discrete.plant.name)
+    return Discretized(to_system(discrete.plant.library, problem, matrices, False, name), bundle)
 
 
-class _Given(NamedTuple):
+class _DiscreteModel(NamedTuple):
     """A discrete system and its noise, checked."""
 
     plant: Plant  # under its continuous name
@@ -244,7 +244,7 @@ class _Given(NamedTuple):
         return FLOAT32_WARN_ABOVE if max(self.epsilons) > EPSILON else WARN_ABOVE
 
 
-def _read(sysd: Any, Qd: Any, Rd: Any) -> _Given:
+def _read(sysd: Any, Qd: Any, Rd: Any) -> _DiscreteModel:
     plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
     if isinstance(Qd, str):  # where MATLAB takes the method
         raise TypeError(
@@ -269,50 +269,59 @@ def _read(sysd: Any, Qd: Any, Rd: Any) -> _Given:
     system = System(*(values[name].copy() for name in "ABCD"))
     plant = plant._replace(name=unsampled_name(plant.name))
     noise = values.get("Qd") if len(system.A) else None, values.get("Rd")
-    return _Given(plant, problem, system, *noise, values["dt"].item(), epsilons)
+    return _DiscreteModel(plant, problem, system, *noise, values["dt"].item(), epsilons)
 
 
 @ignore_float_errors
-def _continuous(given: _Given, ratio: float | None) -> tuple[Problem, conversion.Doubts]:
+def _continuous(
+    discrete: _DiscreteModel, ratio: float | None
+) -> tuple[Problem, diagnostics.Caveats]:
     """Return the continuous model, and what to warn of.
 
     ``ratio`` is the step at which the model will be used, in given steps, if that is known.
     """
-    found, doubts = given.system._asdict(), conversion.Doubts()
-    if len(given.system.A):
-        back = convert_back(
-            given.system, given.dt, given.Qd, given.epsilons, ratio, any_states=given.plant.realized
+    matrices, caveats = discrete.system._asdict(), diagnostics.Caveats()
+    if len(discrete.system.A):
+        result = convert_back(
+            discrete.system,
+            discrete.dt,
+            discrete.Qd,
+            discrete.epsilons,
+            ratio,
+            any_states=discrete.plant.realized,
         )
-        doubts = conversion.judge_continuous(back, given.dt, given.tolerance, ratio)
-        found = back.system._asdict()
-        if given.Qd is not None:
-            found["Q"] = back.model.W / given.dt
-    if given.Rd is not None:
-        found["R"] = symmetrize(given.Rd) * given.dt
-    conversion.refuse_overflow(found, "sysd", "Rescale time.")
-    return _model(given, found), doubts
+        caveats = diagnostics.judge_continuous(result, discrete.dt, discrete.tolerance, ratio)
+        matrices = result.system._asdict()
+        if discrete.Qd is not None:
+            matrices["Q"] = result.model.W / discrete.dt
+    if discrete.Rd is not None:
+        matrices["R"] = symmetrize(discrete.Rd) * discrete.dt
+    diagnostics.refuse_overflow(matrices, "sysd", "Rescale time.")
+    return _model(discrete, matrices), caveats
 
 
 @ignore_float_errors
-def _multiple(given: _Given, count: int) -> tuple[dict[str, Array], conversion.Doubts]:
+def _multiple(discrete: _DiscreteModel, count: int) -> tuple[dict[str, Array], diagnostics.Caveats]:
     """Return the matrices of ``count`` steps, under a model's names, and what to warn of."""
-    joined = convert_to_multiple(given.system, given.Qd, count, any_states=given.plant.realized)
-    found = joined.system._asdict()
-    if given.Qd is not None:
-        found["Q"] = joined.Qd
-    if given.Rd is not None:
-        found["R"] = symmetrize(given.Rd) / joined.ratio
-    conversion.refuse_overflow(
-        {f"{name}d": matrix for name, matrix in found.items()},
+    joined = convert_to_multiple(
+        discrete.system, discrete.Qd, count, any_states=discrete.plant.realized
+    )
+    matrices = joined.system._asdict()
+    if discrete.Qd is not None:
+        matrices["Q"] = joined.Qd
+    if discrete.Rd is not None:
+        matrices["R"] = symmetrize(discrete.Rd) / joined.ratio
+    diagnostics.refuse_overflow(
+        {f"{name}d": matrix for name, matrix in matrices.items()},
         "sysd, dt",
         "Shorten dt if the system is unstable, or rescale the states and the noise.",
     )
-    return found, conversion.judge_multiple(joined)
+    return matrices, diagnostics.judge_multiple(joined)
 
 
-def _model(given: _Given, matrices: Mapping[str, Array]) -> Problem:
+def _model(discrete: _DiscreteModel, matrices: Mapping[str, Array]) -> Problem:
     """Return the problem of these matrices, with the given system's labels."""
-    empty = replace(one_item("For a sweep, use c2d_batch."), axes=given.problem.axes)
+    empty = replace(one_item("For a sweep, use c2d_batch."), axes=discrete.problem.axes)
     return with_model(empty, Plant(matrices))
 
 

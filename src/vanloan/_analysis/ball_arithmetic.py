@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Matrix = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
 MOST_BITS = 2**14
 CERTAIN = 1e-25  # the radius of the balls, relative to what an error is measured against
@@ -22,18 +22,20 @@ _PRECISION = threading.RLock()
 
 
 def true_errors(
-    flint: Any, given: Mapping[str, Matrix], foh: bool, tick: Callable[[], None]
+    flint: Any, matrices: Mapping[str, Floats], foh: bool, heartbeat: Callable[[], None]
 ) -> dict[str, float] | None:
-    """Return the errors of those of Ad, Bd and Qd that are given, or None if no precision does.
+    """Return the errors of those of Ad, Bd and Qd in ``matrices``, or None if no bits suffice.
 
-    ``tick`` is called now and then.
+    ``heartbeat`` is called now and then.
     """
     bits = 192
     while bits <= MOST_BITS:
         with _precision(flint, bits):
-            exact = _exact(flint, given, foh, tick)
+            exact = _exact(flint, matrices, foh, heartbeat)
             errors = {
-                name: _error(name, given[name], exact[name]) for name in exact if name in given
+                name: _error(name, matrices[name], exact[name])
+                for name in exact
+                if name in matrices
             }
         if not any(map(math.isnan, errors.values())):
             return errors
@@ -52,11 +54,11 @@ def _precision(flint: Any, bits: int) -> Iterator[None]:
 
 
 def _exact(
-    flint: Any, given: Mapping[str, Matrix], foh: bool, tick: Callable[[], None]
+    flint: Any, matrices: Mapping[str, Floats], foh: bool, heartbeat: Callable[[], None]
 ) -> dict[str, Any]:
     """Take Van Loan's exponential at a short step, where it needs few bits, and double that."""
 
-    def ball(matrix: Matrix) -> Any:
+    def ball(matrix: Floats) -> Any:
         return flint.arb_mat(*matrix.shape, matrix.ravel().tolist())
 
     def top_blocks(left: Any, right: Any, corner: Any) -> tuple[Any, Any]:
@@ -64,25 +66,27 @@ def _exact(
         rows = [a + b for a, b in zip(left.tolist(), right.tolist(), strict=True)]
         rows += [[0] * n + row for row in corner.tolist()]
         top = (flint.arb_mat(rows) * h).exp().tolist()[:n]
-        tick()
+        heartbeat()
         return flint.arb_mat([row[:n] for row in top]), flint.arb_mat([row[n:] for row in top])
 
-    n, dt = len(given["A"]), given["dt"].item()
-    doublings = max(math.frexp(np.abs(given["A"]).max())[1] + math.frexp(dt)[1] + n.bit_length(), 0)
-    A, h = ball(given["A"]), flint.arb(dt) / 2**doublings
+    n, dt = len(matrices["A"]), matrices["dt"].item()
+    doublings = max(
+        math.frexp(np.abs(matrices["A"]).max())[1] + math.frexp(dt)[1] + n.bit_length(), 0
+    )
+    A, h = ball(matrices["A"]), flint.arb(dt) / 2**doublings
     Ad, integral = top_blocks(A, ball(np.eye(n)), ball(np.zeros((n, n))))
     Qd = ball(np.zeros((n, n)))
-    if "Qd" in given and given["Q"].size:
-        L, Q = ball(given["L"]), ball(given["Q"])
+    if "Qd" in matrices and matrices["Q"].size:
+        L, Q = ball(matrices["L"]), ball(matrices["Q"])
         Qd = top_blocks(A, L * Q * L.transpose(), -A.transpose())[1] * Ad.transpose()
     for _ in range(doublings):
         Ad, integral, Qd = Ad * Ad, integral + Ad * integral, Qd + Ad * Qd * Ad.transpose()
-        tick()
-    Bd = integral * ball(given["B"])
+        heartbeat()
+    Bd = integral * ball(matrices["B"])
     return {"Ad": Ad, "Bd": integral * Bd / dt if foh and dt else Bd, "Qd": Qd}
 
 
-def _error(name: str, claimed: Matrix, exact: Any) -> float:
+def _error(name: str, claimed: Floats, exact: Any) -> float:
     """Return the relative error, or NaN if the balls are too wide to tell."""
     if not np.isfinite(claimed).all():
         return math.inf

@@ -87,16 +87,18 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
 
     values, failures = checked_values(problem)
     steps = {name: steps_first(matrix) for name, matrix in values.items()}
-    found = {}
-    for name, whole in zip(_JOINED, join_all([steps.get(name) for name in _JOINED]), strict=True):
-        if whole is not None:
-            overflowed = np.expand_dims(np.where(nonfinite(whole), np.inf, 0), axis)
+    variables = {}
+    for name, long_step in zip(
+        _JOINED, join_all([steps.get(name) for name in _JOINED]), strict=True
+    ):
+        if long_step is not None:
+            overflowed = np.expand_dims(np.where(nonfinite(long_step), np.inf, 0), axis)
             failures.judge(name, tuple(sizes), overflowed)
-            found[name] = labelled(whole, *_JOINED[name])
+            variables[name] = labelled(long_step, *_JOINED[name])
     if all(
         dim not in problem[name].dims or (steps[name] == steps[name][0]).all() for name in sensor
     ):
-        found |= {name: labelled(steps[name][0], name) for name in sensor}
+        variables |= {name: labelled(steps[name][0], name) for name in sensor}
     dims, dt = labelled(steps["dt"].sum(axis=0), "dt")
     representable("dt", dt, nonzero=False)
     whole_step = problem.with_matrices(dt=Matrix(dt, STEP, dims)).with_batch(
@@ -104,5 +106,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     )
     attrs = bundle.attrs | {"schema": SCHEMA, "method": "zoh", "sampling": "point"}
     return build.dataset(
-        whole_step, build.matrices(BUNDLE, {k: found[k] for k in BUNDLE if k in found}), attrs
+        whole_step,
+        build.matrices(BUNDLE, {k: variables[k] for k in BUNDLE if k in variables}),
+        attrs,
     )

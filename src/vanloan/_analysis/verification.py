@@ -116,20 +116,22 @@ def verify(
     values, failures = problem.aligned(), problem.failures()
     # Bad entries in the bundle are measured, not refused.
     check_entries({name: values[name] for name in model}, Rules.of(problem), failures)
-    given = {k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)}
+    broadcast = {
+        k: np.broadcast_to(values[k], shape + values[k].shape[-2:]) for k in (*model, *names)
+    }
 
     errors = {name: np.empty(shape) for name in names}
     with progress("verify", count) as advance:
         for item in np.ndindex(shape):
-            one = {name: matrix[item] for name, matrix in given.items()}
-            found = true_errors(flint, one, foh, partial(advance, 0))
-            if found is None:
+            matrices = {name: matrix[item] for name, matrix in broadcast.items()}
+            item_errors = true_errors(flint, matrices, foh, partial(advance, 0))
+            if item_errors is None:
                 raise ValueError(
                     f"dt: expected a step that {MOST_BITS} bits can settle, but found a longer one"
                     f"{failures.place(dims, item)}. Verify a shorter step."
                 )
             for name in names:
-                errors[name][item] = found[name]
+                errors[name][item] = item_errors[name]
             advance(1)
     sizes = [problem.batch.sizes[dim] for dim in dims]
     return build.dataset(

@@ -184,9 +184,9 @@ def discretize(
     if (
         type(engine) is str
         and engine in _IN_KERNEL
-        and (found := kernel.one_model(A, B, dt, L, Q, False))
+        and (matrices := kernel.one_model(A, B, dt, L, Q, False))
     ):
-        return _new_tuple(Step, found)
+        return _new_tuple(Step, matrices)
     chosen = engine_named(engine)
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q)
     step = _solve(batch, failures, chosen)
@@ -234,8 +234,8 @@ def discretize_sqrt(
     array([[18.,  9.],
            [ 9.,  6.]])
     """
-    if BUILT and (found := kernel.one_model(A, B, dt, L, Q, True)):
-        return _new_tuple(SqrtStep, found)
+    if BUILT and (matrices := kernel.one_model(A, B, dt, L, Q, True)):
+        return _new_tuple(SqrtStep, matrices)
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=2)
     Ad, Bd, Qd = _solve(batch, failures, AUTO)
     factor, errors = covariance_factor(batch.A, batch.L, batch.Q, batch.dt, Qd, AUTO)
@@ -303,9 +303,9 @@ def single_exponential(
     """
     batch, failures = checked_batch(numpy_batch(), A, B, dt, L, Q, copies=12)
     trusted = _solve(batch, failures, AUTO)
-    found = one_exponential(*batch.matrices, batch.dt)
+    by_formula = one_exponential(*batch.matrices, batch.dt)
     failures.announce()
-    errors = distances(trusted, found)
+    errors = distances(trusted, by_formula)
     if (errors > PAPER_TOLERANCE).any():
         size = "all its digits" if errors.max() >= 1 else f"{errors.max():.0e} of its size"
         place = failures.place((), first(errors == errors.max()))
@@ -315,19 +315,19 @@ def single_exponential(
             "scales. Use vanloan.discretize, which takes the same arguments.",
             AccuracyWarning,
         )
-    return Step(*found)
+    return Step(*by_formula)
 
 
 def _solve(batch: Batch, failures: Failures, engine: Engine) -> Step:
     """Run the core, and give each result the whole batch's shape."""
-    outcome = exponential.discretize(*batch.matrices, dt=batch.dt, engine=engine)
-    for errors in outcome.errors:
+    result = exponential.discretize(*batch.matrices, dt=batch.dt, engine=engine)
+    for errors in result.errors:
         failures.judge("Ad, Bd or Qd", tuple(failures.ticks), errors)
     return Step._make(
         part
         if part.shape[:-2] == batch.shape and part.flags.writeable
         else np.broadcast_to(part, batch.shape + part.shape[-2:]).copy()
-        for part in outcome[:3]
+        for part in result[:3]
     )
 
 
@@ -341,16 +341,15 @@ def checked_batch(
     noise = given_noise({"L": L, "Q": Q})
     problem = with_process_noise(problem, noise.get("L"), noise.get("Q"))
     problem = with_step(problem, dt)
-    given = problem.aligned()
+    unchecked = problem.aligned()
     try:
-        shape = batch_shape(*given.values())
+        shape = batch_shape(*unchecked.values())
     except ValueError:
-        found = ", ".join(
-            f"{name} {part.shape[:-2]}" for name, part in given.items() if part.ndim > 2
-        )
+        batched = {name: part for name, part in unchecked.items() if part.ndim > 2}
+        shapes = ", ".join(f"{name} {part.shape[:-2]}" for name, part in batched.items())
         raise ValueError(
-            f"{', '.join(name for name in given if given[name].ndim > 2)}: expected batch shapes "
-            f"that broadcast, but found {found}. To cross two sweeps, give each its own axis, "
+            f"{', '.join(batched)}: expected batch shapes "
+            f"that broadcast, but found {shapes}. To cross two sweeps, give each its own axis, "
             "as in dt[:, None]."
         ) from None
     n, m, r = (problem.size(axis) for axis in ("state", "input", "disturbance"))

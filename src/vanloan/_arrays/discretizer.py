@@ -89,8 +89,8 @@ class Discretizer:
 
     def __call__(self, dt: StepsLike) -> Step:
         """Return new arrays ``Ad``, ``Bd`` and ``Qd`` for a step, given as for `discretize`."""
-        if found := self._step(dt) or self._step(_as_float(dt)):
-            return tuple.__new__(Step, found)
+        if matrices := self._step(dt) or self._step(_as_float(dt)):
+            return tuple.__new__(Step, matrices)
         A, B, L, Q = self._model
         return discretize(A, B, dt, L=L, Q=Q)
 

@@ -207,21 +207,27 @@ def kalmd(
     gains = filter_gains(bundle, "sys, Q, R")
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
-    ahead = gains["predictor_gain"].values
-    now = gains["filter_gain"].values if options.sampling == "point" else np.zeros_like(ahead)
+    predictor_gain = gains["predictor_gain"].values
+    filter_gain = (
+        gains["filter_gain"].values
+        if options.sampling == "point"
+        else np.zeros_like(predictor_gain)
+    )
     offset = matrices.get("hold_offset", 0.0)
-    parts = (
-        A - ahead @ C,
-        np.hstack([B - ahead @ D, ahead]),
-        np.eye(len(A)) - now @ C,
-        np.hstack([offset - now @ D, now]),
+    filter_matrices = (
+        A - predictor_gain @ C,
+        np.hstack([B - predictor_gain @ D, predictor_gain]),
+        np.eye(len(A)) - filter_gain @ C,
+        np.hstack([offset - filter_gain @ D, filter_gain]),
     )
     states = problem.labels("state")
     inputs = problem.labels("input") + problem.labels("output")
     estimates = [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
-    if name is None and (known := own_name(plant)):
-        name = f"{known}$estimator"
-    system = LabelledSystem(parts, problem["dt"].values.item(), states, inputs, estimates, name)
+    if name is None and (plant_name := own_name(plant)):
+        name = f"{plant_name}$estimator"
+    system = LabelledSystem(
+        filter_matrices, problem["dt"].values.item(), states, inputs, estimates, name
+    )
     return Estimator(build_system(plant.library, system), gains)
 
 
@@ -290,16 +296,16 @@ def filter_gains(bundle: xr.Dataset, argument: str, *, tolerate: bool = False) -
     shapes = {
         name: (problem.size("state"), problem.size(spec.columns)) for name, spec in GAINS.items()
     }
-    found = over_batch(partial(_solve, rules, terms), problem, shapes, tolerate=tolerate)
-    return build.dataset(problem, build.matrices(GAINS, found), {})
+    gains = over_batch(partial(_solve, rules, terms), problem, shapes, tolerate=tolerate)
+    return build.dataset(problem, build.matrices(GAINS, gains), {})
 
 
 def _solve(
-    rules: Rules, terms: MessageTerms, given: Mapping[str, Array], failures: Failures
+    rules: Rules, terms: MessageTerms, unchecked: Mapping[str, Array], failures: Failures
 ) -> dict[str, Array]:
     """Return the gains of a whole batch, or of a chunk."""
-    (p, n), shape = given["Cd"].shape[-2:], tuple(map(len, failures.ticks.values()))
+    (p, n), shape = unchecked["Cd"].shape[-2:], tuple(map(len, failures.ticks.values()))
     check_memory(math.prod(shape) * 2 * n * (n + p))
-    values = check_entries(given, rules, failures)
+    values = check_entries(unchecked, rules, failures)
     matrices = [*(values[name] for name in _NEEDED), values.get("Nd", np.zeros((n, p)))]
     return solve_sweep(matrices, shape, failures, terms)

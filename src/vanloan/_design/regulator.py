@@ -152,15 +152,15 @@ def discretize_cost(
     >>> [round(cost[name].item(), 12) for name in ("Q_cost", "R_cost", "N_cost")]
     [3.0, 12.0, 4.5]
     """
-    problem, rules, lines = read_cost(
+    problem, rules, delay_states = read_cost(
         named_batch(), sys, dt, (Q, R, N), input_delay, disturbance_indices
     )
     failures = problem.failures()
-    step = sample_cost(problem.aligned(), rules, lines, failures)
+    step = sample_cost(problem.aligned(), rules, delay_states, failures)
     failures.announce()
     dims, weights = tuple(problem.batch.sizes), (step.Q, step.R, step.N)
-    found = {name: (dims, part.copy()) for name, part in zip(COSTS, weights, strict=True)}
-    return dataset_with_delays(problem, build.matrices(COSTS, found), {}, lines)
+    costs = {name: (dims, part.copy()) for name, part in zip(COSTS, weights, strict=True)}
+    return dataset_with_delays(problem, build.matrices(COSTS, costs), {}, delay_states)
 
 
 def lqrd(
@@ -220,11 +220,11 @@ def lqrd(
     (array([[0.649]]), array([[1.041]]))
     """
     empty = one_item("For a sweep, use lqr_gains.")
-    given = read_cost(
+    cost = read_cost(
         empty, sys, dt, (Q, R, N), input_delay, disturbance_indices, no_zero_step=NEEDS_A_STEP
     )
-    terms = _terms_for(given)
-    step = sample_cost(given.problem.aligned(), given.rules, given.lines, Failures({}))
+    terms = _terms_for(cost)
+    step = sample_cost(cost.problem.aligned(), cost.rules, cost.delay_states, Failures({}))
     equation = riccati.Equation(*(matrix.copy() for matrix in _dual(step)))
     dual = accepted(equation, _solve_carefully(step, equation, ()), terms)
     return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
@@ -272,7 +272,7 @@ def lqr_gains(
     array([0.649, 0.952, 0.995])
     """
     tolerate = choose("on_error", on_error, ("raise", "nan")) == "nan"
-    given = read_cost(
+    cost = read_cost(
         named_batch(lazy=True),
         sys,
         dt,
@@ -282,26 +282,29 @@ def lqr_gains(
         tolerate=tolerate,
         no_zero_step="A regulator needs a positive step.",
     )
-    problem, rules, lines = given
+    problem, rules, delay_states = cost
     shapes = {
         name: (problem.size(spec.rows), problem.size(spec.columns)) for name, spec in _GAINS.items()
     }
-    found = over_batch(
-        partial(_solve_batch, rules, lines, _terms_for(given)), problem, shapes, tolerate=tolerate
+    gains = over_batch(
+        partial(_solve_batch, rules, delay_states, _terms_for(cost)),
+        problem,
+        shapes,
+        tolerate=tolerate,
     )
-    return dataset_with_delays(problem, build.matrices(_GAINS, found), {}, lines)
+    return dataset_with_delays(problem, build.matrices(_GAINS, gains), {}, delay_states)
 
 
-def _terms_for(given: CostProblem) -> MessageTerms:
+def _terms_for(cost: CostProblem) -> MessageTerms:
     """Return the words for this plant's messages. Refuse one that has nothing to regulate."""
-    problem = given.problem
+    problem = cost.problem
     if 0 in (shape := problem["B"].values.shape[-2:]):
         raise ValueError(
             f"sys: expected states and inputs to regulate, but found B of shape {shape}. "
             "Pass a plant that has both."
         )
     terms = _TERMS._replace(states=problem.labels("state"), signals=problem.labels("input"))
-    return terms if given.lines is None else terms._replace(exact=_LATE)
+    return terms if cost.delay_states is None else terms._replace(exact=_LATE)
 
 
 def _dual(step: SampledCost) -> tuple[Array, ...]:
@@ -320,13 +323,13 @@ def _solve_carefully(
 
 def _solve_batch(
     rules: Rules,
-    lines: DelayStates | None,
+    delay_states: DelayStates | None,
     terms: MessageTerms,
-    given: Mapping[str, Array],
+    unchecked: Mapping[str, Array],
     failures: Failures,
 ) -> dict[str, Array]:
-    step = sample_cost(given, rules, lines, failures)
+    step = sample_cost(unchecked, rules, delay_states, failures)
     failures.inaccurate.clear()  # the solver's own estimate covers the errors of the cost
-    careful = partial(_solve_carefully, step)
-    dual = solve_sweep(_dual(step), step.errors.shape, failures, terms, careful, step.errors)
+    solve_item = partial(_solve_carefully, step)
+    dual = solve_sweep(_dual(step), step.errors.shape, failures, terms, solve_item, step.errors)
     return {"K": transpose(dual["predictor_gain"]).copy(), "S": dual["P_prior"]}

@@ -39,7 +39,7 @@ class CostProblem(NamedTuple):
 
     problem: Problem  # its states are those of `c2d` with the same delay
     rules: Rules
-    lines: DelayStates | None
+    delay_states: DelayStates | None
 
 
 class SampledCost(NamedTuple):
@@ -68,22 +68,25 @@ def read_cost(
     """Add a plant, its Q, R and N, its delay and the step to an empty problem."""
     problem = _with_cost(problem, sys, *weights, disturbance_indices)
     problem = with_delay(problem, "input_delay", input_delay)
-    problem, lines = with_step_and_delay_states(problem, dt, tolerate=tolerate)
-    rules = Rules.of(problem, no_zero_step or ("" if lines is None else NO_ZERO_STEP))
-    return CostProblem(problem, rules, lines)
+    problem, delay_states = with_step_and_delay_states(problem, dt, tolerate=tolerate)
+    rules = Rules.of(problem, no_zero_step or ("" if delay_states is None else NO_ZERO_STEP))
+    return CostProblem(problem, rules, delay_states)
 
 
 def sample_cost(
-    given: Mapping[str, Array], rules: Rules, lines: DelayStates | None, failures: Failures
+    unchecked: Mapping[str, Array],
+    rules: Rules,
+    delay_states: DelayStates | None,
+    failures: Failures,
 ) -> SampledCost:
     """Discretize the plant and the cost, from the aligned values of a `CostProblem` or of a chunk.
 
     The numbers of an item that ``failures`` marks mean nothing, and it is left to announce them.
     """
-    (n, m), shape = given["B"].shape[-2:], tuple(map(len, failures.ticks.values()))
-    size = n if lines is None else n + sum(lines.inputs)
+    (n, m), shape = unchecked["B"].shape[-2:], tuple(map(len, failures.ticks.values()))
+    size = n if delay_states is None else n + sum(delay_states.inputs)
     check_memory(5 * math.prod(shape) * (size + m) ** 2)
-    values = check_entries(check_delays(given, rules.dims, failures), rules, failures)
+    values = check_entries(check_delays(unchecked, rules.dims, failures), rules, failures)
     engine = auto_engine("discretizing the cost", failures)
 
     # The cost of a step is the Qd of the transposed plant, with the held input among its states.
@@ -92,10 +95,10 @@ def sample_cost(
     lengths = [values["dt"][..., 0, 0]]
     selections: list[Array] = []
     moves: Array = np.empty((0, m))
-    if lines is not None:
-        pieces = held_pieces(values["input_delay"], values["dt"], lines)
+    if delay_states is not None:
+        pieces = held_pieces(values["input_delay"], values["dt"], delay_states)
         lengths, selections = map(list, zip(*pieces, strict=True))
-        moves = shift(lines.inputs)
+        moves = shift(delay_states.inputs)
     steps = [
         exponential.discretize(
             drift, np.empty((n + m, 0)), np.eye(n + m), weight, dt=length, engine=engine
@@ -104,23 +107,23 @@ def sample_cost(
     ]
     held, cost = riccati.join_pieces([(step.Ad, step.Qd) for step in steps], selections, moves)
     errors = np.asarray(worst(*(step.errors[2] for step in steps)))
-    if lines is not None:
+    if delay_states is not None:
         errors = np.where(nonfinite(held) | nonfinite(cost), np.inf, errors)
     errors = np.broadcast_to(errors, shape)
     failures.judge("the cost", tuple(failures.ticks), errors)
 
-    def whole(matrices: Array) -> Array:
+    def broadcast(matrices: Array) -> Array:
         return np.broadcast_to(matrices, shape + matrices.shape[-2:])
 
     def precise(item: Item) -> riccati.Equation:
-        own_lengths = [float(np.broadcast_to(length, shape)[item]) for length in lengths]
-        own_selections = [whole(selection)[item] for selection in selections]
+        item_lengths = [float(np.broadcast_to(length, shape)[item]) for length in lengths]
+        item_selections = [broadcast(selection)[item] for selection in selections]
         return riccati.regulator_equation(
-            whole(drift)[item], whole(weight)[item], own_lengths, own_selections, moves
+            broadcast(drift)[item], broadcast(weight)[item], item_lengths, item_selections, moves
         )
 
     x, u = slice(size), slice(size, None)
-    held, cost = transpose(whole(held)), whole(cost)
+    held, cost = transpose(broadcast(held)), broadcast(cost)
     parts = held[..., x, x], held[..., x, u], cost[..., x, x], cost[..., u, u], cost[..., x, u]
     return SampledCost(*parts, errors, precise)
 

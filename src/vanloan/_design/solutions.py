@@ -15,7 +15,7 @@ from .._report.failures import Failures, Item
 from .._report.progress import progress
 
 # Solves one hard item, given its equation and its place in the batch.
-Careful = Callable[[riccati.Equation, Item], riccati.Solution | None]
+ItemSolver = Callable[[riccati.Equation, Item], riccati.Solution | None]
 # Errors go with a power of the growth in one step. From here on it is their likeliest cause.
 LARGE_GROWTH = 50
 SAME_POLE = 1e-6  # poles this close, relative to their size, may be one that rounding has split
@@ -42,7 +42,7 @@ def solve_sweep(
     shape: Shape,
     failures: Failures,
     terms: MessageTerms,
-    careful: Careful = lambda equation, _: riccati.solve(equation),
+    solve_item: ItemSolver = lambda equation, _: riccati.solve(equation),
     rounding: Array | float = EPSILON,
 ) -> dict[str, Array]:
     """Return the gains and covariances over ``shape``, for the A, C, Q, R and N of `Equation`.
@@ -52,40 +52,45 @@ def solve_sweep(
     """
     dims = tuple(failures.ticks)
     engine = auto_engine("solving for gains", failures)
-    found, hard = riccati.solve_easy(
+    gains, hard = riccati.solve_easy(
         matrices, shape, engine, rounding=rounding, update=terms.has_update
     )
     for _, failed in failures.marked:
         hard = hard & ~failed
 
-    whole = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in matrices]
+    broadcast = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in matrices]
     unsolved: Mask = np.zeros(shape, dtype=bool)
-    cause, poor, worst = "", 0, (0.0, "")
+    cause, inaccurate_count, worst = "", 0, (0.0, "")
     with progress("solving the hard items", int(hard.sum())) as advance:
         for item in map(tuple, np.argwhere(hard)):
-            equation = riccati.Equation(*(matrix[item] for matrix in whole))
-            solution = careful(equation, item)
-            here = terms._replace(place=failures.place(dims, item))
+            equation = riccati.Equation(*(matrix[item] for matrix in broadcast))
+            solution = solve_item(equation, item)
+            item_terms = terms._replace(place=failures.place(dims, item))
             if solution is None or not is_useful(solution):
-                cause, unsolved[item] = cause or refusal(equation, solution, here), True
+                cause, unsolved[item] = cause or refusal(equation, solution, item_terms), True
                 if not failures.tolerate:
                     break
             else:
-                for name, values in found.items():
+                for name, values in gains.items():
                     values[item] = getattr(solution, name)
-                if text := warning(equation, solution, here):
-                    poor, worst = poor + 1, max(worst, (solution.errors.worst, text))
+                if text := warning(equation, solution, item_terms):
+                    inaccurate_count, worst = (
+                        inaccurate_count + 1,
+                        max(worst, (solution.errors.worst, text)),
+                    )
             advance(1)
 
     if cause:
         failures.report(dims, unsolved, lambda *_: cause)
-    for values in found.values():
+    for values in gains.values():
         failures.blank(values, dims)
     failures.announce()
-    if poor:
-        others = f" The same holds, less so, for {counted(poor - 1, 'other item')}." * (poor > 1)
+    if inaccurate_count:
+        others = f" The same holds, less so, for {counted(inaccurate_count - 1, 'other item')}." * (
+            inaccurate_count > 1
+        )
         warn(worst[1] + others, AccuracyWarning)
-    return found
+    return gains
 
 
 def accepted(
@@ -148,14 +153,14 @@ def _refusal(
             + " If they oscillate in time with the samples, change dt instead."
             * _has_twin(equation, unseen)
         )
-    none = f"expected {terms.goal}, but found none{terms.place}"
+    no_solution = f"expected {terms.goal}, but found none{terms.place}"
     noiseless = riccati.noiseless_modes(equation)
     if len(noiseless.poles):
-        return f"{none}: {_about(terms.noiseless, noiseless, terms)}"
+        return f"{no_solution}: {_about(terms.noiseless, noiseless, terms)}"
     if solution is not None:
         states = _named(terms.states, solution.errors.by_state > REFUSE_ABOVE)
-        none += f" that rounding leaves intact for the states {states}"
-    return f"{none}. {_likely_cause(equation, terms)}"
+        no_solution += f" that rounding leaves intact for the states {states}"
+    return f"{no_solution}. {_likely_cause(equation, terms)}"
 
 
 def _likely_cause(equation: riccati.Equation, terms: MessageTerms) -> str:
@@ -180,5 +185,5 @@ def _about(template: str, modes: riccati.Modes, terms: MessageTerms) -> str:
     return template.format(states=_named(terms.states, modes.states), poles=poles_text(modes.poles))
 
 
-def _named(labels: Labels, chosen: Mask) -> str:
-    return listing(labels[i] for i in np.flatnonzero(chosen))
+def _named(labels: Labels, mask: Mask) -> str:
+    return listing(labels[i] for i in np.flatnonzero(mask))

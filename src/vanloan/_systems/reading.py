@@ -30,12 +30,12 @@ def read_continuous(argument: str, system: Any, *, several: bool = False) -> Pla
         raise _not_a_system(argument, system, "Several systems go to c2d_batch.")
     keyed = system if isinstance(system, Mapping) else dict(enumerate(system))
     plants = {}
-    for key, one in keyed.items():
+    for key, member in keyed.items():
         place = f"{argument}[{plain(key)!r}]"
-        if is_collection(one, several=False):
+        if is_collection(member, several=False):
             remedy = "Lists and dicts of systems cannot be nested: pass one flat list or dict."
-            raise _not_a_system(place, one, remedy)
-        plants[key] = _read_one(place, one)
+            raise _not_a_system(place, member, remedy)
+        plants[key] = _read_one(place, member)
     return stack(plants, by_name=keyed is not system)
 
 
@@ -108,10 +108,10 @@ def _steps_text(bundle: xr.Dataset) -> str:
     return f" (dt={steps.values.ravel()[0]})" if steps.size == 1 else f" (at {steps.size} steps)"
 
 
-def _not_a_system(argument: str, found: Any, remedy: str) -> TypeError:
-    length = f" of length {len(found)}" if isinstance(found, tuple | list | dict) else ""
+def _not_a_system(argument: str, value: Any, remedy: str) -> TypeError:
+    length = f" of length {len(value)}" if isinstance(value, tuple | list | dict) else ""
     return TypeError(
-        f"{argument}: expected {_SYSTEMS}, but found {type(found).__name__}{length}. {remedy}"
+        f"{argument}: expected {_SYSTEMS}, but found {type(value).__name__}{length}. {remedy}"
     )
 
 

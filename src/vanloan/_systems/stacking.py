@@ -42,27 +42,31 @@ def stacked_matrices(
     """
     problem, items = _matched(empty, with_equal_orders(plants, place), place)
     source = xr.Dataset() if grid.coords is None else grid.coords
-    if (own := problem.batch.coords) is not None:
-        own = own.drop_vars([key for key, coord in own.coords.items() if not coord.ndim])
-    inner = {*problem.batch.sizes, *(() if own is None else own.coords)}
+    if (model_coords := problem.batch.coords) is not None:
+        model_coords = model_coords.drop_vars(
+            [key for key, coord in model_coords.coords.items() if not coord.ndim]
+        )
+    inner = {*problem.batch.sizes, *(() if model_coords is None else model_coords.coords)}
     if shared := inner & {*grid.sizes, *source.coords}:
         raise ValueError(
             f"{min(map(str, shared))}: expected a name that the models do not use, but found it "
             "among their own dims and coordinates. Rename one of the two."
         )
-    source = source if own is None else source.assign_coords(own.coords)
+    source = source if model_coords is None else source.assign_coords(model_coords.coords)
     matrices = {}
     for name in dict.fromkeys(name for item in items for name in item):
-        given = [item.get(name) for item in items]
-        dims, values = _joined(given, problem.batch)
-        spec = next(matrix.spec for matrix in given if matrix is not None)
+        of_each_item = [item.get(name) for item in items]
+        dims, values = _joined(of_each_item, problem.batch)
+        spec = next(matrix.spec for matrix in of_each_item if matrix is not None)
         matrices[name] = Argument(
             values.reshape(*grid.sizes.values(), *values.shape[1:]),
             rank=2,
             labels=tuple(map(problem.given_labels, spec[:2])),
             batch=(*grid.sizes, *dims),
             source=source,
-            low_precision=any(matrix.low_precision for matrix in given if matrix is not None),
+            low_precision=any(
+                matrix.low_precision for matrix in of_each_item if matrix is not None
+            ),
         )
     return matrices
 
@@ -74,11 +78,13 @@ def _matched(
     items: list[dict[str, Matrix]] = []
     fitting: dict[Any, dict[str, Matrix]] = {}  # for each layout that was found to need no change
     for i, plant in enumerate(plants):
-        layout, given = _layout(plant), plant.matrices
+        layout, unchecked = _layout(plant), plant.matrices
         if layout in fitting:
             items.append(
                 {
-                    name: like if given.get(name) is None else Matrix(given[name].values, *like[1:])
+                    name: like
+                    if unchecked.get(name) is None
+                    else Matrix(unchecked[name].values, *like[1:])
                     for name, like in fitting[layout].items()
                 }
             )
@@ -88,7 +94,7 @@ def _matched(
         except (TypeError, ValueError) as error:
             raise type(error)(f"{place(i)}: {error}") from None
         # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
-        names = {name for name, value in given.items() if value is not None}
+        names = {name for name, value in unchecked.items() if value is not None}
         item = {
             k: m for k, m in problem.matrices.items() if k in names | {"D"} or not m.values.size
         }
@@ -99,7 +105,7 @@ def _matched(
                 f"first system, but found {listing(shapes, 10)}. Discretize unlike systems apart."
             )
         if layout and all(
-            name in item and item[name].values is given[name].values for name in names
+            name in item and item[name].values is unchecked[name].values for name in names
         ):
             fitting[layout] = item
     return problem, items
@@ -154,22 +160,22 @@ def with_equal_orders(plants: Sequence[Plant], place: Callable[[int], str]) -> S
     # The added states decay as the fastest pole does, so that they stop no estimator or regulator.
     rate = max(abs(np.linalg.eigvals(A)).max(initial=0) for A in realized) or 1.0
     return [
-        _padded(plant, own, order, rate)
-        if plant.realized and A.labels[0] in (None, default_labels("state", own))
+        _padded(plant, plant_order, order, rate)
+        if plant.realized and A.labels[0] in (None, default_labels("state", plant_order))
         else plant
-        for plant, A, own in zip(plants, dynamics, orders, strict=True)
+        for plant, A, plant_order in zip(plants, dynamics, orders, strict=True)
     ]
 
 
-def _padded(plant: Plant, own: int, order: int, rate: float) -> Plant:
+def _padded(plant: Plant, plant_order: int, order: int, rate: float) -> Plant:
     matrices = dict(plant.matrices)
     for name in matrices.keys() & set("ABCL"):
         matrix: Argument = read(name, matrices[name], MODEL[name], lazy=False)
         widths, labels = [(0, 0)] * matrix.values.ndim, list(matrix.labels)
         for place, axis in enumerate(MODEL[name][:2]):
             if axis == "state":
-                widths[place - 2] = (0, order - own)
+                widths[place - 2] = (0, order - plant_order)
                 labels[place] = None if labels[place] is None else default_labels(axis, order)
         matrices[name] = matrix._replace(values=np.pad(matrix.values, widths), labels=tuple(labels))
-    matrices["A"].values[..., own:, own:] = -rate * np.eye(order - own)
+    matrices["A"].values[..., plant_order:, plant_order:] = -rate * np.eye(order - plant_order)
     return plant._replace(matrices=matrices)

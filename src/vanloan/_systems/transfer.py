@@ -29,20 +29,20 @@ def from_coefficients(
     """Realize num / den, where num may have a row for each output."""
     listed = isinstance(num, list | tuple) and len(num) > 0 and all(map(np.iterable, num))
     if listed:  # the rows may differ in length
-        given = [_vector(f"{argument}: num", row) for row in num]
+        raw_rows = [_vector(f"{argument}: num", row) for row in num]
     else:
-        given = list(np.atleast_2d(_array(f"{argument}: num", num)))
+        raw_rows = list(np.atleast_2d(_array(f"{argument}: num", num)))
     den = _array(f"{argument}: den", den)
-    if len(np.atleast_2d(den)) > 1 and all(row.size == 1 for row in given):
-        given = [np.ravel(given)]  # both are columns
-    rounding = _rounding(den, *given)
+    if len(np.atleast_2d(den)) > 1 and all(row.size == 1 for row in raw_rows):
+        raw_rows = [np.ravel(raw_rows)]  # both are columns
+    rounding = _rounding(den, *raw_rows)
     den = _denominator(argument, den)
-    rows = [_numerator(argument, row, den) for row in given or [np.empty(0)]]
+    rows = [_numerator(argument, row, den) for row in raw_rows or [np.empty(0)]]
     numerators = np.array([np.r_[np.zeros(len(den) - len(row)), row] for row in rows])
-    found = realization.realize_coefficients(numerators, den, discrete)
+    realized = realization.realize_coefficients(numerators, den, discrete)
     if balance_if_slow and abs(np.trim_zeros(den)[-1]) < _SLOW * abs(den[0]):
-        found = realization.balanced(found)
-    return _judged(argument, found, rounding, _USE_ROOTS)
+        realized = realization.balanced(realized)
+    return _judged(argument, realized, rounding, _USE_ROOTS)
 
 
 def from_matrix(
@@ -61,8 +61,8 @@ def from_matrix(
         rounding = max(rounding, _rounding(num, den))
         denominators[i].append(_denominator(entry, den))
         numerators[i].append(_numerator(entry, num, denominators[i][j]))
-    found = realization.realize_matrix(numerators, denominators, discrete, rounding)
-    return _judged(argument, found, rounding, _USE_STATES)
+    realized = realization.realize_matrix(numerators, denominators, discrete, rounding)
+    return _judged(argument, realized, rounding, _USE_STATES)
 
 
 def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrices:
@@ -86,8 +86,8 @@ def from_roots(argument: str, z: Any, p: Any, k: Any, discrete: bool) -> Matrice
         raise _improper(argument, z.shape[1], len(p))
     zeros = [_roots(f"{argument}: z", row, rounding) for row in z]
     poles = _roots(f"{argument}: p", p, rounding)
-    found = realization.realize_roots(zeros, poles, np.broadcast_to(gains, len(z)), discrete)
-    return _judged(argument, found, rounding, _USE_STATES)
+    realized = realization.realize_roots(zeros, poles, np.broadcast_to(gains, len(z)), discrete)
+    return _judged(argument, realized, rounding, _USE_STATES)
 
 
 def _refuse_hertz(name: str, roots: Any) -> None:
@@ -132,7 +132,11 @@ def _complex(name: str, values: Any) -> Any:
     """Return a vector as finite complex128."""
     parts: Any
     if values.dtype.kind == "O":
-        parts = np.array([_parts(entry) for entry in values], dtype=object).reshape(-1, 2).T
+        parts = (
+            np.array([_real_and_imaginary(entry) for entry in values], dtype=object)
+            .reshape(-1, 2)
+            .T
+        )
     else:
         parts = (values.real, values.imag) if values.dtype.kind == "c" else (values, np.zeros(1))
     x, y = (real(name, part) for part in parts)
@@ -144,7 +148,7 @@ def _complex(name: str, values: Any) -> Any:
     return x + 1j * y
 
 
-def _parts(entry: Any) -> tuple[Any, Any]:
+def _real_and_imaginary(entry: Any) -> tuple[Any, Any]:
     return (
         (entry.real, entry.imag) if isinstance(entry, complex | np.complexfloating) else (entry, 0)
     )
@@ -200,23 +204,25 @@ def _improper(argument: str, zeros: int, poles: int) -> ValueError:
 
 
 def _judged(
-    argument: str, found: realization.Realization, rounding: float, remedy: str
+    argument: str, realized: realization.Realization, rounding: float, remedy: str
 ) -> Matrices:
     """Return the matrices, unless they miss the transfer function."""
-    if not (np.isfinite(found.error) and all(np.isfinite(matrix).all() for matrix in found[:4])):
+    if not (
+        np.isfinite(realized.error) and all(np.isfinite(matrix).all() for matrix in realized[:4])
+    ):
         raise ValueError(
             f"{argument}: expected a transfer function whose matrices fit in float64, but its "
             "numbers are too far apart. Rescale time, the inputs or the outputs."
         )
-    miss = f"rounding changes its frequency response by {found.error:.0e} of its size"
-    if found.error > REFUSE_ABOVE:
+    miss = f"rounding changes its frequency response by {realized.error:.0e} of its size"
+    if realized.error > REFUSE_ABOVE:
         raise ValueError(
             f"{argument}: expected a transfer function that float64 can realize, but {miss}. "
             + remedy
         )
-    if found.error > WARN_ABOVE:
+    if realized.error > WARN_ABOVE:
         warn(f"{argument}: in state-space form, {miss}. {remedy}", AccuracyWarning)
     return {
         name: Argument(matrix + 0.0, 2, low_precision=rounding > EPSILON)  # and no -0.0 is printed
-        for name, matrix in zip("ABCD", found[:4], strict=True)
+        for name, matrix in zip("ABCD", realized[:4], strict=True)
     }

@@ -170,8 +170,8 @@ def _calls(parameters: Mapping[str, Swept], grid: BatchDims) -> list[dict[str, A
     """Return the keywords of each call, with the last dim running fastest."""
     dims, shape = tuple(grid.sizes), tuple(grid.sizes.values())
     entries = [
-        np.broadcast_to(align(values[..., None, None], own, dims), (*shape, 1, 1)).ravel()
-        for values, own in parameters.values()
+        np.broadcast_to(align(values[..., None, None], swept_dims, dims), (*shape, 1, 1)).ravel()
+        for values, swept_dims in parameters.values()
     ]
     rows = zip(*entries, strict=True) if entries else [()]
     return [dict(zip(parameters, row, strict=True)) for row in rows]

@@ -72,37 +72,41 @@ def color(
     >>> np.allclose(model.A.values, vl.models.singer(sigma=1.0, tau=20.0).A.values)
     True
     """
-    given = read_continuous("model", model)
-    plant = _disturbed(given, isinstance(model, xr.Dataset), L, disturbance_indices)
+    system = read_continuous("model", model)
+    plant = _disturbed(system, isinstance(model, xr.Dataset), L, disturbance_indices)
     filters = _filters(shaping)
-    _check(plant, filters)
+    _check_connection(plant, filters)
     batch = shared_batch({"model": plant} | {f"shaping[{i}]": f for i, f in enumerate(filters)})
 
-    own = {name: block_of(plant, name, batch) for name in MODEL}
-    new = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
-    more, noises = new["L"][0].shape[-2:]
+    of_plant = {name: block_of(plant, name, batch) for name in MODEL}
+    of_filters = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
+    added_states, noises = of_filters["L"][0].shape[-2:]
     white = any("H" in part for part in filters)  # some of the noise passes straight through
     on_states = (
-        product(own["L"], new["H"]) if white else (np.zeros((plant.size("state"), noises)), ())
+        product(of_plant["L"], of_filters["H"])
+        if white
+        else (np.zeros((plant.size("state"), noises)), ())
     )
     on_outputs = (
-        product(own["H"], new["C"])
+        product(of_plant["H"], of_filters["C"])
         if "H" in plant
-        else (np.zeros((plant.size("output"), more)), ())
+        else (np.zeros((plant.size("output"), added_states)), ())
     )
     blocks = {
-        "A": joined([[own["A"], product(own["L"], new["C"])], [None, new["A"]]]),
-        "B": joined([[own["B"]], [(np.zeros((more, plant.size("input"))), ())]]),
-        "C": joined([[own["C"], on_outputs]]),
-        "L": joined([[on_states], [new["L"]]]),
-        "Q": new["Q"],
-    } | {name: own[name] for name in ("D", "M", "R", "Rd") if name in plant}
+        "A": joined(
+            [[of_plant["A"], product(of_plant["L"], of_filters["C"])], [None, of_filters["A"]]]
+        ),
+        "B": joined([[of_plant["B"]], [(np.zeros((added_states, plant.size("input"))), ())]]),
+        "C": joined([[of_plant["C"], on_outputs]]),
+        "L": joined([[on_states], [of_filters["L"]]]),
+        "Q": of_filters["Q"],
+    } | {name: of_plant[name] for name in ("D", "M", "R", "Rd") if name in plant}
     if white and "H" in plant:
-        blocks["H"] = product(own["H"], new["H"])
+        blocks["H"] = product(of_plant["H"], of_filters["H"])
     labels = {axis: plant.labels(axis) for axis in ("input", "output", "sensor")}
-    labels["state"] = _labels(plant, filters, "state", plant.labels("state"))
-    labels["disturbance"] = _labels(plant, filters, "disturbance", ())
-    return model_dataset(assembled(blocks, labels, batch), own_name(given), given.realized)
+    labels["state"] = _appended_labels(plant, filters, "state", plant.labels("state"))
+    labels["disturbance"] = _appended_labels(plant, filters, "disturbance", ())
+    return model_dataset(assembled(blocks, labels, batch), own_name(system), system.realized)
 
 
 def _disturbed(plant: Plant, is_dataset: bool, L: Any, disturbance_indices: Any) -> Problem:
@@ -134,7 +138,7 @@ def _filter(shaping: Any) -> Problem:
     return problem
 
 
-def _check(plant: Problem, filters: list[Problem]) -> None:
+def _check_connection(plant: Problem, filters: list[Problem]) -> None:
     if "L" not in plant or "N" in plant:
         raise ValueError(
             "model: expected an L for the noise to enter through, and no N, but found "
@@ -146,24 +150,24 @@ def _check(plant: Problem, filters: list[Problem]) -> None:
                 "shaping: expected a model driven by its Q alone, but found one with no Q, or with "
                 "inputs or sensor noise. Keep only its A, C, L and Q."
             )
-    needed, found = plant.size("disturbance"), sum(part.size("output") for part in filters)
-    if needed != found or not filters:
+    needed, outputs = plant.size("disturbance"), sum(part.size("output") for part in filters)
+    if needed != outputs or not filters:
         raise ValueError(
             f"shaping: expected {counted(needed, 'output')}, one for each disturbance, "
-            f"but found {found}. For independent copies, pass [shaping] * {needed}."
+            f"but found {outputs}. For independent copies, pass [shaping] * {needed}."
         )
 
 
-def _labels(
+def _appended_labels(
     plant: Problem, filters: list[Problem], axis: str, first: tuple[str, ...]
 ) -> tuple[str, ...]:
     """Append the filters' labels. One that repeats is prefixed with the disturbance it drives."""
-    given = [*first, *(label for part in filters for label in part.labels(axis))]
+    wanted = [*first, *(label for part in filters for label in part.labels(axis))]
     labels, driven = list(first), list(plant.labels("disturbance"))
     for part in filters:
         prefix, driven = driven[0] if driven else "unused", driven[part.size("output") :]
         for label in part.labels(axis):
-            while given.count(label) > 1 or label in labels:
+            while wanted.count(label) > 1 or label in labels:
                 label = f"{prefix}_{label}"
             labels.append(label)
     return tuple(labels)

@@ -74,9 +74,9 @@ def psd(
             "dt: expected the step of the samples with sample_std, and none with density, which "
             f"does not depend on it, but found dt={dt!r}."
         )
-    name, given = ("sample_std", sample_std) if density is None else ("density", density)
-    given = rows_as_pandas(name, given, [Spec(axis, axis).dims for axis in AXES])
-    deviation = parameter(name, given)
+    name, figure = ("sample_std", sample_std) if density is None else ("density", density)
+    figure = rows_as_pandas(name, figure, [Spec(axis, axis).dims for axis in AXES])
+    deviation = parameter(name, figure)
     step = 1.0 if dt is None else parameter("dt", dt, duration=True)
     # One step serves any array, also if it is labelled, or 1 by 1 as in MATLAB's files.
     plain = not isinstance(deviation, xr.DataArray) or not isinstance(step, xr.DataArray)
@@ -86,8 +86,8 @@ def psd(
         deviation = np.asarray(deviation)
     labelled = isinstance(deviation, xr.DataArray) and isinstance(step, xr.DataArray)
     alike = np.shape(step) == np.shape(deviation) or 0 in (np.ndim(step), np.ndim(deviation))
-    if isinstance(given, pd.Series) and isinstance(dt, pd.Series):
-        alike = given.index.equals(dt.index)
+    if isinstance(figure, pd.Series) and isinstance(dt, pd.Series):
+        alike = figure.index.equals(dt.index)
     if not (labelled or alike):
         raise ValueError(
             "dt: expected one step, or one for each sample_std under the same labels, but found "
@@ -96,8 +96,8 @@ def psd(
     require_same_coords(sample_std=deviation, dt=step)
     result = crossed(np.multiply, crossed(np.multiply, deviation, step), deviation)
     representable(name, result, nonzero=deviation > 0)
-    if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):
-        return type(given)(result, *given.axes)
+    if isinstance(figure, pd.Series | pd.DataFrame) and not isinstance(result, xr.DataArray):
+        return type(figure)(result, *figure.axes)
     return result if isinstance(result, xr.DataArray) or result.ndim else float(result)
 
 

@@ -60,5 +60,5 @@ def assembled(
         dims = tuple(dim for dim in batch.sizes if dim in used)
         shape = (*(batch.sizes[dim] for dim in dims), *values.shape[-2:])
         matrices[name] = Matrix(values.reshape(shape), MODEL[name], dims)
-    axes = {axis: labelled_axis(own, "the model") for axis, own in labels.items()}
+    axes = {axis: labelled_axis(names, "the model") for axis, names in labels.items()}
     return named_batch().with_batch(batch).with_matrices(**matrices).with_axes(**axes)

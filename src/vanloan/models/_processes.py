@@ -218,7 +218,7 @@ def _sweeps(**parameters: Any) -> list[Any]:
     """
     if all(type(values) is np.ndarray and not values.ndim for values in parameters.values()):
         return list(parameters.values())
-    found = {}
+    arrays = {}
     for name, values in parameters.items():
         if values.shape == (1, 1) and not isinstance(values, xr.DataArray):
             values = values.squeeze()  # as MATLAB's files hold a scalar
@@ -227,13 +227,13 @@ def _sweeps(**parameters: Any) -> list[Any]:
                 f"{name}: expected a number or a DataArray, but found an array of shape "
                 f"{values.shape}. For a sweep, pass xarray.DataArray(values, dims={name!r})."
             )
-        found[name] = array = xr.DataArray(values)
+        arrays[name] = array = xr.DataArray(values)
         if array.dims == (name,) and name not in array.coords:
-            found[name] = array.assign_coords({name: array.values})
-    require_same_coords(**found)
-    sizes = {dim: size for array in found.values() for dim, size in array.sizes.items()}
+            arrays[name] = array.assign_coords({name: array.values})
+    require_same_coords(**arrays)
+    sizes = {dim: size for array in arrays.values() for dim, size in array.sizes.items()}
     check_memory(4 * math.prod(sizes.values()), "the sweep", "Sweep fewer values at a time.")
-    return list(found.values())
+    return list(arrays.values())
 
 
 @ignore_float_errors
@@ -274,6 +274,8 @@ def _companion(
         "disturbance": tuple(f"w{suffix}" for suffix in suffixes),
         "output": tuple(states[0] + suffix for suffix in suffixes),
     }
-    problem = named_batch().with_axes(**{k: labelled_axis(own, name) for k, own in labels.items()})
+    problem = named_batch().with_axes(
+        **{k: labelled_axis(names, name) for k, names in labels.items()}
+    )
     problem = with_model(problem, Plant({"A": A, "C": C, "L": L, "Q": q}))
     return model_dataset(problem, name)
