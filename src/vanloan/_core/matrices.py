@@ -95,11 +95,18 @@ def congruence(outer: Array, inner: Array) -> Array:
     return symmetrize(outer @ inner @ transpose(outer))
 
 
+def sum_of_squares(values: Array) -> float:
+    """Return the sum of the squares of all the entries, with no floating-point warning."""
+    # Unlike NumPy's other products, vdot passes a misaligned array on, and some BLAS then crash.
+    aligned = values if values.flags.aligned else values.copy()
+    return float(np.vdot(aligned, aligned))
+
+
 def plainly_finite(values: Array) -> bool:
     """Return True only if every entry is finite. Huge entries may give False too."""
     if values.flags.c_contiguous:  # these two are quickest, and raise no floating-point warning
         if values.size <= MOST_FOR_ONE_BLAS_THREAD:
-            return bool(np.vdot(values, values) < math.inf)
+            return sum_of_squares(values) < math.inf
         return math.isfinite(np.einsum("i->", values.ravel()))
     with np.errstate(all="ignore"):
         return bool(np.isfinite(values.sum()))

@@ -1,5 +1,6 @@
 """Numbers at the ends of float64, and requests that are absurd."""
 
+import os
 import subprocess
 import sys
 
@@ -138,6 +139,19 @@ def test_a_memory_cap_is_respected():
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "MemoryError: the result needs 1.61 GB" in run.stderr
     assert "dask" in run.stderr
+
+
+def test_misaligned_arrays_do_not_crash_a_blas_that_needs_alignment():
+    program = """if True:
+        import numpy as np, vanloan as vl
+        aligned = np.eye(6, k=1) - np.eye(6), np.ones((6, 2)), np.linspace(0.1, 3, 500)
+        shifted = [np.frombuffer(b" " + M.tobytes(), offset=1).reshape(M.shape) for M in aligned]
+        assert not any(M.flags.aligned for M in shifted)
+        got, want = (vl.discretize(*model, engine="numpy") for model in (shifted, aligned))
+        np.testing.assert_allclose(got.Bd, want.Bd, 1e-13)
+    """
+    environment = os.environ | {"OPENBLAS_CORETYPE": "Prescott"}  # other BLAS ignore this
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
 
 
 @pytest.mark.parametrize("dt", [1e-150, 1e-20, 1e150])

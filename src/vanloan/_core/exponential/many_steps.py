@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..composition import join
-from ..matrices import CACHE, chunks, nonfinite
+from ..matrices import CACHE, chunks, nonfinite, sum_of_squares
 from ..tolerances import NEGLIGIBLE_ERROR, TINY
 from ..types import Array, Index, Mask, Triple
 from .batch import Targets
@@ -73,7 +73,7 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     """
     A, B, G = model
     longest = float(dt.max())
-    short = log2_frobenius_dt(np.vdot(A, A), longest) <= math.log2(MOST_NORM_SPAN)
+    short = log2_frobenius_dt(sum_of_squares(A), longest) <= math.log2(MOST_NORM_SPAN)
     log2_limit = math.inf if short else log2_longest_span(A)
     one_span = longest == 0 or math.log2(longest) <= log2_limit
     span = (longest or TINY) if one_span else 2.0 ** math.floor(log2_limit)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices import CACHE, chunks, packing
+from ..matrices import CACHE, chunks, packing, sum_of_squares
 from ..types import Array, Index, Triple
 from . import scaling
 from .batch import Targets
@@ -41,7 +41,7 @@ class TaylorSeries(NamedTuple):
 
 def log2_longest_span(A: Array) -> float:
     """Return log2 of the longest span over which A may be expanded."""
-    by_norm = scaling.log2_frobenius_dt(np.vdot(A, A), 1.0)
+    by_norm = scaling.log2_frobenius_dt(sum_of_squares(A), 1.0)
     return math.log2(MOST_NORM_SPAN) - float(min(scaling.log2_norm(A), by_norm))
 
 
