@@ -193,7 +193,13 @@ def test_noise_that_a_chain_buries_is_warned_of_in_norm():
 
 def test_noise_that_a_growing_mode_buries_is_not_silent():
     A, B = MODELS["unstable"]
-    assert_warns_by_the_rule(density_outcomes(A, B, B, [1, 4.1, 4.15]), "Qd: rounding")
+    assert_warns_by_the_rule(density_outcomes(A, B, B, [1, 4.004, 4.8, 4.9]), "Qd: rounding")
+
+
+def test_a_growing_mode_costs_the_density_no_more_than_the_rounding_of_qd_does():
+    A, B = MODELS["unstable"]  # Qd grows 1e10-fold, so its last digit is 1e-7 of the density
+    (group,) = density_outcomes(A, B, B, [3.654])
+    assert max(one.error for one in group) < 3e-6
 
 
 def test_d2c_touches_no_global_state(monkeypatch):

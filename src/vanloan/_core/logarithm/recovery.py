@@ -15,7 +15,7 @@ import scipy.special
 
 from ..exponential import covariance_distance, log2_norm, log2_norm_dt, safe_doublings
 from ..float_errors import ignore_float_errors
-from ..matrices import deviations, rescale, symmetrize
+from ..matrices import congruence, deviations, rescale, symmetrize
 from ..tolerances import EPSILON, TINY
 from ..types import Array, Triple
 from .basis import balancing_units, solve
@@ -249,9 +249,8 @@ def _undo_step(X: Array, Qd: Array) -> Array:
     halvings = int(safe_doublings(log2_norm_dt(X[None], np.ones(1))[0], n)) + 1
     term = Qd
     for k in range(1, halvings + 1):
-        F, inverse = (step(sign * X, time=0.5**k)[0] for sign in (1, -1))
         try:
-            term = 2 * symmetrize(scipy.linalg.solve_sylvester(inverse, F.T, inverse @ term))
+            term = 2 * _first_half(X, 0.5**k, term)
         except ValueError:
             return X * np.nan
     short, W = X * 0.5**halvings, np.zeros((n, n))
@@ -259,3 +258,17 @@ def _undo_step(X: Array, Qd: Array) -> Array:
         W += weight * term
         term = 2 * symmetrize(short @ term)
     return W
+
+
+def _first_half(X: Array, h: float, Qd: Array) -> Array:
+    """Return H with H + F H F' = Qd, where F = exp(X h). All are (n, n)."""
+    F, inverse = (step(sign * X, time=h)[0] for sign in (1, -1))
+
+    def solve_for(total: Array) -> Array:
+        return symmetrize(scipy.linalg.solve_sylvester(inverse, F.T, inverse @ total))
+
+    # The product with the inverse loses digits that Qd still has, if one mode grows and another
+    # decays. Every copy of the input can lose them alike, so their scatter would not show it.
+    # The residual needs no inverse, and a step of refinement gets those digits back.
+    H = solve_for(Qd)
+    return H + solve_for(Qd - H - congruence(F, H))
