@@ -254,17 +254,8 @@ def c2d(
     if options.method in APPROXIMATIONS and choose("noise_inputs", noise_inputs, (False, True)):
         raise no_noise_model(options.method, "noise_inputs=True")
     plant = read_continuous("sys", sys)
-    problem = with_model(
-        one_item("For a sweep, use c2d_batch."),
-        plant,
-        disturbance_indices,
-        L=L,
-        Q=Q,
-        M=M,
-        R=R,
-        Rd=Rd,
-        N=N,
-    )
+    problem = one_item("For a sweep, use c2d_batch.")
+    problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     problem, options = with_timing(problem, options, dt, input_delay, output_delay)
     bundle, matrices = compute_bundle(problem, options, own_name(plant) or name)
     if name is None and plant.library == "control":
@@ -357,9 +348,8 @@ def c2d_batch(
         method, sampling, sqrt, engine, alpha=alpha, prewarp_frequency=prewarp_frequency
     )
     plant = read_continuous("sys", sys, several=True)
-    problem = with_model(
-        named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
-    )
+    problem = named_batch(lazy=True)
+    problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     problem, options = with_timing(
         problem, options, dt, input_delay, output_delay, tolerate=tolerate
     )

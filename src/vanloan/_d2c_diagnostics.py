@@ -131,8 +131,9 @@ def _judge_noise(
             f"{_HIDES_NOISE}. {_WITHOUT_QD}"
         )
     variances = max(errors.variances, model.missed) if continuous else errors.variances
-    texts = []
+    texts, notable = [], tolerance
     if errors.noise > tolerance:
+        notable = BEYOND_ROUNDING * errors.noise
         texts.append(
             f"Qd: rounding leaves {name} uncertain by {errors.noise:.0e} of its size, because "
             f"{_HIDES_NOISE}."
@@ -142,7 +143,7 @@ def _judge_noise(
             f"Qd: the nearest white noise misses its small variances by {model.missed:.0e} of "
             "their size. They were rounded beside the large ones, or the noise is not white."
         )
-    elif variances > max(tolerance, BEYOND_ROUNDING * errors.noise * bool(texts)):
+    elif variances > notable:
         extent = f"are uncertain by {variances:.0e} of their size"
         texts.append(
             f"Qd: rounding leaves the small entries of {name} poor, though not the large ones, "

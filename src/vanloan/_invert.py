@@ -10,13 +10,13 @@ from typing import Any, Generic, NamedTuple, overload
 import numpy as np
 import xarray as xr
 
-from . import _d2c_diagnostics as diagnostics
 from ._convert import Discretized
 from ._core.float_errors import ignore_float_errors
 from ._core.logarithm import System, convert_back, convert_to_multiple, resampled_response_error
 from ._core.matrices import symmetrize
 from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ._core.types import Array
+from ._d2c_diagnostics import Caveats, announce, judge_continuous, judge_multiple, refuse_overflow
 from ._datasets import build
 from ._datasets.compute import compute_bundle
 from ._datasets.schema import BUNDLE, SCHEMA
@@ -133,7 +133,7 @@ def d2c(
     """
     discrete = _read(sysd, Qd, Rd)
     plant, (problem, caveats) = discrete.plant, _continuous(discrete, None)
-    diagnostics.announce(caveats)
+    announce(caveats)
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
     system = build_system(plant.library, LabelledSystem((A, B, C, D), None, x, u, y, plant.name))
@@ -210,9 +210,8 @@ def d2d(
     discrete = _read(sysd, Qd, Rd)
     ratio = Fraction(new_dt) / Fraction(discrete.dt)
     count = round(ratio)
-    if count and abs(ratio - count) <= max(
-        Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count
-    ):
+    slack = max(Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count)
+    if count and abs(ratio - count) <= slack:
         longer_step, caveats = _multiple(discrete, count)
         problem = with_step(_model(discrete, longer_step), dt)
         bundle, matrices = _bundle(problem, own_name(discrete.plant))
@@ -223,7 +222,7 @@ def d2d(
         resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
         error = resampled_response_error(discrete.system, resampled, new_dt / discrete.dt)
         caveats = caveats._replace(response_error=max(caveats.response_error, error))
-    diagnostics.announce(caveats)
+    announce(caveats)
     name = sampled_name(discrete.plant.name)
     return Discretized(to_system(discrete.plant.library, problem, matrices, False, name), bundle)
 
@@ -238,10 +237,6 @@ class _DiscreteModel(NamedTuple):
     Rd: Array | None
     dt: float
     epsilons: list[float]  # the precision in which A, B and Qd came
-
-    @property
-    def tolerance(self) -> float:
-        return FLOAT32_WARN_ABOVE if max(self.epsilons) > EPSILON else WARN_ABOVE
 
 
 def _read(sysd: Any, Qd: Any, Rd: Any) -> _DiscreteModel:
@@ -273,35 +268,28 @@ def _read(sysd: Any, Qd: Any, Rd: Any) -> _DiscreteModel:
 
 
 @ignore_float_errors
-def _continuous(
-    discrete: _DiscreteModel, ratio: float | None
-) -> tuple[Problem, diagnostics.Caveats]:
+def _continuous(discrete: _DiscreteModel, ratio: float | None) -> tuple[Problem, Caveats]:
     """Return the continuous model, and what to warn of.
 
     ``ratio`` is the step at which the model will be used, in given steps, if that is known.
     """
-    matrices, caveats = discrete.system._asdict(), diagnostics.Caveats()
-    if len(discrete.system.A):
-        result = convert_back(
-            discrete.system,
-            discrete.dt,
-            discrete.Qd,
-            discrete.epsilons,
-            ratio,
-            any_states=discrete.plant.realized,
-        )
-        caveats = diagnostics.judge_continuous(result, discrete.dt, discrete.tolerance, ratio)
+    plant, _, system, Qd, Rd, dt, epsilons = discrete
+    matrices, caveats = system._asdict(), Caveats()
+    if len(system.A):
+        result = convert_back(system, dt, Qd, epsilons, ratio, any_states=plant.realized)
+        tolerance = FLOAT32_WARN_ABOVE if max(epsilons) > EPSILON else WARN_ABOVE
+        caveats = judge_continuous(result, dt, tolerance, ratio)
         matrices = result.system._asdict()
-        if discrete.Qd is not None:
-            matrices["Q"] = result.model.W / discrete.dt
-    if discrete.Rd is not None:
-        matrices["R"] = symmetrize(discrete.Rd) * discrete.dt
-    diagnostics.refuse_overflow(matrices, "sysd", "Rescale time.")
+        if Qd is not None:
+            matrices["Q"] = result.model.W / dt
+    if Rd is not None:
+        matrices["R"] = symmetrize(Rd) * dt
+    refuse_overflow(matrices, "sysd", "Rescale time.")
     return _model(discrete, matrices), caveats
 
 
 @ignore_float_errors
-def _multiple(discrete: _DiscreteModel, count: int) -> tuple[dict[str, Array], diagnostics.Caveats]:
+def _multiple(discrete: _DiscreteModel, count: int) -> tuple[dict[str, Array], Caveats]:
     """Return the matrices of ``count`` steps, under a model's names, and what to warn of."""
     joined = convert_to_multiple(
         discrete.system, discrete.Qd, count, any_states=discrete.plant.realized
@@ -311,12 +299,12 @@ def _multiple(discrete: _DiscreteModel, count: int) -> tuple[dict[str, Array], d
         matrices["Q"] = joined.Qd
     if discrete.Rd is not None:
         matrices["R"] = symmetrize(discrete.Rd) / joined.ratio
-    diagnostics.refuse_overflow(
+    refuse_overflow(
         {f"{name}d": matrix for name, matrix in matrices.items()},
         "sysd, dt",
         "Shorten dt if the system is unstable, or rescale the states and the noise.",
     )
-    return matrices, diagnostics.judge_multiple(joined)
+    return matrices, judge_multiple(joined)
 
 
 def _model(discrete: _DiscreteModel, matrices: Mapping[str, Array]) -> Problem:

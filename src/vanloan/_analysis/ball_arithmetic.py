@@ -32,11 +32,8 @@ def true_errors(
     while bits <= MOST_BITS:
         with _precision(flint, bits):
             exact = _exact(flint, matrices, foh, heartbeat)
-            errors = {
-                name: _error(name, matrices[name], exact[name])
-                for name in exact
-                if name in matrices
-            }
+            names = [name for name in exact if name in matrices]
+            errors = {name: _error(name, matrices[name], exact[name]) for name in names}
         if not any(map(math.isnan, errors.values())):
             return errors
         bits *= 2
@@ -70,9 +67,8 @@ def _exact(
         return flint.arb_mat([row[:n] for row in top]), flint.arb_mat([row[n:] for row in top])
 
     n, dt = len(matrices["A"]), matrices["dt"].item()
-    doublings = max(
-        math.frexp(np.abs(matrices["A"]).max())[1] + math.frexp(dt)[1] + n.bit_length(), 0
-    )
+    largest = np.abs(matrices["A"]).max()
+    doublings = max(math.frexp(largest)[1] + math.frexp(dt)[1] + n.bit_length(), 0)
     A, h = ball(matrices["A"]), flint.arb(dt) / 2**doublings
     Ad, integral = top_blocks(A, ball(np.eye(n)), ball(np.zeros((n, n))))
     Qd = ball(np.zeros((n, n)))
@@ -93,17 +89,10 @@ def _error(name: str, claimed: Floats, exact: Any) -> float:
     entries = exact.entries()
     if any(abs(entry) > sys.float_info.max for entry in entries):
         return math.inf
-    size, radius, miss = (
-        np.abs(np.reshape(values, claimed.shape))
-        for values in (
-            [float(entry.mid()) for entry in entries],
-            [float(entry.rad()) for entry in entries],
-            [
-                float((entry - x).mid())
-                for entry, x in zip(entries, claimed.ravel().tolist(), strict=True)
-            ],
-        )
-    )
+    misses = [entry - x for entry, x in zip(entries, claimed.ravel().tolist(), strict=True)]
+    size = np.abs([float(entry.mid()) for entry in entries]).reshape(claimed.shape)
+    radius = np.abs([float(entry.rad()) for entry in entries]).reshape(claimed.shape)
+    miss = np.abs([float(entry.mid()) for entry in misses]).reshape(claimed.shape)
     with np.errstate(all="ignore"):
         norm = max(size.sum(axis=0).max(), SMALLEST)
         error, doubt = miss.sum(axis=0).max() / norm, radius.max() / norm

@@ -67,8 +67,7 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     )
     sensor = ["Cd", "Dd"] if bundle.attrs.get("sampling") != "average" else []
     sensor = [name for name in sensor if name in bundle]
-    problem = named_batch()
-    problem = with_variables(problem, bundle, [*_JOINED, *sensor])
+    problem = with_variables(named_batch(), bundle, [*_JOINED, *sensor])
     problem = with_dim(problem, bundle, "dim", dim, joined=True)
     if not (count := problem.batch.sizes[dim]):
         raise ValueError(f"dim: expected at least one step along {dim!r}, but found none.")
@@ -88,9 +87,8 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
     values, failures = checked_values(problem)
     steps = {name: steps_first(matrix) for name, matrix in values.items()}
     variables = {}
-    for name, long_step in zip(
-        _JOINED, join_all([steps.get(name) for name in _JOINED]), strict=True
-    ):
+    joined = join_all([steps.get(name) for name in _JOINED])
+    for name, long_step in zip(_JOINED, joined, strict=True):
         if long_step is not None:
             overflowed = np.expand_dims(np.where(nonfinite(long_step), np.inf, 0), axis)
             failures.judge(name, tuple(sizes), overflowed)
@@ -105,8 +103,5 @@ def compose(bundle: xr.Dataset, dim: Hashable) -> xr.Dataset:
         problem.batch._replace(sizes=sizes)
     )
     attrs = bundle.attrs | {"schema": SCHEMA, "method": "zoh", "sampling": "point"}
-    return build.dataset(
-        whole_step,
-        build.matrices(BUNDLE, {k: variables[k] for k in BUNDLE if k in variables}),
-        attrs,
-    )
+    in_order = {name: variables[name] for name in BUNDLE if name in variables}
+    return build.dataset(whole_step, build.matrices(BUNDLE, in_order), attrs)

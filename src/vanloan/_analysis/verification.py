@@ -88,8 +88,7 @@ def verify(
     foh = method_of(bundle, known=("zoh", "foh")) == "foh"
     refuse_delays(bundle, "Verify the same plant without them, at dt and at the parts of a step.")
     plant = read_continuous("sys", sys, several=True)
-    problem = named_batch()
-    problem = with_model(problem, plant, L=L, Q=Q)
+    problem = with_model(named_batch(), plant, L=L, Q=Q)
     for dim in dims_of_time(bundle):
         if problem.batch.sizes.get(dim) == bundle.sizes[dim] + 1:  # an entry for each timestamp
             problem = without_last(problem, dim)

@@ -208,13 +208,11 @@ def kalmd(
 
     A, B, C, D = (matrices[name] for name in ("Ad", "Bd", "Cd", "Dd"))
     predictor_gain = gains["predictor_gain"].values
-    filter_gain = (
-        gains["filter_gain"].values
-        if options.sampling == "point"
-        else np.zeros_like(predictor_gain)
-    )
+    filter_gain = gains["filter_gain"].values
+    if options.sampling == "average":  # y[k] is known only a step later
+        filter_gain = np.zeros_like(filter_gain)
     offset = matrices.get("hold_offset", 0.0)
-    filter_matrices = (
+    ABCD = (
         A - predictor_gain @ C,
         np.hstack([B - predictor_gain @ D, predictor_gain]),
         np.eye(len(A)) - filter_gain @ C,
@@ -225,9 +223,7 @@ def kalmd(
     estimates = [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
     if name is None and (plant_name := own_name(plant)):
         name = f"{plant_name}$estimator"
-    system = LabelledSystem(
-        filter_matrices, problem["dt"].values.item(), states, inputs, estimates, name
-    )
+    system = LabelledSystem(ABCD, problem["dt"].values.item(), states, inputs, estimates, name)
     return Estimator(build_system(plant.library, system), gains)
 
 

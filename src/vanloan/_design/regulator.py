@@ -283,15 +283,9 @@ def lqr_gains(
         no_zero_step="A regulator needs a positive step.",
     )
     problem, rules, delay_states = cost
-    shapes = {
-        name: (problem.size(spec.rows), problem.size(spec.columns)) for name, spec in _GAINS.items()
-    }
-    gains = over_batch(
-        partial(_solve_batch, rules, delay_states, _terms_for(cost)),
-        problem,
-        shapes,
-        tolerate=tolerate,
-    )
+    n, m = problem.size("state"), problem.size("input")
+    solve = partial(_solve_batch, rules, delay_states, _terms_for(cost))
+    gains = over_batch(solve, problem, {"K": (m, n), "S": (n, n)}, tolerate=tolerate)
     return dataset_with_delays(problem, build.matrices(_GAINS, gains), {}, delay_states)
 
 

@@ -60,36 +60,36 @@ def solve_sweep(
 
     broadcast = [np.broadcast_to(matrix, shape + matrix.shape[-2:]) for matrix in matrices]
     unsolved: Mask = np.zeros(shape, dtype=bool)
-    cause, inaccurate_count, worst = "", 0, (0.0, "")
+    refusal = ""  # of the first unsolved item
+    inaccurate: list[tuple[float, str]] = []  # each item's error, and its warning
     with progress("solving the hard items", int(hard.sum())) as advance:
         for item in map(tuple, np.argwhere(hard)):
             equation = riccati.Equation(*(matrix[item] for matrix in broadcast))
             solution = solve_item(equation, item)
             item_terms = terms._replace(place=failures.place(dims, item))
-            if solution is None or not is_useful(solution):
-                cause, unsolved[item] = cause or refusal(equation, solution, item_terms), True
+            if solution is None or not _is_useful(solution):
+                refusal = refusal or _refusal(equation, solution, item_terms)
+                unsolved[item] = True
                 if not failures.tolerate:
                     break
             else:
                 for name, values in gains.items():
                     values[item] = getattr(solution, name)
-                if text := warning(equation, solution, item_terms):
-                    inaccurate_count, worst = (
-                        inaccurate_count + 1,
-                        max(worst, (solution.errors.worst, text)),
-                    )
+                if losses := _losses(solution.errors, item_terms):
+                    text = _warning(equation, losses, item_terms)
+                    inaccurate.append((solution.errors.worst, text))
             advance(1)
 
-    if cause:
-        failures.report(dims, unsolved, lambda *_: cause)
+    if unsolved.any():
+        failures.report(dims, unsolved, lambda *_: refusal)
     for values in gains.values():
         failures.blank(values, dims)
     failures.announce()
-    if inaccurate_count:
-        others = f" The same holds, less so, for {counted(inaccurate_count - 1, 'other item')}." * (
-            inaccurate_count > 1
-        )
-        warn(worst[1] + others, AccuracyWarning)
+    if inaccurate:
+        _, text = max(inaccurate)
+        if others := len(inaccurate) - 1:
+            text += f" The same holds, less so, for {counted(others, 'other item')}."
+        warn(text, AccuracyWarning)
     return gains
 
 
@@ -97,37 +97,27 @@ def accepted(
     equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
 ) -> riccati.Solution:
     """Return the solution of the equation, with a warning if it is poor. Refuse a useless one."""
-    if solution is None or not is_useful(solution):
-        raise ValueError(refusal(equation, solution, terms))
-    if text := warning(equation, solution, terms):
-        warn(text, AccuracyWarning)
+    if solution is None or not _is_useful(solution):
+        raise ValueError(_refusal(equation, solution, terms))
+    if losses := _losses(solution.errors, terms):
+        warn(_warning(equation, losses, terms), AccuracyWarning)
     return solution
 
 
-def is_useful(solution: riccati.Solution) -> bool:
+def _is_useful(solution: riccati.Solution) -> bool:
     return solution.errors.overall <= REFUSE_ABOVE
 
 
-def refusal(
-    equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
-) -> str:
-    """Return why there is no useful solution."""
-    return f"{terms.argument}: {_refusal(equation, solution, terms)}"
+def _warning(equation: riccati.Equation, losses: list[str], terms: MessageTerms) -> str:
+    return f"{terms.argument}: {', and '.join(losses)}. {_likely_cause(equation, terms)}"
 
 
-def warning(equation: riccati.Equation, solution: riccati.Solution, terms: MessageTerms) -> str:
-    """Return what is inaccurate about a solution and why, or "" if nothing is."""
-    loss = _loss(solution.errors, terms)
-    return loss and f"{terms.argument}: {loss}. {_likely_cause(equation, terms)}"
-
-
-def _loss(errors: riccati.SolutionErrors, terms: MessageTerms) -> str:
-    """Return the words for what is inaccurate, if anything is."""
-    losses = []
+def _losses(errors: riccati.SolutionErrors, terms: MessageTerms) -> list[str]:
+    """Return the words for each thing that is inaccurate."""
+    losses, notable = [], WARN_ABOVE
     if errors.overall > WARN_ABOVE:
         losses.append(f"the result{terms.place} may be wrong by {errors.overall:.0e} of its size")
-    # Another figure is worth giving only if it is well beyond that one.
-    notable = max(WARN_ABOVE, 10 * errors.overall * bool(losses))
+        notable = 10 * errors.overall  # another figure is worth giving only well beyond this one
     if errors.worst > notable:
         states = _named(terms.states, errors.by_state > notable)
         losses.append(
@@ -139,21 +129,22 @@ def _loss(errors: riccati.SolutionErrors, terms: MessageTerms) -> str:
             f"P_posterior and filter_gain{terms.place} may be off by "
             f"{min(errors.update, 1):.0e} of their size"
         )
-    return ", and ".join(losses)
+    return losses
 
 
 def _refusal(
     equation: riccati.Equation, solution: riccati.Solution | None, terms: MessageTerms
 ) -> str:
+    """Return why there is no useful solution."""
+    expected = f"{terms.argument}: expected"
     unseen = riccati.unseen_modes(equation)
     if len(unseen.poles):
-        return (
-            f"expected a {terms.quality} plant, but it is not {terms.quality}{terms.place}: "
-            + _about(terms.unseen, unseen, terms)
-            + " If they oscillate in time with the samples, change dt instead."
-            * _has_twin(equation, unseen)
-        )
-    no_solution = f"expected {terms.goal}, but found none{terms.place}"
+        text = f"{expected} a {terms.quality} plant, but it is not {terms.quality}{terms.place}: "
+        text += _about(terms.unseen, unseen, terms)
+        if _has_twin(equation, unseen):
+            text += " If they oscillate in time with the samples, change dt instead."
+        return text
+    no_solution = f"{expected} {terms.goal}, but found none{terms.place}"
     noiseless = riccati.noiseless_modes(equation)
     if len(noiseless.poles):
         return f"{no_solution}: {_about(terms.noiseless, noiseless, terms)}"

@@ -40,10 +40,8 @@ def to_system(
     if noise_inputs:
         B, D = np.hstack([B, np.eye(len(A))]), np.hstack([D, np.zeros_like(C)])
         inputs += tuple(f"wd[{i}]" for i in range(len(A)))
-    return build_system(
-        library,
-        LabelledSystem((A, B, C, D), problem["dt"].values.item(), states, inputs, outputs, name),
-    )
+    dt = problem["dt"].values.item()
+    return build_system(library, LabelledSystem((A, B, C, D), dt, states, inputs, outputs, name))
 
 
 def build_system(library: str, system: LabelledSystem) -> Any:

@@ -42,31 +42,26 @@ def stacked_matrices(
     """
     problem, items = _matched(empty, with_equal_orders(plants, place), place)
     source = xr.Dataset() if grid.coords is None else grid.coords
-    if (model_coords := problem.batch.coords) is not None:
-        model_coords = model_coords.drop_vars(
-            [key for key, coord in model_coords.coords.items() if not coord.ndim]
-        )
-    inner = {*problem.batch.sizes, *(() if model_coords is None else model_coords.coords)}
-    if shared := inner & {*grid.sizes, *source.coords}:
+    inner = xr.Dataset() if problem.batch.coords is None else problem.batch.coords
+    inner = inner.drop_vars([key for key, coord in inner.coords.items() if not coord.ndim])
+    if shared := {*problem.batch.sizes, *inner.coords} & {*grid.sizes, *source.coords}:
         raise ValueError(
             f"{min(map(str, shared))}: expected a name that the models do not use, but found it "
             "among their own dims and coordinates. Rename one of the two."
         )
-    source = source if model_coords is None else source.assign_coords(model_coords.coords)
+    source = source.assign_coords(inner.coords)
     matrices = {}
     for name in dict.fromkeys(name for item in items for name in item):
         of_each_item = [item.get(name) for item in items]
         dims, values = _joined(of_each_item, problem.batch)
-        spec = next(matrix.spec for matrix in of_each_item if matrix is not None)
+        present = [matrix for matrix in of_each_item if matrix is not None]
         matrices[name] = Argument(
             values.reshape(*grid.sizes.values(), *values.shape[1:]),
             rank=2,
-            labels=tuple(map(problem.given_labels, spec[:2])),
+            labels=tuple(map(problem.given_labels, present[0].spec[:2])),
             batch=(*grid.sizes, *dims),
             source=source,
-            low_precision=any(
-                matrix.low_precision for matrix in of_each_item if matrix is not None
-            ),
+            low_precision=any(matrix.low_precision for matrix in present),
         )
     return matrices
 
@@ -79,22 +74,18 @@ def _matched(
     fitting: dict[Any, dict[str, Matrix]] = {}  # for each layout that was found to need no change
     for i, plant in enumerate(plants):
         layout, unchecked = _layout(plant), plant.matrices
+        names = {name for name, value in unchecked.items() if value is not None}
         if layout in fitting:
-            items.append(
-                {
-                    name: like
-                    if unchecked.get(name) is None
-                    else Matrix(unchecked[name].values, *like[1:])
-                    for name, like in fitting[layout].items()
-                }
-            )
+            item = dict(fitting[layout])
+            for name in item.keys() & names:
+                item[name] = Matrix(unchecked[name].values, *item[name][1:])
+            items.append(item)
             continue
         try:  # each plant has its own matrices, but the axes of those before it
             problem = with_model(Problem(problem.batching, {}, problem.axes, problem.batch), plant)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{place(i)}: {error}") from None
         # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
-        names = {name for name, value in unchecked.items() if value is not None}
         item = {
             k: m for k, m in problem.matrices.items() if k in names | {"D"} or not m.values.size
         }

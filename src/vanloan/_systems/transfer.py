@@ -14,6 +14,7 @@ from .._inputs.values.units import is_in_hertz
 from .._report.errors import AccuracyWarning, counted, poles_text, warn
 
 Matrices = dict[str, Argument]
+_COMPLEX = complex | np.complexfloating
 
 # If the product of the poles is smaller than this, tf2ss's states differ so much in size that
 # python-control with slycot gets their gain wrong: by a third for five lags of an hour.
@@ -132,11 +133,8 @@ def _complex(name: str, values: Any) -> Any:
     """Return a vector as finite complex128."""
     parts: Any
     if values.dtype.kind == "O":
-        parts = (
-            np.array([_real_and_imaginary(entry) for entry in values], dtype=object)
-            .reshape(-1, 2)
-            .T
-        )
+        pairs = [(z.real, z.imag) if isinstance(z, _COMPLEX) else (z, 0) for z in values]
+        parts = np.array(pairs, dtype=object).reshape(-1, 2).T
     else:
         parts = (values.real, values.imag) if values.dtype.kind == "c" else (values, np.zeros(1))
     x, y = (real(name, part) for part in parts)
@@ -146,12 +144,6 @@ def _complex(name: str, values: Any) -> Any:
             "Supply the missing values, or rescale time if they overflowed."
         )
     return x + 1j * y
-
-
-def _real_and_imaginary(entry: Any) -> tuple[Any, Any]:
-    return (
-        (entry.real, entry.imag) if isinstance(entry, complex | np.complexfloating) else (entry, 0)
-    )
 
 
 def _real(name: str, values: Any) -> Any:
@@ -207,9 +199,7 @@ def _judged(
     argument: str, realized: realization.Realization, rounding: float, remedy: str
 ) -> Matrices:
     """Return the matrices, unless they miss the transfer function."""
-    if not (
-        np.isfinite(realized.error) and all(np.isfinite(matrix).all() for matrix in realized[:4])
-    ):
+    if not all(np.isfinite(part).all() for part in (realized.error, *realized[:4])):
         raise ValueError(
             f"{argument}: expected a transfer function whose matrices fit in float64, but its "
             "numbers are too far apart. Rescale time, the inputs or the outputs."

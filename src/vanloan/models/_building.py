@@ -83,9 +83,8 @@ def from_system(
     ['A', 'B', 'C', 'D', 'L', 'Q', 'M', 'Rd']
     """
     plant = read_continuous("sys", sys, several=True)
-    problem = with_model(
-        named_batch(lazy=True), plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N
-    )
+    problem = named_batch(lazy=True)
+    problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     in_memory = {name: values for name, values in problem.aligned().items() if not is_lazy(values)}
     check_entries(in_memory, Rules.of(problem), problem.failures())
     return model_dataset(problem, own_name(plant), plant.realized)

@@ -20,7 +20,7 @@ from .._typing import (
     MatrixLike,
     SystemLike,
 )
-from ._parts import assembled, block_of, diagonal, joined, product, shared_batch
+from ._parts import Block, assembled, block_of, diagonal, joined, product, shared_batch
 
 
 @ignore_float_errors
@@ -82,23 +82,18 @@ def color(
     of_filters = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
     added_states, noises = of_filters["L"][0].shape[-2:]
     white = any("H" in part for part in filters)  # some of the noise passes straight through
-    on_states = (
-        product(of_plant["L"], of_filters["H"])
-        if white
-        else (np.zeros((plant.size("state"), noises)), ())
-    )
-    on_outputs = (
-        product(of_plant["H"], of_filters["C"])
-        if "H" in plant
-        else (np.zeros((plant.size("output"), added_states)), ())
-    )
+    noise_on_states: Block = np.zeros((plant.size("state"), noises)), ()
+    if white:
+        noise_on_states = product(of_plant["L"], of_filters["H"])
+    on_states = product(of_plant["L"], of_filters["C"])
+    on_outputs: Block = np.zeros((plant.size("output"), added_states)), ()
+    if "H" in plant:
+        on_outputs = product(of_plant["H"], of_filters["C"])
     blocks = {
-        "A": joined(
-            [[of_plant["A"], product(of_plant["L"], of_filters["C"])], [None, of_filters["A"]]]
-        ),
+        "A": joined([[of_plant["A"], on_states], [None, of_filters["A"]]]),
         "B": joined([[of_plant["B"]], [(np.zeros((added_states, plant.size("input"))), ())]]),
         "C": joined([[of_plant["C"], on_outputs]]),
-        "L": joined([[on_states], [of_filters["L"]]]),
+        "L": joined([[noise_on_states], [of_filters["L"]]]),
         "Q": of_filters["Q"],
     } | {name: of_plant[name] for name in ("D", "M", "R", "Rd") if name in plant}
     if white and "H" in plant:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._datasets.build import model_dataset
-from .._inputs.problem.model import with_model
+from .._inputs.problem.model import MODEL, with_model
 from .._inputs.problem.problem import Problem, default_labels, named_batch
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import Labels
@@ -84,16 +84,11 @@ def parallel(*models: SystemLike) -> xr.Dataset:
 
     def each(name: str) -> list[Block]:
         of_models = [block_of(part, name, batch) for part in parts]
-        if name in "CDMH":
-            of_models = [
-                _spread(block, places, len(outputs), -2)
-                for block, places in zip(of_models, rows, strict=True)
-            ]
-        if name in "BD":
-            of_models = [
-                _spread(block, places, len(inputs), -1)
-                for block, places in zip(of_models, columns, strict=True)
-            ]
+        for i in range(len(parts)):
+            if MODEL[name].rows == "output":
+                of_models[i] = _spread(of_models[i], rows[i], len(outputs), -2)
+            if MODEL[name].columns == "input":
+                of_models[i] = _spread(of_models[i], columns[i], len(inputs), -1)
         return of_models
 
     blocks = {name: diagonal(each(name)) for name in present & {"A", "L", "Q", "R", "Rd", "N"}}
@@ -102,9 +97,7 @@ def parallel(*models: SystemLike) -> xr.Dataset:
     through, dims = zip(*each("D"), strict=True)
     blocks["D"] = sum(through[1:], through[0]), sum(dims, ())
     names = [own_name(plant) for plant in plants]
-    labels = {
-        axis: _labels_in_turn(parts, names, axis) for axis in ("state", "disturbance", "sensor")
-    }
+    labels = {axis: _all_labels(parts, names, axis) for axis in ("state", "disturbance", "sensor")}
     problem = assembled(blocks, labels | {"input": inputs, "output": outputs}, batch)
     return model_dataset(problem, None, any(plant.realized for plant in plants))
 
@@ -120,7 +113,7 @@ def _spread(part: Block, places: list[int], size: int, axis: int) -> Block:
     return values, part[1]
 
 
-def _chosen_labels(part: Problem, axis: str) -> Labels:
+def _chosen_names(part: Problem, axis: str) -> Labels:
     """Return the labels that somebody chose, which are none if they were made up."""
     labels = part.labels(axis)
     return () if set(labels) == set(default_labels(axis, len(labels))) else labels
@@ -134,19 +127,17 @@ def _are_the_users(outputs: Labels) -> bool:
 def _by_position(part: Problem, axis: str) -> list[int]:
     """Return the positions of the signals, which made-up labels tell even after a reordering."""
     labels = part.labels(axis)
-    order = _chosen_labels(part, axis) or default_labels(axis, len(labels))
+    order = _chosen_names(part, axis) or default_labels(axis, len(labels))
     return [order.index(label) for label in labels]
 
 
 def _outputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
     """Return the outputs of the sum, and the place among them of each model's own."""
-    widest = max(
-        parts, key=lambda part: (part.size("output"), bool(_chosen_labels(part, "output")))
-    )
-    labels = _chosen_labels(widest, "output") or default_labels("output", widest.size("output"))
+    widest = max(parts, key=lambda part: (part.size("output"), bool(_chosen_names(part, "output"))))
+    labels = _chosen_names(widest, "output") or default_labels("output", widest.size("output"))
     places = []
     for i, part in enumerate(parts):
-        names = _chosen_labels(part, "output")
+        names = _chosen_names(part, "output")
         if names and set(names) <= set(labels):
             places.append([labels.index(name) for name in names])
             continue
@@ -158,7 +149,7 @@ def _outputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
                 f"{listing(part.labels('output'))}. Name each as the output that it adds to, as "
                 "with model.assign_coords(output=[...])."
             )
-        if _are_the_users(names) and _are_the_users(_chosen_labels(widest, "output")):
+        if _are_the_users(names) and _are_the_users(_chosen_names(widest, "output")):
             warn(
                 f"models[{i}]: its outputs {listing(names)} are added to {listing(labels)} by "
                 "position, since their names differ. If they are other signals, put the models "
@@ -171,11 +162,11 @@ def _outputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
 
 def _inputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
     """Return the inputs of the sum, and the place among them of each model's own."""
-    labels = tuple(dict.fromkeys(name for part in parts for name in _chosen_labels(part, "input")))
+    labels = tuple(dict.fromkeys(name for part in parts for name in _chosen_names(part, "input")))
     labels = labels or default_labels("input", max(part.size("input") for part in parts))
     places = []
     for i, part in enumerate(parts):
-        names = _chosen_labels(part, "input")
+        names = _chosen_names(part, "input")
         if not names and part.size("input") not in (0, len(labels)):
             raise ValueError(
                 f"models[{i}]: expected inputs with names, or {counted(len(labels), 'input')} to "
@@ -186,14 +177,14 @@ def _inputs(parts: Sequence[Problem]) -> tuple[Labels, list[list[int]]]:
     return labels, places
 
 
-def _labels_in_turn(parts: Sequence[Problem], names: Sequence[str | None], axis: str) -> Labels:
+def _all_labels(parts: Sequence[Problem], names: Sequence[str | None], axis: str) -> Labels:
     """Return each model's labels in turn. Made-up ones are numbered on, and repeats prefixed."""
     made_up = default_labels(axis, sum(part.size(axis) for part in parts))
-    chosen = [label for part in parts for label in _chosen_labels(part, axis)]
+    chosen = [label for part in parts for label in _chosen_names(part, axis)]
     labels: list[str] = []
     for i, (part, name) in enumerate(zip(parts, names, strict=True)):
         prefix = name if name and names.count(name) == 1 else f"{name or 'model'}{i}"
-        model_labels = _chosen_labels(part, axis)
+        model_labels = _chosen_names(part, axis)
         for label in model_labels or made_up[len(labels) : len(labels) + part.size(axis)]:
             repeated = chosen.count(label) > bool(model_labels)
             while repeated or label in labels:

@@ -274,8 +274,6 @@ def _companion(
         "disturbance": tuple(f"w{suffix}" for suffix in suffixes),
         "output": tuple(states[0] + suffix for suffix in suffixes),
     }
-    problem = named_batch().with_axes(
-        **{k: labelled_axis(names, name) for k, names in labels.items()}
-    )
-    problem = with_model(problem, Plant({"A": A, "C": C, "L": L, "Q": q}))
+    named = {axis: labelled_axis(names, name) for axis, names in labels.items()}
+    problem = with_model(named_batch().with_axes(**named), Plant({"A": A, "C": C, "L": L, "Q": q}))
     return model_dataset(problem, name)
