@@ -72,6 +72,15 @@ def test_a_fast_sampled_transfer_function_keeps_its_gain(convert, order, dt):
 
 
 @pytest.mark.parametrize("convert", CONVERSIONS.values(), ids=CONVERSIONS)
+@pytest.mark.parametrize(("order", "dt"), [(4, 1e-4), (3, 5e-6)])
+def test_slow_poles_are_not_taken_for_an_integrator_that_has_no_gain(convert, order, dt):
+    # At a few of these steps, elimination in float64 finds I - Ad singular, though it is not.
+    filters = (butterworth(order, step) for step in near(dt, 20))
+    for given in (one for one in filters if sum(map(Fraction, one.den))):
+        assert_allclose(gain_at_rest(convert(given).system), gain_at_rest(given.to_ss()), 1e-9)
+
+
+@pytest.mark.parametrize("convert", CONVERSIONS.values(), ids=CONVERSIONS)
 @pytest.mark.parametrize(("order", "short"), [(3, 1e-4), (4, 1e-3), (5, 3e-3)])
 def test_a_companion_form_warns_by_how_much_its_gain_is_wrong(convert, order, short):
     def at(dt):

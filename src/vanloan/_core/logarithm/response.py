@@ -40,7 +40,7 @@ def continuous_response_error(original: System, converted: System, dt: float) ->
     """Return the relative error in the response of ``converted``, which is continuous."""
     if not (original.B.size and original.C.size):
         return 0.0
-    poles, integrators = _poles(original.A)
+    poles, integrators = _poles(original)
     times = _times(poles, integrators, 1)
 
     def compare(original: System, converted: System) -> float:
@@ -62,7 +62,7 @@ def resampled_response_error(original: System, converted: System, ratio: float) 
     """
     if not (original.B.size and original.C.size):
         return 0.0
-    poles, integrators = _poles(original.A)
+    poles, integrators = _poles(original)
     # A mode that turns whole circles in the new step looks like an integrator, and has no gain.
     nearest = np.abs(eigenvalues(converted.A) - 1).min()
     aliased = nearest < max(AT_ONE, ALIASED * min(ratio, 1) * np.abs(poles[0] - 1))
@@ -96,20 +96,23 @@ def _times(poles: ComplexArray, integrators: int, ratio: float) -> list[int]:
     return [2**k for k in range(MOST_STEPS_COMPARED.bit_length()) if ratio * 2**k <= horizon]
 
 
-def _poles(Ad: Array) -> tuple[ComplexArray, int]:
+def _poles(system: System) -> tuple[ComplexArray, int]:
     """Return the poles, nearest to 1 first, and how many of them are integrators but for rounding.
 
     Rounding scatters a multiple pole, but keeps its mean. That tells integrators from slow poles.
     """
-    poles, identity = eigenvalues(Ad), np.eye(len(Ad))
+    identity = np.eye(len(system.A))
+    magnified = np.abs(solve(identity - system.A, identity)) @ np.abs(system.A)
+    singular = not np.isfinite(magnified).all()
+    doubtful = singular or EPSILON * np.abs(np.linalg.eigvals(magnified)).max() > UNCERTAIN_REST
+    # In such states the computed poles are scattered again, and a slow one may land on 1.
+    poles = eigenvalues(in_schur_basis(system).A if doubtful else system.A)
     poles = poles[np.argsort(np.abs(poles - 1))]
     sums = np.abs(np.cumsum(poles - 1))
-    magnified = np.abs(solve(identity - Ad, identity)) @ np.abs(Ad)
-    singular = not np.isfinite(magnified).all()
     at_one = sums < AT_ONE
-    if singular or EPSILON * np.abs(np.linalg.eigvals(magnified)).max() > UNCERTAIN_REST:
+    if doubtful:
         at_one[:-1] |= sums[:-1] < APART * np.abs(poles[1:] - 1)
-    return poles, int(np.flatnonzero(at_one)[-1]) + 1 if at_one.any() else int(singular)
+    return poles, int(np.flatnonzero(at_one)[-1]) + 1 if at_one.any() else 0
 
 
 def _respond(system: System, times: list[int]) -> _StepResponse:
