@@ -1,11 +1,10 @@
 """Ad, Bd and Qd of a continuous model, by scaling and squaring of Van Loan's exponential.
 
-Read ``dispatch.py`` first: it sends a batch down one of the paths.
+Read ``dispatch.py`` first: it sends a batch down one of the paths, and shares work among many Q.
 
 The paths
     many_models.py       blocks of items, to the kernel or to NumPy (engines.py)
     many_steps.py        one model at many steps, as polynomials (taylor.py)
-    many_noises.py       one model with many Q
 
 The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
     numpy_engine.py      calls the next four

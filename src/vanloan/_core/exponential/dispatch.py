@@ -6,21 +6,35 @@ again along those.
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from ..._kernel import kernel
 from ..float_errors import ignore_float_errors
-from ..matrices import allocate, batch_shape, no_noise, nonfinite
+from ..matrices import (
+    allocate,
+    batch_shape,
+    block,
+    chunks,
+    deviations,
+    flat_part,
+    no_noise,
+    nonfinite,
+    packing,
+    transpose,
+)
 from ..tolerances import NEGLIGIBLE_ERROR
 from ..types import Array, Index
-from . import many_models, many_noises, many_steps
+from . import many_models, many_steps
 from .batch import Batch, StepResult, Targets
 from .engines import Engine
 
 _NO_ERROR = np.zeros(())
 STEPS_FOR_OWN_CALL = 256  # fewer steps of a model do not repay a call to the kernel for it alone
+
+WORTHWHILE = 16  # items for each fixed matrix, which costs as much as 8 of them
+SMALLEST_WEIGHT = 1e-100  # of the largest; times a small fixed matrix, a smaller one may underflow
+MOST_CANCELLATION = 1e-2  # a variance this far below its terms has lost two digits
 
 
 @ignore_float_errors
@@ -73,10 +87,9 @@ def _noise_alone(batch: Batch, engine: Engine) -> tuple[Array, Array]:
     """Return Qd and its errors, where the noise varies along axes of its own."""
     models = math.prod(batch_shape(batch.A, batch.L, batch.dt[..., None, None]))
     if batch.Q.size and math.prod(batch.shape) > models:
-        # `combine` puts an axis of its own in front, so the others must all be there.
+        # `_many_noises` puts an axis of its own in front, so the others must all be there.
         A, L = (M[(None,) * (len(batch.shape) + 2 - M.ndim)] for M in (batch.A, batch.L))
-        solve = partial(discretize, dt=batch.dt, engine=engine)
-        Qd = many_noises.combine(A, L, batch.Q, batch.shape, models, solve)
+        Qd = _many_noises(batch._replace(A=A, L=L), models, engine)
         if Qd is not None:
             return Qd, _NO_ERROR
     result = _all_items(batch, engine, keep_Ad=False)
@@ -131,3 +144,53 @@ def _rows_of_each_model(batch: Batch) -> Iterator[Index]:
     for model in np.ndindex(models):
         where = tuple(i if size > 1 else slice(None) for i, size in zip(model, models, strict=True))
         yield all_rows[where].ravel()
+
+
+def _many_noises(batch: Batch, models: int, engine: Engine) -> Array | None:
+    """Return Qd = Σ Q[a, b] basis[a, b], or None if that is slow or unsafe.
+
+    Qd is linear in Q, so many noise levels share a basis for each of the ``models`` (A, L, dt).
+    """
+    A, _, L, Q, dt, shape = batch
+    n, r = L.shape[-2:]
+    axes = tuple(range(Q.ndim - 2))
+    largest = np.maximum(Q.max(axis=axes), -Q.min(axis=axes))
+    rows, columns = np.nonzero(np.triu(largest))
+    count = math.prod(shape)
+    if not 0 < WORTHWHILE * len(rows) * models <= count:
+        return None
+
+    # Two copies of the model, driven by one noise through columns a and b of L, have the
+    # matrix that multiplies Q[a, b] as the covariance between them.
+    scale = deviations(largest)
+    drives = np.moveaxis(L * scale, -1, 0)[..., None]
+    paired_drives = block([[drives[rows]], [drives[columns]]])
+    paired_A = block([[A, None], [None, A]])
+    no_inputs, unit_noise = np.empty((2 * n, 0)), np.ones((1, 1))
+    pairs = discretize(paired_A[None], no_inputs, paired_drives, unit_noise, dt=dt, engine=engine)
+    if pairs.errors[2].max() > NEGLIGIBLE_ERROR:
+        return None
+    between = np.moveaxis(pairs.Qd[..., :n, n:], 0, -3)
+    upper, places = packing(n)
+    basis = (between + transpose(between)).reshape(*between.shape[:-2], n * n)[..., upper]
+    if not np.abs(basis).sum() < math.inf:
+        return None
+    divisor = np.where(rows == columns, 2, 1) * scale[rows] * scale[columns]
+
+    Qd = allocate(count, n * n)
+    for part in chunks(count, r * r + n * n * (2 if models == 1 else len(rows))):
+        entries, fixed = flat_part(Q, shape, part)[:, rows, columns], flat_part(basis, shape, part)
+        weights = entries / divisor
+        if ((np.abs(weights) < SMALLEST_WEIGHT) & (entries != 0)).any():
+            return None
+        packed = _weigh(weights, fixed)
+        if len(rows) > np.count_nonzero(rows == columns):  # correlated noises may cancel
+            sizes = _weigh(np.abs(weights), np.abs(fixed[..., places.diagonal()]))
+            if (packed[:, places.diagonal()] < MOST_CANCELLATION * sizes).any():
+                return None
+        packed.take(places.ravel(), axis=1, out=Qd[part], mode="clip")
+    return Qd.reshape(*shape, n, n)
+
+
+def _weigh(weights: Array, fixed: Array) -> Array:
+    return weights @ fixed[0] if len(fixed) == 1 else (weights[:, None] @ fixed)[:, 0]

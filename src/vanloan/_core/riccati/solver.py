@@ -17,8 +17,7 @@ from ..tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
 from ..types import Array, Mask, Shape
 from . import modes, starts
 from .equation import AnyPrecision, Equation, Solution
-from .errors import ZERO_SHARE
-from .newton import NewtonSettings, refine
+from .newton import ZERO_SHARE, NewtonSettings, refine
 
 GOOD_ENOUGH = WARN_ABOVE / 100  # even an estimate that is far too low then hides no warning
 NEARLY_GOOD = 1e-4  # float64 steps then gain digits fast, given a residual in double-double
