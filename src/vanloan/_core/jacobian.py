@@ -106,10 +106,8 @@ def _refined(near: SlopeEstimates, far: SlopeEstimates, wanting: Mask) -> SlopeE
     """
     agrees = abs(far.values - near.values) <= CONFIDENCE * near.errors
     better = wanting & (agrees | ~near.moved)
-    merged = SlopeEstimates._make(
-        np.where(better, new, old) for new, old in zip(far, near, strict=True)
-    )
-    return merged._replace(noise=np.where(wanting, far.noise, near.noise))
+    fields = (np.where(better, new, old) for new, old in zip(far, near, strict=True))
+    return SlopeEstimates._make(fields)._replace(noise=np.where(wanting, far.noise, near.noise))
 
 
 def _steps(z: float, further: float) -> Array:

@@ -18,20 +18,13 @@ from ..composition import join
 from ..matrices import CACHE, chunks, nonfinite, sum_of_squares
 from ..tolerances import NEGLIGIBLE_ERROR, TINY
 from ..types import Array, Index, Mask, Triple
+from . import taylor
 from .batch import Targets
 from .engines import Engine
 from .many_models import at_times
 from .numpy_engine import workspace_size
 from .scaling import log2_frobenius_dt
-from .taylor import (
-    MOST_NORM_SPAN,
-    TaylorSeries,
-    evaluate,
-    expand,
-    log2_longest_span,
-    pack,
-    recentre,
-)
+from .taylor import TaylorSeries
 
 # A step on its own takes a time in proportion to its `workspace_size`. A centre's series costs:
 CENTRE_ARITHMETIC = 8  # the arithmetic of this many steps,
@@ -48,9 +41,9 @@ JOIN_TEMPORARIES = 12  # n by n matrices that `join` holds for each step
 _NOTHING: Index = np.empty(0, dtype=np.intp)
 
 
-class _SharedModel(NamedTuple):
+class _StepsJob(NamedTuple):
     model: Triple  # A, B, G
-    expansion: TaylorSeries
+    series: TaylorSeries
     targets: Targets
     engine: Engine
     steps_per_centre: int
@@ -73,44 +66,44 @@ def fill(model: Triple, dt: Array, rows: Index | None, targets: Targets, engine:
     """
     A, B, G = model
     longest = float(dt.max())
-    short = log2_frobenius_dt(sum_of_squares(A), longest) <= math.log2(MOST_NORM_SPAN)
-    log2_limit = math.inf if short else log2_longest_span(A)
+    short = log2_frobenius_dt(sum_of_squares(A), longest) <= math.log2(taylor.MOST_NORM_SPAN)
+    log2_limit = math.inf if short else taylor.log2_longest_span(A)
     one_span = longest == 0 or math.log2(longest) <= log2_limit
     span = (longest or TINY) if one_span else 2.0 ** math.floor(log2_limit)
-    expansion = expand(A, B, G, span)
-    if expansion and one_span and rows is None and dt.min() >= expansion.least_tau * span:
-        _evaluate_about_zero(expansion, dt / span, None, targets)
+    series = taylor.expand(A, B, G, span)
+    if series and one_span and rows is None and dt.min() >= series.least_tau * span:
+        _evaluate_about_zero(series, dt / span, None, targets)
         return _NOTHING
     rows = np.arange(len(dt)) if rows is None else rows
-    if expansion is None:
+    if series is None:
         return rows
-    shared = _SharedModel(
-        model, expansion, targets, engine, _steps_per_centre(len(A), B.shape[1], G.shape[1])
+    job = _StepsJob(
+        model, series, targets, engine, _steps_per_centre(len(A), B.shape[1], G.shape[1])
     )
     if one_span:
-        return _about_zero(shared, dt / span, rows)
+        return _about_zero(job, dt / span, rows)
     # In blocks, to bound the memory that sorting takes.
     parts = chunks(len(dt), 1, 2 * CACHE)
-    return np.concatenate([_by_centre(shared, dt[part], rows[part]) for part in parts])
+    return np.concatenate([_by_centre(job, dt[part], rows[part]) for part in parts])
 
 
 def _evaluate_about_zero(
-    expansion: TaylorSeries, tau: Array, rows: Index | None, targets: Targets
+    series: TaylorSeries, tau: Array, rows: Index | None, targets: Targets
 ) -> None:
-    Ad, Bd, Qd = pack(expansion.terms)
-    evaluate((Ad[None], Bd[None], Qd[None]), [len(tau)], tau, rows, targets)
+    Ad, Bd, Qd = taylor.pack(series.terms)
+    taylor.evaluate((Ad[None], Bd[None], Qd[None]), [len(tau)], tau, rows, targets)
 
 
-def _about_zero(shared: _SharedModel, tau: Array, rows: Index) -> Index:
+def _about_zero(job: _StepsJob, tau: Array, rows: Index) -> Index:
     """Do the steps of tau spans, but for those whose powers would underflow."""
-    usable: Mask = (tau >= shared.expansion.least_tau) | (tau == 0)
-    _evaluate_about_zero(shared.expansion, tau[usable], rows[usable], shared.targets)
+    usable: Mask = (tau >= job.series.least_tau) | (tau == 0)
+    _evaluate_about_zero(job.series, tau[usable], rows[usable], job.targets)
     return rows[~usable]
 
 
-def _by_centre(shared: _SharedModel, dt: Array, rows: Index) -> Index:
+def _by_centre(job: _StepsJob, dt: Array, rows: Index) -> Index:
     """Group the steps by their centres, and send each group its own way."""
-    span = shared.expansion.span
+    span = job.series.span
     tau, spans = np.modf(dt / span)  # exact: the span is a power of two
     key = spans - spans.min()
     # NumPy sorts 16-bit integers in linear time.
@@ -119,46 +112,44 @@ def _by_centre(shared: _SharedModel, dt: Array, rows: Index) -> Index:
     edges = np.flatnonzero(np.concatenate([[True], spans[1:] != spans[:-1], [True]]))
     counts, centres = np.diff(edges), spans[edges[:-1]] * span
 
-    worthwhile = (counts >= shared.steps_per_centre) & (centres > 0) & (centres < math.inf)
+    worthwhile = (counts >= job.steps_per_centre) & (centres > 0) & (centres < math.inf)
     short = order[np.repeat(centres == 0, counts)]
     centred = order[np.repeat(worthwhile, counts)]
     scattered = order[np.repeat(~worthwhile & (centres > 0), counts)]
     return np.concatenate(
         [
-            _about_zero(shared, tau[short], rows[short]),
+            _about_zero(job, tau[short], rows[short]),
             _about_centres(
-                shared, centres[worthwhile], counts[worthwhile], tau[centred], rows[centred]
+                job, centres[worthwhile], counts[worthwhile], tau[centred], rows[centred]
             ),
-            _split(shared, dt[scattered], rows[scattered]),
+            _split(job, dt[scattered], rows[scattered]),
         ]
     )
 
 
-def _about_centres(
-    shared: _SharedModel, centres: Array, counts: Index, tau: Array, rows: Index
-) -> Index:
+def _about_centres(job: _StepsJob, centres: Array, counts: Index, tau: Array, rows: Index) -> Index:
     """Do the steps about each centre, given how many of them follow one another in ``tau``."""
     undone, edges = [_NOTHING], np.concatenate([[0], np.cumsum(counts)])
-    for part in chunks(
-        len(centres), sum(terms.size for terms in shared.expansion.terms), 4 * CACHE
-    ):
-        at_centres, errors = at_times(*shared.model, centres[part], shared.engine)
-        tables = pack(recentre(shared.expansion.terms, at_centres))
+    for part in chunks(len(centres), sum(terms.size for terms in job.series.terms), 4 * CACHE):
+        at_centres, errors = at_times(*job.model, centres[part], job.engine)
+        tables = taylor.pack(taylor.recentre(job.series.terms, at_centres))
         here = slice(edges[part.start], edges[part.stop])
-        evaluate(tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], shared.targets)
+        taylor.evaluate(
+            tables, np.cumsum(counts[part]).tolist(), tau[here], rows[here], job.targets
+        )
         size = sum(np.einsum("aij,aij->a", table, table) for table in tables)
         if (failed := (errors > NEGLIGIBLE_ERROR) | ~np.isfinite(size)).any():
             undone.append(rows[here][np.repeat(failed, counts[part])])
     return np.concatenate(undone)
 
 
-def _split(shared: _SharedModel, dt: Array, rows: Index) -> Index:
+def _split(job: _StepsJob, dt: Array, rows: Index) -> Index:
     """Write dt = remainder + multiple * unit. Do the remainders, and join the long parts on."""
-    long_parts = min(len(dt) // shared.steps_per_centre, MOST_LONG_PARTS)
-    if long_parts < FEWEST_LONG_PARTS or shared.targets[0] is None:  # a join needs Ad
+    long_parts = min(len(dt) // job.steps_per_centre, MOST_LONG_PARTS)
+    if long_parts < FEWEST_LONG_PARTS or job.targets[0] is None:  # a join needs Ad
         return rows
     longest = np.quantile(dt, USUAL_STEPS, method="lower")
-    unit = max(2.0 ** math.ceil(math.log2(longest / long_parts)), shared.expansion.span)
+    unit = max(2.0 ** math.ceil(math.log2(longest / long_parts)), job.series.span)
     if np.count_nonzero(dt >= unit) < FEWEST_SHORTENED * len(dt):
         return rows
 
@@ -166,11 +157,11 @@ def _split(shared: _SharedModel, dt: Array, rows: Index) -> Index:
     long_gaps, dt, rows = rows[~usual], dt[usual], rows[usual]
     remainder = np.fmod(dt, unit)
     multiple = ((dt - remainder) / unit).astype(np.intp)
-    table, errors = at_times(*shared.model, unit * np.arange(long_parts + 1.0), shared.engine)
+    table, errors = at_times(*job.model, unit * np.arange(long_parts + 1.0), job.engine)
 
     inaccurate = rows[errors[multiple] > NEGLIGIBLE_ERROR]
-    without_remainder = _by_centre(shared, remainder, rows)
-    overflowed = _join_on(shared.targets, rows[multiple > 0], table, multiple[multiple > 0])
+    without_remainder = _by_centre(job, remainder, rows)
+    overflowed = _join_on(job.targets, rows[multiple > 0], table, multiple[multiple > 0])
     return np.unique(np.concatenate([long_gaps, inaccurate, without_remainder, overflowed]))
 
 

@@ -45,9 +45,8 @@ def continuous_response_error(original: System, converted: System, dt: float) ->
 
     def compare(original: System, converted: System) -> float:
         expected = _respond(original, times)
-        samples = _respond(
-            System(*step(*converted[:2], time=dt)[:2], *converted[2:]), times
-        ).samples
+        Ad, Bd, _ = step(converted.A, converted.B, time=dt)
+        samples = _respond(converted._replace(A=Ad, B=Bd), times).samples
         gain = None if integrators else converted.D - converted.C @ solve(converted.A, converted.B)
         return _distance(expected, samples - expected.samples, gain)
 

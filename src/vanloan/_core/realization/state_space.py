@@ -50,12 +50,6 @@ def dual(system: Realization) -> Realization:
     return Realization(system.A.T, system.C.T, system.B.T, system.D.T, system.error)
 
 
-def as_continuous(poles: ComplexArray, discrete: bool) -> ComplexArray:
-    """Return poles in the s-plane, with the step as the unit of time, and without delays."""
-    poles = np.asarray(poles, complex)
-    return np.log(poles[poles != 0]) if discrete else poles
-
-
 def persistent(poles: ComplexArray, discrete: bool) -> Mask:
     """Return which poles' modes do not decay, as far as rounding lets one tell."""
     if discrete:
@@ -78,7 +72,8 @@ def check_points(
     Next to a pole on the boundary, the response depends on the last bit of the denominators. The
     points then move outward, away from that pole, which compares responses over a finite time.
     """
-    frequencies = corners(as_continuous(poles, discrete))
+    s_poles = np.asarray(poles, complex)  # if discrete, per step and without the delays
+    frequencies = corners(np.log(s_poles[s_poles != 0]) if discrete else s_poles)
     if len(frequencies) > _MOST_CORNERS:
         frequencies = frequencies[np.linspace(0, len(frequencies) - 1, _MOST_CORNERS).astype(int)]
     slowest, fastest = frequencies[0], frequencies[-1]

@@ -13,7 +13,7 @@ from ..matrices import transpose
 from ..tolerances import EPSILON
 from ..types import Array, ComplexArray
 
-AnyPrecision: TypeAlias = Any  # an Array or a DoubleDouble
+Operand: TypeAlias = Any  # an Array or a DoubleDouble
 
 # A power of a matrix counts as zero below this, which leaves room for any units of the states.
 VANISHED = 1e-100
@@ -23,11 +23,11 @@ SMALLEST_SCALE = 1e-150  # stands in for a deviation of zero; its square is stil
 
 
 class Equation(NamedTuple):
-    A: AnyPrecision  # (n, n)
-    C: AnyPrecision  # (p, n)
-    Q: AnyPrecision  # (n, n)
-    R: AnyPrecision  # (p, p)
-    N: AnyPrecision  # (n, p)
+    A: Operand  # (n, n)
+    C: Operand  # (p, n)
+    Q: Operand  # (n, n)
+    R: Operand  # (p, p)
+    N: Operand  # (n, p)
 
 
 class SolutionErrors(NamedTuple):
@@ -60,19 +60,17 @@ class Solution(NamedTuple):
 class ClosedLoop(NamedTuple):
     """The filter that is best if the prediction's covariance is P."""
 
-    P: AnyPrecision
-    S_inverse: AnyPrecision  # of the innovations' covariance, S = C P C' + R
-    S: AnyPrecision
-    K: AnyPrecision  # the predictor gain, (A P C' + N) / S
-    F: AnyPrecision  # the closed loop, A - K C
-    filter_gain: AnyPrecision  # P C' / S
-    kept: (
-        AnyPrecision  # I - filter_gain C: the part of the prediction's error that a reading leaves
-    )
-    P_posterior: AnyPrecision
+    P: Operand
+    S_inverse: Operand  # of the innovations' covariance, S = C P C' + R
+    S: Operand
+    K: Operand  # the predictor gain, (A P C' + N) / S
+    F: Operand  # the closed loop, A - K C
+    filter_gain: Operand  # P C' / S
+    kept: Operand  # I - filter_gain C: the part of the prediction's error that a reading leaves
+    P_posterior: Operand
 
 
-def close_loop(equation: Equation, P: AnyPrecision) -> ClosedLoop:
+def close_loop(equation: Equation, P: Operand) -> ClosedLoop:
     A, C, _, R, N = equation
     p, n = C.shape
     CP = C @ P
@@ -86,31 +84,31 @@ def close_loop(equation: Equation, P: AnyPrecision) -> ClosedLoop:
     return ClosedLoop(P, S_inverse, S, K, A - K @ C, filter_gain, kept, posterior)
 
 
-def rounded(matrix: AnyPrecision) -> Array:
+def rounded(matrix: Operand) -> Array:
     values: Array = matrix.high if isinstance(matrix, DoubleDouble) else matrix
     return values
 
 
-def precision(matrix: AnyPrecision) -> float:
+def precision(matrix: Operand) -> float:
     return DOUBLE_DOUBLE_EPSILON if isinstance(matrix, DoubleDouble) else EPSILON
 
 
-def symmetric(matrix: AnyPrecision) -> AnyPrecision:
+def symmetric(matrix: Operand) -> Operand:
     return (matrix + transpose(matrix)) * 0.5
 
 
-def side_by_side(*matrices: AnyPrecision) -> AnyPrecision:
+def side_by_side(*matrices: Operand) -> Operand:
     if not isinstance(matrices[0], DoubleDouble):
         return np.concatenate(matrices, axis=1)
     wide = [widen(matrix) for matrix in matrices]
     return DoubleDouble(np.hstack([M.high for M in wide]), np.hstack([M.low for M in wide]))
 
 
-def largest(matrix: AnyPrecision) -> float:
+def largest(matrix: Operand) -> float:
     return float(np.abs(rounded(matrix)).max(initial=0))
 
 
-def solve_linear(M: AnyPrecision, B: AnyPrecision, covariance: AnyPrecision) -> AnyPrecision:
+def solve_linear(M: Operand, B: Operand, covariance: Operand) -> Operand:
     """Return X with M X = B, for M (n, n) and B (n, k). It is NaN if M is singular.
 
     The rows of M are in the units of the deviations of ``covariance``. Taking those out makes the
@@ -126,7 +124,7 @@ def solve_linear(M: AnyPrecision, B: AnyPrecision, covariance: AnyPrecision) -> 
     return np.full(B.shape, np.nan) if singular else X
 
 
-def _gauss_jordan(M: DoubleDouble, B: AnyPrecision) -> DoubleDouble:
+def _gauss_jordan(M: DoubleDouble, B: Operand) -> DoubleDouble:
     """Eliminate with partial pivoting, dropping each column of M once it is done."""
     n = M.shape[0]
     rows: DoubleDouble = side_by_side(M, B)
@@ -141,7 +139,7 @@ def _gauss_jordan(M: DoubleDouble, B: AnyPrecision) -> DoubleDouble:
     return rows
 
 
-def squarings(F: AnyPrecision) -> list[AnyPrecision] | None:
+def squarings(F: Operand) -> list[Operand] | None:
     """Return F, F², F⁴, ... until they vanish, or None if F (n, n) is not stable."""
     powers = []
     for _ in range(MOST_DOUBLINGS):
@@ -155,7 +153,7 @@ def squarings(F: AnyPrecision) -> list[AnyPrecision] | None:
     return None
 
 
-def solve_lyapunov(powers: list[AnyPrecision], W: AnyPrecision) -> AnyPrecision:
+def solve_lyapunov(powers: list[Operand], W: Operand) -> Operand:
     """Return X = F X F' + W by Smith's method, given the `squarings` of F. W is (..., n, n)."""
     for F in powers:
         W = W + F @ W @ transpose(F)

@@ -20,9 +20,9 @@ from ..matrices import deviations, symmetrize, transpose
 from ..tolerances import EPSILON, REFUSE_ABOVE, TINY
 from ..types import Array
 from .equation import (
-    AnyPrecision,
     ClosedLoop,
     Equation,
+    Operand,
     Solution,
     SolutionErrors,
     close_loop,
@@ -59,7 +59,7 @@ class NewtonSettings(NamedTuple):
     float64_steps: bool = False  # whether only the residual keeps the equation's own precision
 
 
-def refine(equation: Equation, P: AnyPrecision, settings: NewtonSettings) -> Solution | None:
+def refine(equation: Equation, P: Operand, settings: NewtonSettings) -> Solution | None:
     """Return the solution, or None if the gain of P (n, n) or of a later step is not stable."""
     size, stalls = np.inf, 0
     patience = MOST_STALLS if isinstance(P, DoubleDouble) and not settings.float64_steps else 1
@@ -88,7 +88,7 @@ def refine(equation: Equation, P: AnyPrecision, settings: NewtonSettings) -> Sol
     return None
 
 
-def _residual(equation: Equation, loop: ClosedLoop) -> AnyPrecision:
+def _residual(equation: Equation, loop: ClosedLoop) -> Operand:
     """Return F P F' - P + Q + K R K' - K N' - N K'."""
     A, C, Q, R, N = equation
     P, K = loop.P, loop.K
@@ -127,7 +127,7 @@ def _solution(
 
 
 def _errors_of_step(
-    equation: Equation, loop: ClosedLoop, step: AnyPrecision, floor: Array
+    equation: Equation, loop: ClosedLoop, step: Operand, floor: Array
 ) -> SolutionErrors:
     """Return the errors that are left if P is off by ``step``."""
     dP = step[None]
@@ -137,7 +137,7 @@ def _errors_of_step(
 
 
 def _errors_of_rounding(
-    equation: Equation, loop: ClosedLoop, powers: list[AnyPrecision], rounding: float, floor: Array
+    equation: Equation, loop: ClosedLoop, powers: list[Operand], rounding: float, floor: Array
 ) -> SolutionErrors:
     """Return the errors that come of a relative error of ``rounding`` in the matrices' entries.
 
@@ -201,7 +201,7 @@ def _draws(size: int) -> Array:
     return np.random.default_rng(0).uniform(-SPREAD, SPREAD, (2, SAMPLES, size, size))
 
 
-def _relative(loop: ClosedLoop, floor: Array, *changes: AnyPrecision) -> SolutionErrors:
+def _relative(loop: ClosedLoop, floor: Array, *changes: Operand) -> SolutionErrors:
     """Measure stacks of changes of P, K, P_posterior and the filter gain against those.
 
     ``floor`` (n,) is the deviation of each state that counts as zero.
@@ -210,10 +210,8 @@ def _relative(loop: ClosedLoop, floor: Array, *changes: AnyPrecision) -> Solutio
     P, _, S, K, _, M, _, posterior = map(rounded, loop)
     state_sigma = np.maximum(deviations(P), floor)
     per_state, output_sigma = np.where(state_sigma > 0, 1 / state_sigma, 0), deviations(S)
-    variance, gain = (
-        state_sigma.max() ** 2,
-        ZERO_SHARE * (state_sigma.max() / output_sigma).max(initial=0),
-    )
+    variance = state_sigma.max() ** 2
+    gain = ZERO_SHARE * (state_sigma.max() / output_sigma).max(initial=0)
 
     gain_units = per_state[:, None] * output_sigma
     scaled_gain = np.abs(K * gain_units).max(initial=ZERO_SHARE)

@@ -16,7 +16,7 @@ from ..matrices import allocate, chunks, deviations, flat_part
 from ..tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
 from ..types import Array, Mask, Shape
 from . import modes, starts
-from .equation import AnyPrecision, Equation, Solution
+from .equation import Equation, Operand, Solution
 from .newton import ZERO_SHARE, NewtonSettings, refine
 
 GOOD_ENOUGH = WARN_ABOVE / 100  # even an estimate that is far too low then hides no warning
@@ -56,7 +56,7 @@ def solve(
     floor = np.sqrt(ZERO_SHARE) * deviations(equation.Q) / np.abs(poles).max(initial=1)
     settings = NewtonSettings(rounding, np.abs(poles - 1).max(), np.zeros(n) if precise else floor)
 
-    guesses: list[AnyPrecision] = []
+    guesses: list[Operand] = []
     solution = _first_useful(equation, _guesses(equation, guesses), uncertain, settings)
     is_slow = solution is None or np.abs(solution.poles).max() > 1 - modes.POLE_SPLIT
     if is_slow and modes.plainly_unsolvable(equation):
@@ -82,7 +82,7 @@ def _error(solution: Solution, update: bool) -> float:
     return max(solution.errors.worst, solution.errors.update if update else 0)
 
 
-def _guesses(equation: Equation, made: list[AnyPrecision]) -> Iterator[AnyPrecision]:
+def _guesses(equation: Equation, made: list[Operand]) -> Iterator[Operand]:
     """Yield guesses in float64, and keep them in ``made``."""
     for start in (starts.by_doubling, starts.by_doubling_with_more_noise, starts.by_qz):
         if (P := start(equation)) is not None:
@@ -90,7 +90,7 @@ def _guesses(equation: Equation, made: list[AnyPrecision]) -> Iterator[AnyPrecis
             yield P
 
 
-def _wide_guesses(wide: Equation, guesses: list[AnyPrecision]) -> Iterator[AnyPrecision]:
+def _wide_guesses(wide: Equation, guesses: list[Operand]) -> Iterator[Operand]:
     """Yield the guesses that float64 made, and then new ones in double-double."""
     yield from map(widen, guesses)
     if wide.A.shape[0] <= MOST_STATES_WIDENED:
@@ -100,7 +100,7 @@ def _wide_guesses(wide: Equation, guesses: list[AnyPrecision]) -> Iterator[AnyPr
 
 
 def _first_useful(
-    equation: Equation, guesses: Iterator[AnyPrecision], uncertain: Array, settings: NewtonSettings
+    equation: Equation, guesses: Iterator[Operand], uncertain: Array, settings: NewtonSettings
 ) -> Solution | None:
     """Refine guesses until a solution has right digits. If none has, return the last.
 

@@ -8,8 +8,8 @@ from ..types import Array
 from .equation import (
     MOST_DOUBLINGS,
     VANISHED,
-    AnyPrecision,
     Equation,
+    Operand,
     largest,
     rounded,
     solve_linear,
@@ -21,7 +21,7 @@ from .equation import (
 MORE_NOISE = 1e-8
 
 
-def by_doubling(equation: Equation) -> AnyPrecision | None:
+def by_doubling(equation: Equation) -> Operand | None:
     """Return the limit of the filter's recursion from P = 0, if that filter is stable.
 
     This is structured doubling: each pass doubles the number of steps taken. It needs a definite
@@ -46,7 +46,7 @@ def by_doubling(equation: Equation) -> AnyPrecision | None:
     return None
 
 
-def by_doubling_with_more_noise(equation: Equation) -> AnyPrecision | None:
+def by_doubling_with_more_noise(equation: Equation) -> Operand | None:
     """Return the P of a nearby equation that has noise on every state and every output."""
     A, C, Q, R, _ = map(rounded, equation)
     A = A / max(1, np.abs(np.linalg.eigvals(A)).max())  # growth would swamp the other modes
