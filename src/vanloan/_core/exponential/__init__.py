@@ -11,7 +11,7 @@ The method in NumPy. The kernel, in ``_kernel/arithmetic``, has the same stages.
     scaling.py           how often the step is halved
     series.py            the short step
     doubling.py          from the short step back to the long one
-    error_estimate.py    more care for the few items that magnify rounding, with extended.py
+    error_estimate.py    more care for the few items that magnify rounding
     square_root.py       the same stages for a triangular factor of Qd
 
 ``batch.py`` has the data that they pass on. ``single_exponential.py`` is the formula of the paper,
@@ -21,8 +21,7 @@ kept as a reference.
 from .batch import Batch, StepResult
 from .dispatch import discretize
 from .engines import DEFAULT_ENGINE, NUMPY_ENGINE, Engine, run_blocks, thread_count
-from .error_estimate import covariance_distance, distances
-from .extended import extended_step
+from .error_estimate import covariance_distance, distances, extended_step
 from .many_models import at_times
 from .numpy_engine import workspace_size
 from .scaling import log2_norm, log2_norm_dt, safe_doublings

@@ -1,4 +1,4 @@
-"""The measured error of the few items whose doubling may have gone wrong.
+"""The few items whose doubling may have gone wrong: their errors, and a run in double-double.
 
 An undamped mode over an absurd step, or a transient that is the difference of huge numbers,
 magnifies rounding. Such an item runs again with A moved by a few units in the last place: what
@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernel import BUILT
-from ..double_double import DOUBLE_DOUBLE_EPSILON
+from ..double_double import DOUBLE_DOUBLE_EPSILON, DoubleDouble, widen
 from ..float_errors import ignore_float_errors
 from ..matrices import chunks, deviations, nonfinite, rescale
 from ..tolerances import EPSILON, NEGLIGIBLE_ERROR
 from ..types import Array, Index, Mask, Triple
 from .batch import Stack
 from .engines import Engine
-from .extended import solve_extended
+from .scaling import log2_norm_dt, safe_doublings
 
 GROWTH_TO_MEASURE = 2.0**11  # times EPSILON, this bounds the error by 5e-13
 REFINE_ABOVE = 4e-13  # the measured error is mostly a few times the true one
@@ -34,6 +34,9 @@ SMALLEST_COMPARED = 1e-290  # smaller results have lost digits to underflow
 # Double-double has no BLAS. At these sizes an item takes some seconds.
 MOST_STATES_REFINED = 64
 MOST_STATES_REFINED_BY_KERNEL = 512
+
+EXTRA_DOUBLINGS = 4  # so that ‖A‖ h <= 1/16
+EXTENDED_TERMS = 20  # Qd's fall as (2 ‖A‖ h)^k / k!, which is then below 1e-36
 
 
 class MethodRun(NamedTuple):
@@ -86,7 +89,7 @@ def measure_and_refine(
 
 def _refine(stack: Stack, results: Triple, run: MethodRun) -> Array:
     """Replace the results by those of double-double, and return their errors."""
-    refined = solve_extended(stack)
+    refined = _solve_extended(stack)
     overflowed = nonfinite(refined[0]) | nonfinite(refined[1]) | nonfinite(refined[2])
     extreme = (run.growth > GROWTH_OF_NO_DIGITS) | (run.doublings > EXTREME_DOUBLINGS)
     doubtful = (extreme | (distances(refined, results) > SOME_DIGITS)) & ~overflowed
@@ -95,7 +98,7 @@ def _refine(stack: Stack, results: Triple, run: MethodRun) -> Array:
         stack.take(doubtful),
         doubtful_results,
         run.take(doubtful),
-        solve_extended,
+        _solve_extended,
         DOUBLE_DOUBLE_EPSILON,
     )
     _put(refined, doubtful, doubtful_results)
@@ -168,3 +171,68 @@ def _distance(first: Array, second: Array) -> Array:
     size = np.abs(first).max(axis=(-2, -1), initial=SMALLEST_COMPARED)
     relative: Array = np.abs(first - second).max(axis=(-2, -1), initial=0) / size
     return np.fmin(relative, 1)
+
+
+def _solve_extended(stack: Stack, change: Array | None = None) -> Triple:
+    """Return Ad, Bd and Qd of a stack, rounded to float64. A is ``stack.A + change``.
+
+    Speed matters little here, so Qd comes from its own Taylor series, and nothing is transposed.
+    """
+    A = DoubleDouble(stack.A, np.zeros(stack.A.shape) if change is None else change)
+    doublings = _count_doublings(stack.A, stack.dt)
+    results = stack.results_in()
+    for s in np.unique(doublings):
+        alike = doublings == s
+        _, B, G, dt = stack.take(alike)
+        h = np.ldexp(dt, -s)[:, None, None]
+        E, Bd, Qd = _extended_series(A[alike], B, (widen(G) * h) @ G.swapaxes(1, 2), h)
+        for result, wide in zip(results, _extended_doubling(E, Bd, Qd, s), strict=True):
+            result[alike] = wide.high
+    return results
+
+
+def extended_step(A: Array, W: Array, dt: float) -> tuple[DoubleDouble, DoubleDouble]:
+    """Return exp(A dt) and ∫ exp(A s) W exp(A' s) ds with all their digits. All are (n, n)."""
+    s = _count_doublings(A[None], np.array([dt]))[0]
+    h = np.ldexp([[[dt]]], -s)
+    E, Bd, Qd = _extended_series(widen(A[None]), np.empty((1, len(A), 0)), widen(W) * h, h)
+    Ad, _, Qd = _extended_doubling(E, Bd, Qd, s)
+    return Ad[0], Qd[0]
+
+
+def _count_doublings(A: Array, dt: Array) -> Index:
+    doublings: Index = safe_doublings(log2_norm_dt(A, dt), A.shape[1]).astype(int) + EXTRA_DOUBLINGS
+    return doublings
+
+
+def _extended_series(
+    A: DoubleDouble, B: Array, W: DoubleDouble, h: Array
+) -> tuple[DoubleDouble, ...]:
+    """Return Ad - I = X F, Bd = F B h and Qd = Σ W[k] / (k + 1), by Horner's rule.
+
+    X = A h and F = Σ X^k / (k + 1)!. W[0] = G G' h is given, and W[k] = (X W[k-1] + W[k-1] X') / k.
+    """
+    X, identity = A * h, np.eye(A.shape[1])
+    F, Qd = widen(identity), W
+    for k in range(EXTENDED_TERMS, 1, -1):
+        F = X @ F / k + identity
+        half = X @ Qd / k
+        Qd = half + half.swapaxes(1, 2) + W
+    return X @ F, F @ (widen(B) * h), Qd
+
+
+def _extended_doubling(
+    E: DoubleDouble, Bd: DoubleDouble, Qd: DoubleDouble, times: int
+) -> tuple[DoubleDouble, ...]:
+    """Double as `doubling.double` does, with Ad held as diag(ones) + E."""
+    identity = np.eye(E.shape[1])
+    ones = np.ones((*E.shape[:2], 1))
+    for _ in range(times):
+        moved = ones * (np.diagonal(E.high, axis1=1, axis2=2) < -0.5)[..., None]
+        E, ones = E + moved * identity, ones - moved
+        Ad = E + ones * identity
+        E, Bd, Qd = E * ones + E @ Ad, Bd + Ad @ Bd, Qd + Ad @ Qd @ Ad.swapaxes(1, 2)
+        if (nonfinite(Ad.high) | ~Ad.high.any(axis=(1, 2))).all():
+            break  # each item has overflowed, or has decayed to where nothing changes
+    half = Qd * 0.5
+    return E + ones * identity, Bd, half + half.swapaxes(1, 2)
