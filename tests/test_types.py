@@ -1,0 +1,40 @@
+"""The public annotations say something, and can be read at run time. See also check_types.py."""
+
+import inspect
+from typing import Any, get_args, get_type_hints
+
+import pytest
+
+import vanloan as vl
+from vanloan import _typing
+from vanloan._core.sampling import HOLDS
+from vanloan._inputs.problem.options import ENGINES, METHODS
+
+PUBLIC = {name: getattr(module, name) for module in (vl, vl.models) for name in module.__all__}
+ANNOTATED = {
+    name: item
+    for name, item in PUBLIC.items()
+    if inspect.isfunction(item) or hasattr(item, "_fields")
+} | {"Discretizer": vl.Discretizer.__init__, "Discretizer()": vl.Discretizer.__call__}
+
+
+@pytest.mark.parametrize("name", ANNOTATED)
+def test_every_parameter_and_field_has_a_type_that_is_not_any(name):
+    hints = get_type_hints(ANNOTATED[name])
+    for parameter in inspect.signature(ANNOTATED[name]).parameters.keys() - {"self"}:
+        assert Any not in (hints[parameter], *get_args(hints[parameter])), parameter
+
+
+def test_the_literals_list_the_options_that_a_call_takes():
+    assert set(get_args(_typing.Method)) == set(METHODS)
+    assert set(get_args(_typing.Hold)) == set(HOLDS)
+    assert set(get_args(_typing.EngineName)) == set(ENGINES) - {"numba"}  # only an old name
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords"), [(vl.c2d, _typing.C2DKeywords), (vl.kalmd, _typing.KalmdKeywords)]
+)
+def test_the_overloads_have_the_keywords_of_their_function(function, keywords):
+    hints, parameters = get_type_hints(function), inspect.signature(function).parameters.values()
+    expected = {p.name: hints[p.name] for p in parameters if p.kind == p.KEYWORD_ONLY}
+    assert get_type_hints(keywords) == expected
