@@ -44,11 +44,7 @@ struct Algebra {
     }
 
     NEVER_INLINE void symmetrize(double* matrix, Size n) const {
-        for (Size i = 1; i < n; ++i) {
-            for (Size j = 0; j < i; ++j)
-                at(matrix, i, j) = at(matrix, j, i) =
-                    0.5 * at(matrix, i, j) + 0.5 * at(matrix, j, i);
-        }
+        symmetrize_in_place(matrix, n, stride);
     }
 
     void add_to_diagonal(double* matrix, Size n, double value) const {

@@ -32,17 +32,6 @@ RealOf<T> zero_if_finite(const T* matrix, Size count) {
     return total;
 }
 
-template <class T>
-void symmetrize(const Workspace<T>& w, T* matrix) {
-    const T half = constant<T>(0.5);
-    for (Size i = 1; i < w.n; ++i) {
-        for (Size j = 0; j < i; ++j) {
-            T &below = matrix[i * w.stride + j], &above = matrix[j * w.stride + i];
-            below = above = half * below + half * above;
-        }
-    }
-}
-
 // Set Ad = exp(A dt), Bd = ∫ exp(A s) B ds and Qd = ∫ exp(A s) G G' exp(A' s) ds, or its factor,
 // for the models in the workspace. `norm` is `norm_for_step`.
 template <class T>
@@ -77,7 +66,7 @@ Run<RealOf<T>> run_method(const Workspace<T>& w, RealOf<T> dt, RealOf<T> norm, N
         triangularize(w, w.Qd, step.moments, MOMENTS * w.r, w.scratch);
     }
     const Real growth = double_up(w, doublings, noise);
-    if (noise == Noise::covariance && any(doublings > 0)) symmetrize(w, w.Qd);
+    if (noise == Noise::covariance && any(doublings > 0)) symmetrize_in_place(w.Qd, w.n, w.stride);
     return {doublings, growth + zero_if_finite(w.E, w.scratch - w.E)};
 }
 

@@ -108,4 +108,15 @@ ALWAYS_INLINE void scale_and_add(T* to, const T* a, const T* b, Size count, T fa
                    [repeated](auto x, auto y) { return normalized(multiply_add(x, repeated, y)); });
 }
 
+template <class T>
+ALWAYS_INLINE void symmetrize_in_place(T* matrix, Size n, Size stride) {
+    const T half = constant<T>(0.5);
+    for (Size i = 1; i < n; ++i) {
+        for (Size j = 0; j < i; ++j) {
+            T &below = matrix[i * stride + j], &above = matrix[j * stride + i];
+            below = above = half * below + half * above;
+        }
+    }
+}
+
 }  // namespace vanloan::INSTRUCTION_SET

@@ -21,25 +21,16 @@ class Riccati : Algebra {
           p(equations.p),
           slot(max(n, p) * stride) {}
 
+    // Every matrix and vector gets a slot, in this order. That leaves `solve` room after a vector.
     bool allocate() {
-        double** const matrices[] = {&A, &C,         &Q,   &R, &N, &P,      &K,
-                                     &S, &S_inverse, &PCt, &F, &G, &change, &bound};
-        double** const vectors[] = {&sigma, &output_sigma, &seen, &gross};
-        const Size slots = sizeof matrices / sizeof *matrices + SPARE_MATRICES;
-        const Size rows = sizeof vectors / sizeof *vectors + SPARE_VECTORS;
-        if (!buffer.allocate(slots * slot + rows * stride)) return false;
-        double* next = buffer.data();
-        for (double** matrix : matrices) {
-            *matrix = next;
-            next += slot;
-        }
-        spare_matrices = next;
-        next += SPARE_MATRICES * slot;
-        for (double** vector : vectors) {
-            *vector = next;
-            next += stride;
-        }
-        spare_vector = next;
+        double** const arrays[] = {&A,        &C,        &Q,           &R,         &N,
+                                   &P,        &K,        &S,           &S_inverse, &PCt,
+                                   &F,        &G,        &change,      &bound,     &spare[0],
+                                   &spare[1], &spare[2], &spare[3],    &sigma,     &output_sigma,
+                                   &seen,     &gross,    &spare_vector};
+        const Size count = sizeof arrays / sizeof *arrays;
+        if (!buffer.allocate(count * slot)) return false;
+        for (Size i = 0; i < count; ++i) *arrays[i] = buffer.data() + i * slot;
         return true;
     }
 
@@ -78,16 +69,13 @@ class Riccati : Algebra {
     double *A, *C, *Q, *R, *N, *P, *K, *S, *S_inverse, *PCt, *F, *G, *change, *bound;
     double *sigma, *output_sigma;  // the deviations of the states and of the innovations
     double *seen, *gross;          // |C| sigma, and (|A| + |K| |C|) sigma
-
-    // Scratch, which each function names for itself. It is consecutive, as `solve` needs.
-    static constexpr Size SPARE_MATRICES = 4, SPARE_VECTORS = 2;
-    double *spare_matrices, *spare_vector;
-    double* spare(int which) const { return spare_matrices + which * slot; }
+    // Scratch, which each function names. The matrices are consecutive, as `solve` needs.
+    double *spare[4], *spare_vector;
 
     // to = X M X', or to += that, for X (n, inner). This overwrites the first two spare matrices.
     void congruence(double* to, const double* X, const double* M, Size inner,
                     Write write = Write::replace) {
-        double *const Xt = spare(0), *const MXt = spare(1);
+        double *const Xt = spare[0], *const MXt = spare[1];
         transpose(Xt, X, n, inner);
         product(MXt, M, Xt, inner, inner);
         product(to, X, MXt, n, inner, write);
@@ -105,7 +93,7 @@ class Riccati : Algebra {
 
     // S_inverse = S⁻¹, for a covariance.
     bool invert_S() {
-        double *const left = spare(0), *const right = spare(1), *const weights = spare_vector;
+        double *const left = spare[0], *const right = spare[1], *const weights = spare_vector;
         copy(left, S, p);
         set_identity(right, p);
         for (Size i = 0; i < p; ++i) {
@@ -119,7 +107,7 @@ class Riccati : Algebra {
 
     // S = C P C' + R, and PCt = P C'.
     void find_innovations() {
-        double* const Ct = spare(0);
+        double* const Ct = spare[0];
         transpose(Ct, C, p, n);
         product(PCt, P, Ct, n, n);
         copy(S, R, p);
@@ -143,7 +131,7 @@ class Riccati : Algebra {
     // Doubling needs R⁻¹, which an exact sensor or a delayed input does not have. Set S to R plus a
     // little of each output's variance, after as many steps as the noise takes to reach them all.
     void add_sensor_noise() {
-        double *const PAt = spare(1), *const At = spare(2), *const variances = spare_vector;
+        double *const PAt = spare[1], *const At = spare[2], *const variances = spare_vector;
         copy(P, Q, n);
         transpose(At, A, n, n);
         for (Size steps = 0; steps < n && spend_a_doubling(); ++steps) {
@@ -165,7 +153,7 @@ class Riccati : Algebra {
     // Set F = A - N S⁻¹ C, P = Q - N S⁻¹ N' and G = C' S⁻¹ C, where S stands in for R.
     bool start_doubling() {
         if (!invert_S()) return false;
-        double *const weighted_C = spare(0), *const revealed = spare(2);
+        double *const weighted_C = spare[0], *const revealed = spare[2];
         product(weighted_C, S_inverse, C, p, p);
         transposed_product(G, C, weighted_C, n, p);
         product(revealed, N, weighted_C, n, p);
@@ -179,8 +167,8 @@ class Riccati : Algebra {
     // doubles the filter's steps.
     bool by_doubling() {
         if (!start_doubling()) return false;
-        double *const W = spare(0), *const W_inverse_P = spare(1), *const W_inverse_F = spare(2);
-        double *const partial = spare(3), *const weights = spare_vector;
+        double *const W = spare[0], *const W_inverse_P = spare[1], *const W_inverse_F = spare[2];
+        double *const partial = spare[3], *const weights = spare_vector;
         double *const Ft = W, *const increase = W_inverse_P;  // once those are used up
         for (int pass = 0; pass < MOST_DOUBLINGS && spend_a_doubling(); ++pass) {
             product(W, P, G, n, n);
@@ -213,7 +201,7 @@ class Riccati : Algebra {
     bool find_gain() {
         find_innovations();
         if (!invert_S()) return false;
-        double *const KS = spare(0), *const KC = spare(1), *const through_gain = spare_vector;
+        double *const KS = spare[0], *const KC = spare[1], *const through_gain = spare_vector;
         copy(KS, N, n);
         product(KS, A, PCt, n, n, Write::add);
         product(K, KS, S_inverse, n, p);
@@ -252,7 +240,7 @@ class Riccati : Algebra {
 
     // Set `to` = 2 change P + change P change' + Q + (K R - 2 N) K', made symmetric.
     void find_residual(double* to) {
-        double *const left = spare(0), *const right = spare(1);  // the factors of a term
+        double *const left = spare[0], *const right = spare[1];  // the factors of a term
         product(left, change, P, n, n);
         add(to, Q, 2, left, n);
         transpose(right, change, n, n);
@@ -275,7 +263,7 @@ class Riccati : Algebra {
         for (Size i = 0; i < n; ++i)
             at(bound, i, i) = gross[i] * gross[i] + at(Q, i, i) + corrections[i] * corrections[i];
 
-        double *const power = spare(0), *const power_t = spare(1), *const partial = spare(2);
+        double *const power = spare[0], *const power_t = spare[1], *const partial = spare[2];
         copy(power, F, n);
         for (int pass = 0; !has_decayed(power); ++pass) {
             if (pass == MOST_DOUBLINGS || !spend_a_doubling()) return false;
@@ -319,7 +307,7 @@ class Riccati : Algebra {
     // The error of a gain (n, p), in the units of its states and innovations and as it stands.
     // To first order it moves by (loop dP C' + rounding) S⁻¹. `terms` sizes that rounding.
     double gain_error(const double* gain, const double* loop, const double* terms, double P_error) {
-        double *const rows = spare(0), *const columns = spare(1);
+        double *const rows = spare[0], *const columns = spare[1];
         absolute_product(rows, loop, sigma, n, n);
         absolute_product(columns, S_inverse, seen, p, p);
         double scaled_size = 0, scaled_error = 0, size = 0, error = 0, conditioning = 0;
@@ -343,7 +331,7 @@ class Riccati : Algebra {
     // P_posterior = J P J' + M R M'. Return their error.
     double update(const Gains& gains, Size item, double P_error) {
         double *const M = G, *const J = change, *const posterior = bound;
-        double *const MC = spare(0), *const kept_sigma = spare_vector;
+        double *const MC = spare[0], *const kept_sigma = spare_vector;
         product(M, PCt, S_inverse, n, p);
         product(MC, M, C, n, p);
         set_identity(J, n);
