@@ -151,7 +151,7 @@ REFUSED = {
     r"y: .* inf for 'pos_x' in row 4": lambda: run(TIMED.replace(12, np.inf)),
     r"y: .* inf for 'pos_x' in row 3": lambda: run(TIMED.replace(12, np.inf)[::-1]),
     r"time: .* NaT in row 2": lambda: run(FRAME, time=STAMPS.where(SECONDS != 1500)),
-    r"time: .* nan in row 1": lambda: run(csv(LOCAL.where(SECONDS != 600)), time="t"),
+    r"time: .* NaT in row 1": lambda: run(csv(LOCAL.where(SECONDS != 600)), time="t"),
     r"time: .* inf in row 0": lambda: run(FRAME, time=np.where(SECONDS, SECONDS, np.inf)),
     r"'30/03/2025 00:00' in row 0.*format": lambda: run(
         csv(STAMPS.strftime("%d/%m/%Y %H:%M")), time="t"

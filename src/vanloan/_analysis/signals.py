@@ -12,31 +12,28 @@ from .._core.types import Array
 from .._inputs.problem.problem import Problem, default_labels, one_item
 from .._inputs.problem.shapes import simplified, with_matrix
 from .._inputs.problem.value_checks import checked_values
-from .._inputs.times.timestamps import dims_of_time
+from .._inputs.times.rows import RowLabels, row_labels, without_times
+from .._inputs.times.sample_times import in_seconds, is_dated, read_times
 from .._inputs.values.arrays import lone_number, whole_number
 from .._inputs.values.matrix import Spec, is_empty, read
-from .._inputs.values.tables import index_of, is_foreign_frame
+from .._inputs.values.tables import is_foreign_frame
 from .._report.errors import ArgumentError
 
 
-def read_signals(
-    system: Problem, bundle: xr.Dataset, x0: Any, u: Any, runs: int
-) -> tuple[Array, Array]:
-    """Return x0 with a row for all runs or for each, and u with its rows as they were given."""
+def read_signals(system: Problem, x0: Any, u: Any, runs: int) -> tuple[Array, Array, RowLabels]:
+    """Return x0 with a row for all runs or for each, u with its rows, and what labelled those."""
     signals = replace(one_item("Simulate one input at a time."), axes=system.axes)
-    signals = _with_signal(signals, "x0", x0, Spec("run", "state", "row"))
-    if isinstance(u, xr.DataArray):
-        u = _along_steps(u, bundle)
-    elif isinstance(u, pd.Series | pd.DataFrame) and isinstance(u.index, pd.DatetimeIndex):
-        for dim in dims_of_time(bundle):
-            _check_order(dim, u.index, index_of(bundle, dim))
-        u = u.reset_index(drop=True)
+    signals = _with_signal(signals, "x0", x0, Spec("run", "state", "row"), is_foreign_frame(x0))
+    foreign = is_foreign_frame(u)
+    u, labels = without_times("u", u, "input", system.labels("input"))
+    if isinstance(u, xr.DataArray) and len(dims := set(u.dims) - {"input", "run"}) == 1:
+        u = u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims.pop(): "step"})
     u_spec = Spec("step", "input", "column" if system.size("input") == 1 else "row")
-    signals = _with_signal(signals, "u", u, u_spec)
+    signals = _with_signal(signals, "u", u, u_spec, foreign)
     values, _ = checked_values(signals)
     if (rows := len(values["x0"])) not in (1, runs):
         raise ValueError(f"x0: expected 1 row or runs={runs}, but found {rows}. Set runs={rows}.")
-    return values["x0"], values["u"]
+    return values["x0"], values["u"], labels
 
 
 def read_generator(rng: Any) -> np.random.Generator:
@@ -48,36 +45,56 @@ def read_generator(rng: Any) -> np.random.Generator:
         ) from error
 
 
-def _along_steps(u: xr.DataArray, bundle: xr.Dataset) -> xr.DataArray:
-    """Name u's dim of time "step"."""
-    dims = [dim for dim in u.dims if dim not in ("input", "run")]
-    if len(dims) != 1:
-        return u
-    _check_order(dims[0], index_of(u, dims[0]), index_of(bundle, dims[0]))
-    return u.drop_vars(list(u.coords.keys() - {"input"})).rename({dims[0]: "step"})
+def check_input_times(
+    labels: RowLabels, bundle: xr.Dataset, along: Hashable | None, samples: Array
+) -> None:
+    """Refuse an input whose rows are not at the samples, which are these seconds from the first.
 
-
-def _check_order(dim: Hashable, own: Any, theirs: Any) -> None:
-    """Refuse an input whose index runs another way than the bundle's.
-
-    The two need not be equal: there is one more sample than steps, and steps that came from
-    ``diff`` are labelled by their ends.
+    Its labels need not be the bundle's: there is one more sample than steps, and steps that came
+    from ``diff`` are labelled by their ends.
     """
-    if own is None or theirs is None:
+    steps = row_labels(bundle.coords.to_dataset(), along, ("time",))
+    in_order = True
+    if labels.index is not None and steps.index is not None:
+        places = steps.index.unique().get_indexer(labels.index.unique())
+        counted = labels.index.name is not None  # pandas' own row numbers say nothing
+        in_order = not counted or bool((np.diff(places[places >= 0]) > 0).all())
+    if in_order and (labels.times is None or len(labels.times) < 2):
         return
-    own, theirs = (i.tz_convert(None) if getattr(i, "tz", None) else i for i in (own, theirs))
-    shared = own[own.isin(theirs)].unique(), theirs[theirs.isin(own)].unique()
-    if len(shared[0]) and not np.array_equal(*shared):
+    stamps = read_times("u", labels.times) if in_order else None
+    if stamps is None or (stamps.values[1:] < stamps.values[:-1]).any():
         raise ValueError(
-            f"u: expected the coordinate {dim!r} in the bundle's order, but found another "
-            "order. Sort both alike."
+            "u: expected its rows in the order of time, as the bundle's steps are, but found "
+            "another order. Sort both alike."
+        )
+    if stamps.values.dtype.kind in "iu" and not stamps.attrs and set(np.diff(stamps.values)) == {1}:
+        return  # they number the samples
+    dates_differ = False
+    if steps.times is not None:
+        starts = read_times("bundle", steps.times)
+        count = len(starts.values)
+        candidates = (stamps.values[:count], stamps.values[-count:])
+        if any(pd.Index(times).equals(pd.Index(starts.values)) for times in candidates):
+            return
+        dates_differ = is_dated(stamps) and is_dated(starts)
+        dates_differ = dates_differ and starts.values[0] not in list(stamps.values[:2])
+    # A clock jitters and a file rounds, so each time need only be nearest to its own sample.
+    times = in_seconds("u", stamps)
+    samples = samples[: len(times)]
+    astray = abs(times - times[0] - samples) > np.gradient(samples) / 2
+    if dates_differ or astray.any():
+        row = astray.argmax()
+        raise ValueError(
+            f"u: expected the times of the bundle's samples, but found {stamps.values[row]} in row "
+            f"{row}, whose sample is {samples[row]:g} s after the bundle's first. Discretize at "
+            "u's times, or pass u without them, as with .values, to match by position."
         )
 
 
-def _with_signal(problem: Problem, name: str, value: Any, spec: Spec) -> Problem:
-    """Add rows of a signal. A scalar fills one row."""
+def _with_signal(problem: Problem, name: str, value: Any, spec: Spec, foreign: bool) -> Problem:
+    """Add rows of a signal. A scalar fills one row. ``foreign`` is for another library's frame."""
     argument = read(name, 0.0 if value is None or is_empty(value) else value, spec, lazy=False)
-    if is_foreign_frame(value):
+    if foreign:
         # Such a frame must name its columns, even where the system has no names to match.
         made_up = default_labels(spec.columns, problem.size(spec.columns))
         unrelated = set(made_up).isdisjoint(argument.labels[1] or ())

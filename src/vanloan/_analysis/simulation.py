@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,8 +25,9 @@ from .._inputs.problem.problem import Problem, named_batch, one_item
 from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.arrays import whole_number
 from .._report.memory import check_memory
+from .._typing import InputsLike, MatrixLike, SeedLike
 from ..models._parameters import representable
-from .signals import read_generator, read_signals, step_count
+from .signals import check_input_times, read_generator, read_signals, step_count
 
 _NEEDS = {"Qd_sqrt": "Qd", "Rd": "Rd_output"}  # a bundle with the first once had the second
 COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product
@@ -36,13 +36,13 @@ COPIES_OF_A_PATH = 4  # the draws, the noise, the path and one product
 @ignore_float_errors
 def simulate(
     bundle: xr.Dataset,
-    u: Any = None,
+    u: InputsLike | None = None,
     *,
     steps: int | None = None,
     along: Hashable | None = None,
-    x0: Any = None,
+    x0: MatrixLike | None = None,
     runs: int = 1,
-    rng: Any = None,
+    rng: SeedLike | None = None,
 ) -> xr.Dataset:
     """Draw sample paths that have exactly the continuous system's distribution at the samples.
 
@@ -57,7 +57,8 @@ def simulate(
     u : array_like, optional
         The input, with a row for each sample and a column for each input. A scalar or a single
         row is constant, and the default is zero. Where ``steps`` or ``along`` sets the length, the
-        last row may be left out: the one before it is then held.
+        last row may be left out: the one before it is then held. If it has times, in an index, a
+        coordinate or a column, they must be those of the samples.
     steps : int, optional
         How many steps to take. The default is one less than the rows of ``u``.
     along : str, optional
@@ -98,21 +99,28 @@ def simulate(
     runs, generator = whole_number("runs", runs, 1), read_generator(rng)
     bundle = squeezed(check_bundle(bundle), keep=along)
     system = _read_system(bundle, along)
-    x0, u = read_signals(system, bundle, x0, u, runs)
-    count = step_count(steps, system.batch.sizes.get(along), len(u))
+    start, inputs, labels = read_signals(system, x0, u, runs)
+    count = step_count(steps, system.batch.sizes.get(along), len(inputs))
     _check_memory_for_paths(system, count + 1, runs)
 
     matrices, failures = checked_values(system)
-    u = u[np.minimum(np.arange(count + 1), len(u) - 1)]  # the last row is held
+    time = _times(matrices["dt"][..., 0, 0], count)
+    check_input_times(labels, bundle, along, time)
+    inputs = inputs[np.minimum(np.arange(count + 1), len(inputs) - 1)]  # the last row is held
     x, y = sample_paths(
-        DiscreteModel.of(matrices), x0, u, runs, generator, auto_engine("simulating", failures)
+        DiscreteModel.of(matrices),
+        start,
+        inputs,
+        runs,
+        generator,
+        auto_engine("simulating", failures),
     )
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise OverflowError(
             "steps: expected paths within float64, but they overflow. "
             "Simulate an unstable plant for fewer steps."
         )
-    return _labelled(system, x, y, _times(matrices["dt"][..., 0, 0], count))
+    return _labelled(system, x, y, time)
 
 
 def _read_system(bundle: xr.Dataset, along: Hashable | None) -> Problem:
@@ -153,8 +161,8 @@ def _times(dt: Array, steps: int) -> Array:
 
 
 def _labelled(system: Problem, x: Array, y: Array, time: Array) -> xr.Dataset:
-    found = {"x": (("run", "step", "state"), x), "y": (("run", "step", "output"), y)}
-    present = {name: (dims, path) for name, (dims, path) in found.items() if path.shape[2]}
+    variables = {"x": (("run", "step", "state"), x), "y": (("run", "step", "output"), y)}
+    present = {name: (dims, path) for name, (dims, path) in variables.items() if path.shape[2]}
     paths = build.dataset(replace(one_item(), axes=system.axes), present, {})
     seconds = ("step", time, {"long_name": "time", "units": "s"})
     return paths.assign_coords(run=np.arange(len(x)), step=np.arange(len(time)), time=seconds)

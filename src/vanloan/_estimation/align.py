@@ -1,28 +1,28 @@
 """A model and a log as one problem, in which the log's dim is a batch dim like any other."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.types import Index
-from .._inputs.problem.model import with_model
+from .._inputs.problem.model import MODEL, Plant, given_noise, with_model
 from .._inputs.problem.problem import BatchDims, Matrix, Problem, named_batch
 from .._inputs.problem.shapes import with_matrix
-from .._inputs.times.stamps import read_stamps
-from .._inputs.values.arrays import as_array
-from .._inputs.values.matrix import Argument, Spec, read
-from .._inputs.values.tables import index_of
-from .._inputs.values.units import seconds_in, units_attribute
-from .._report.errors import listing
+from .._inputs.times.rows import RowLabels, matching_rows, row_labels, row_order, without_times
+from .._inputs.times.sample_times import read_times
+from .._inputs.times.timestamps import holds_timestamps
+from .._inputs.values.arrays import as_array, dtype_kind
+from .._inputs.values.matrix import ALIASES, MATRIX_DIMS, Argument, Labels, Spec, read
+from .._inputs.values.tables import Frame, as_table, holds_labelled
 from .._systems.reading import read_continuous
-from .timeline import Timeline, matching_rows
+from .timeline import Timeline
 
 _X0 = Spec("row of x0", "state", "row")
-_FILL_FORWARD = "Join it to the log on the times of both, and fill it forward with ffill."
+FILL_FORWARD = "Join it to the log on the times of both, and fill it forward with ffill."
 # Taking the model at the log's times alone would hold one matrix across each gap.
 _ADD_ROWS = (
     "Build the model at times that include the log's, and give the log a row of NaN at the others, "
@@ -46,15 +46,15 @@ def read_system(
 ) -> tuple[Problem, str | None]:
     """Return a model with its noise, and its name. What varies in time has the log's rows."""
     plant = read_continuous(argument, sys, several=True)
-    given = {name: _for_each_row(name, value, timeline) for name, value in (noise or {}).items()}
-    try:
-        model = with_model(named_batch(lazy=True), plant, disturbance_indices, **given)
-    except ValueError:
-        # A plain array is one covariance if it can be, and otherwise the variances of each row.
-        if not (rows := _plain_variances(given, timeline)):
-            raise
-        model = with_model(named_batch(lazy=True), plant, disturbance_indices, **given | rows)
-    return _along_the_log(model, timeline), plant.name
+    noise = given_noise(noise or {})
+    covariances = [k for k in noise if MODEL[k].form == "covariance" and not np.isscalar(noise[k])]
+    for_rows = {}
+    for name in covariances:
+        signals = partial(_noise_signals, name, plant, disturbance_indices, noise)
+        if (rows := _for_each_row(name, noise[name], signals, timeline)) is not None:
+            for_rows[name] = rows
+    model = with_model(named_batch(lazy=True), plant, disturbance_indices, **noise | for_rows)
+    return _along_the_log(model, timeline, for_rows.keys()), plant.name
 
 
 def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
@@ -83,11 +83,11 @@ def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
                 "Select one time."
             )
     logs = dict(zip(signals.timeline.dims, signals.timeline.dt.shape, strict=False))
-    if any(problem.batch.sizes.get(own) != size for own, size in logs.items()):
+    if any(problem.batch.sizes.get(key) != size for key, size in logs.items()):
         raise ValueError(
             f"time: expected only dims that y has, but found the sizes {logs}. Give y those too."
         )
-    sizes = {own: size for own, size in problem.batch.sizes.items() if own != dim}
+    sizes = {key: size for key, size in problem.batch.sizes.items() if key != dim}
     coords = problem.batch.coords
     if coords is not None:  # a start that was picked from a result brings its own time along
         coords = coords.drop_vars([dim, signals.timeline.name], errors="ignore")
@@ -96,116 +96,107 @@ def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
 
 def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
     """Return copies of the coordinates that run along the log, with its times among them."""
-    timeline, found = signals.timeline, {}
+    timeline, coords = signals.timeline, {}
     if isinstance(signals.log, xr.DataArray | xr.Dataset):
-        dims = set(signals.y.batch)
-        for name, own in signals.log.coords.variables.items():
-            if timeline.dim in own.dims and set(own.dims) <= dims:
-                found[name] = xr.Variable(own.dims, own.copy(deep=True).data, dict(own.attrs))
+        for name, labels in signals.log.coords.variables.items():
+            if timeline.dim in labels.dims and set(labels.dims) <= set(signals.y.batch):
+                coords[name] = xr.Variable(labels.dims, labels.copy().data, dict(labels.attrs))
     values, attrs = timeline.stamps
-    attrs = dict(
-        found[timeline.name].attrs if timeline.name == timeline.column in found else {}, **attrs
-    )
+    if timeline.name == timeline.column and timeline.name in coords:
+        attrs = coords[timeline.name].attrs | attrs
     times = xr.Variable((*timeline.dims, timeline.dim), values.copy(), attrs | {"axis": "T"})
-    return found | {timeline.name: times}
+    return coords | {timeline.name: times}
 
 
-def require_units_of_the_log(name: str, source: Any, dim: Hashable, timeline: Timeline) -> None:
-    """Refuse times that count from another date or in another unit. Only numbers are compared."""
-    own = units_attribute(source[dim]) if source is not None and dim in source.coords else None
-    theirs = timeline.stamps.attrs.get("units")
-    if own is None or theirs is None:
-        return
-    meanings = {(seconds_in(name, text), text.partition(" since ")[2]) for text in (own, theirs)}
-    if len(meanings) > 1:
-        raise ValueError(
-            f"{name}: expected times in the log's units={theirs!r}, but found units={own!r}. "
-            "Convert them, or decode both with xarray.decode_cf."
-        )
+def dims_of_rows(dims: Any, coords: Any, timeline: Timeline) -> list[Hashable]:
+    """Return those of an argument's dims that run along the log: by name, or by their times."""
+    if named := [dim for dim in dict.fromkeys([timeline.dim, "time"]) if dim in dims]:
+        return named
+    taken = {*MATRIX_DIMS, *getattr(timeline.log, "dims", ())}
+    return [
+        labels.dims[0]
+        for key, labels in coords.items()
+        if labels.shape == (timeline.length,) and labels.dims[0] not in taken
+        if key == timeline.name or _among_the_times(labels, timeline)
+    ][:1]
 
 
-def rows_like_the_log(
-    name: str, count: int, index: Any, timeline: Timeline, remedy: str = _FILL_FORWARD
-) -> Index | None:
-    """Return the order that gives another argument the log's rows, or None if it has them."""
-    if count != timeline.length:
-        raise ValueError(
-            f"{name}: expected a row for each of the log's {timeline.length} samples, but found "
-            f"{count}. {remedy}"
-        )
-    if index is None:
-        return None
-    if timeline.index is not None:
-        if index.equals(timeline.index):
-            return None
-        if (rows := matching_rows(index, timeline.index)) is not None:
-            return rows
-    if index.name is None and index.equals(pd.RangeIndex(count)):
-        return None
-    own, times = pd.Index(read_stamps(name, index).values), timeline.stamps.values
-    if times.ndim == 1:
-        if own.equals(pd.Index(times)):
-            return None
-        if (rows := matching_rows(own, pd.Index(times))) is not None:
-            return rows
-    raise ValueError(
-        f"{name}: expected the log's times {listing(map(str, times.flat[:4]), 3)}, but found "
-        f"{listing(map(str, own[:4]), 3)}. Give it the log's own index or coordinate, or none, "
-        "to match by position."
+def _among_the_times(labels: xr.DataArray, timeline: Timeline) -> bool:
+    """Other dates may well label a sweep."""
+    if labels.name != "time" and not holds_timestamps(labels):
+        return False
+    return bool(
+        pd.Index(read_times("time", labels).values).isin(timeline.stamps.values.ravel()).all()
     )
 
 
-def _for_each_row(name: str, value: Any, timeline: Timeline) -> Any:
-    """Give the log's dim to a noise that has a row for each sample, and no dims of its own."""
-    if name not in ("Q", "R", "Rd"):
-        return value
-    if isinstance(value, np.ndarray) and value.ndim == 3 and len(value) == timeline.length:
-        axis = "disturbance" if name == "Q" else "sensor"
-        return xr.DataArray(value, dims=(timeline.dim, axis, f"{axis}2"))
-    if not isinstance(value, pd.Series | pd.DataFrame):
-        return value
-    index = value.index
-    if isinstance(value, pd.DataFrame) and index.equals(value.columns):
-        return value
-    of_the_log = timeline.index is not None and len(index) == timeline.length
-    of_the_log = of_the_log and bool(index.isin(timeline.index).all())
-    if not (of_the_log or index.dtype.kind in "Mm"):
-        return value
-    rows = rows_like_the_log(name, len(index), index, timeline)
-    numbers = as_array(name, value if rows is None else value.iloc[rows])
-    if isinstance(value, pd.Series):
-        return xr.DataArray(numbers, dims=[timeline.dim])
-    axis = "disturbance" if name == "Q" else "sensor"
-    return xr.DataArray(numbers, {axis: list(value.columns)}, [timeline.dim, axis])
+def _for_each_row(
+    name: str, value: Any, signals: Callable[[], Labels], timeline: Timeline
+) -> xr.DataArray | None:
+    """Return a covariance that has a row for each sample, in the log's order, or else None."""
+    dim, axis, reference = timeline.dim, MODEL[name].rows, timeline.reference
+    if isinstance(value, xr.DataArray):
+        dims = dims_of_rows(value.dims, value.coords, timeline)
+        labels = row_labels(value, dims[0], reference.names) if len(dims) == 1 else RowLabels()
+        if labels.index is None and labels.times is None:
+            return None
+        order = row_order(name, labels, value.sizes[dims[0]], reference, _ADD_ROWS)
+        along = [key for key in value.coords if dims[0] in value[key].dims]
+        return value.drop_vars(along).isel({dims[0]: order}).rename({dims[0]: dim})
+    if isinstance(value, pd.DataFrame) and value.index.equals(value.columns):
+        return None
+    value = as_table(name, value)
+    columns = signals() if isinstance(value, Frame | xr.Dataset) else ()
+    # Only pandas' own index can be the log's. That of another table is made up.
+    indexed = isinstance(value, pd.Series | pd.DataFrame)
+    value, labels = without_times(name, value, axis, columns, reference.names)
+    if holds_labelled(value):
+        return None
+    numbers = as_array(name, value)
+    timed = labels.column is not None or holds_timestamps(labels.times)
+    timed |= dtype_kind(labels.times) == "m"
+    if not timed and (numbers.shape[:1] != (timeline.length,) or numbers.ndim > 3):
+        return None
+    of_the_log = indexed and matching_rows(labels.index, timeline.index) is not None
+    if not (timed or of_the_log or numbers.ndim == 3):
+        # What can be one covariance is one: a matrix, or its diagonal as a row or a column.
+        size = len(signals())
+        named = isinstance(value, pd.Series | pd.DataFrame) and value.index.dtype.kind not in "iuf"
+        if named or numbers.shape in ((size,), (size, size), (size, 1), (1, size), (1, 1)):
+            return None
+    numbers = numbers[row_order(name, labels, len(numbers), reference, FILL_FORWARD)]
+    coords = {axis: list(value.columns)} if isinstance(value, pd.DataFrame) else None
+    return xr.DataArray(numbers, coords, (dim, axis, f"{axis}2")[: numbers.ndim])
 
 
-def _plain_variances(noise: Mapping[str, Any], timeline: Timeline) -> dict[str, xr.DataArray]:
-    found = {}
-    for name in ("R", "Rd"):
-        if isinstance(noise.get(name), np.ndarray | list):
-            values = as_array(name, noise[name])
-            if values.ndim in (1, 2) and len(values) == timeline.length:
-                found[name] = xr.DataArray(values, dims=(timeline.dim, "sensor")[: values.ndim])
-    return found
+def _noise_signals(
+    name: str, plant: Plant, disturbance_indices: Any, noise: Mapping[str, Any]
+) -> Labels:
+    """Return what a covariance has a variance for, from the model without its noise."""
+    paths = {key: noise.get(key) for key in ("L", "M")}
+    matrices = {k: v for k, v in plant.matrices.items() if k not in ("Q", "R", "Rd", "N")}
+    quiet = plant._replace(matrices=matrices)
+    model = with_model(named_batch(lazy=True), quiet, disturbance_indices, **paths)
+    axis = MODEL[name].rows
+    return model.labels(axis if axis in model.axes else ALIASES[axis][-1])
 
 
-def _along_the_log(model: Problem, timeline: Timeline) -> Problem:
-    """Put a model's rows in the log's order. Its dim may be the log's, or be called "time"."""
+def _along_the_log(model: Problem, timeline: Timeline, aligned: Container[str]) -> Problem:
+    """Put a model's rows in the log's order, and on its dim. Those ``aligned`` are so already."""
     sizes, coords = model.batch
-    dims = [dim for dim in dict.fromkeys([timeline.dim, "time"]) if dim in sizes]
+    dims = dims_of_rows(sizes, {} if coords is None else coords.coords, timeline)
     if not dims:
         return model
     matrices: dict[str, Matrix] = dict(model.matrices)
     for dim in dims:
-        varying = [name for name, matrix in matrices.items() if dim in matrix.dims]
-        index = None if coords is None else index_of(coords, dim)
-        require_units_of_the_log(", ".join(varying), coords, dim, timeline)
-        rows = rows_like_the_log(", ".join(varying), sizes[dim], index, timeline, _ADD_ROWS)
+        varying = [k for k, matrix in matrices.items() if dim in matrix.dims and k not in aligned]
+        labels = row_labels(coords, dim, timeline.reference.names)
+        order = row_order(", ".join(varying), labels, sizes[dim], timeline.reference, _ADD_ROWS)
         for name in varying:
-            values, axis = matrices[name].values, matrices[name].dims.index(dim)
+            values, axes = matrices[name].values, matrices[name].dims
             matrices[name] = matrices[name]._replace(
-                values=values if rows is None else values[(*[slice(None)] * axis, rows)],
-                dims=tuple(timeline.dim if own == dim else own for own in matrices[name].dims),
+                values=values[(*[slice(None)] * axes.index(dim), order)],
+                dims=tuple(timeline.dim if key == dim else key for key in axes),
             )
     sizes = {dim: size for dim, size in sizes.items() if dim not in dims}
     coords = None if coords is None else coords.drop_dims(dims, errors="ignore")

@@ -10,12 +10,15 @@ import xarray as xr
 
 from .._core.types import Array
 from .._inputs.problem.problem import Problem, default_labels
-from .._inputs.values.arrays import as_array, real
+from .._inputs.times.rows import row_labels, row_order
+from .._inputs.times.timestamps import holds_timestamps
+from .._inputs.values.arrays import as_array, contents, dtype_kind, real
 from .._inputs.values.matrix import MATRIX_DIMS, Argument, Labels, is_empty
-from .._inputs.values.tables import frame_of, index_of, is_foreign_frame, is_positions
+from .._inputs.values.tables import Frame, Table, as_table, has_rows, index_of, is_positions
+from .._inputs.values.units import is_quantity
 from .._report.errors import counted, listing, warn
-from .align import Signals, require_units_of_the_log, rows_like_the_log
-from .timeline import Timeline, advice_on_columns, column_named, read_timeline
+from .align import FILL_FORWARD, Signals, dims_of_rows
+from .timeline import Timeline, advice_on_columns, column_named
 
 # A number in any spelling, perhaps with a unit: a column of these is not spare text.
 _LIKE_A_NUMBER = re.compile(r"\W{0,3}\d[\d.,'\s]*([eE][-+]?\d+)?\s*[^\d\s]{0,5}")
@@ -29,6 +32,8 @@ class Wanted(NamedTuple):
     axis: str  # "output" or "input"
     labels: Labels
     taken: Sequence[Hashable | None]  # columns that hold something else
+    may_be_constant: bool = False  # a variable without the log's dim then holds for every row
+    columns: Sequence[Hashable] = ()  # the column for each signal, if the caller has named them
 
     @property
     def named(self) -> bool:
@@ -45,29 +50,31 @@ def read_signals(model: Problem, y: Any, u: Any, timeline: Timeline) -> Signals:
     names = [u] if isinstance(u, str) else u if isinstance(u, list | tuple) else []
     columns = _input_columns(y, names) if names and all(isinstance(x, str) for x in names) else []
     taken = [timeline.column, *columns]
-    readings = _signal(y, Wanted("y", "output", model.labels("output"), taken), timeline)
+    readings = _signal(y, Wanted("y", "output", model.labels("output"), taken), timeline.dim)
     if isinstance(y, pd.Series | xr.DataArray) and model.size("output") == 1:
         _refuse_another_state(y.name, model)
     if u is None:
         _warn_of_unused_inputs(y, model)
     if u is None or is_empty(u):
         return Signals(timeline, readings, None, y)
-    wanted = Wanted("u", "input", model.labels("input"), [timeline.column])
-    if columns and len(columns) == len(wanted.labels):
-        by_name = set(names) == set(wanted.labels)
-        own = dict(zip(columns, names if by_name else wanted.labels, strict=True))
-        u = (
-            y[columns].rename(columns=own)
-            if isinstance(y, pd.DataFrame)
-            else y[columns].rename(own)
-        )
-    elif columns or not wanted.labels:
+    wanted = Wanted("u", "input", model.labels("input"), [timeline.column], may_be_constant=True)
+    if not wanted.labels or len(columns) not in (0, len(wanted.labels)):
         raise _wrong_count(wanted, counted(len(columns), "name") if columns else "a u")
-    return Signals(timeline, readings, _inputs(u, wanted, timeline), y)
+    if not columns:
+        return Signals(timeline, readings, _inputs(u, wanted, timeline), y)
+    if set(names) == set(wanted.labels):
+        columns = [columns[names.index(label)] for label in wanted.labels]
+    return Signals(
+        timeline, readings, _signal(y, wanted._replace(columns=columns), timeline.dim), y
+    )
+
+
+def _columns_of(log: Any) -> list[Hashable]:
+    return list(log if isinstance(log, xr.Dataset) else getattr(log, "columns", ()))
 
 
 def _input_columns(log: Any, names: Sequence[str]) -> list[Hashable]:
-    known = list(log) if isinstance(log, pd.DataFrame | xr.Dataset) else []
+    known = _columns_of(log)
     columns = [column_named("u", name, known) for name in names]
     if None in columns:
         raise ValueError(
@@ -79,12 +86,11 @@ def _input_columns(log: Any, names: Sequence[str]) -> list[Hashable]:
 
 def _warn_of_unused_inputs(log: Any, model: Problem) -> None:
     """Outputs find their columns by name, so people expect that of inputs too."""
-    columns = log if isinstance(log, pd.DataFrame | xr.Dataset) else ()
     inputs = [name for name in model.labels("input") if name not in model.labels("output")]
-    if found := [name for name in inputs if name in columns]:
+    if unused := [name for name in inputs if name in _columns_of(log)]:
         warn(
-            f"u: the log has the model's inputs {listing(found)}, but without u they are taken to "
-            f"be zero. Pass u={list(model.labels('input'))} to use them, or u=0.",
+            f"u: the log has the model's inputs {listing(unused)}, but without u they are taken "
+            f"to be zero. Pass u={list(model.labels('input'))} to use them, or u=0.",
             UserWarning,
         )
 
@@ -100,104 +106,103 @@ def _refuse_another_state(name: Hashable, model: Problem) -> None:
 
 
 def _inputs(u: Any, wanted: Wanted, timeline: Timeline) -> Argument:
-    m, count = len(wanted.labels), timeline.length
-    if isinstance(u, dict) or is_foreign_frame(u):
-        u = frame_of("u", u)
+    m, dim, u = len(wanted.labels), timeline.dim, as_table("u", u)
     if isinstance(u, pd.Series) and set(u.index) == set(wanted.labels):
         u = u.to_frame().T
-    if not isinstance(u, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
+    if isinstance(u, xr.DataArray | xr.Dataset):
+        dim = next(iter(dims_of_rows(u.dims, u.coords, timeline)), dim)
+    elif not isinstance(u, pd.Series | Frame):
         u = as_array("u", u)
         if u.ndim == 0 or (u.shape == (m,) and m > 1):
             u = np.broadcast_to(u, (1, m))
-    found = _signal(u, wanted, timeline)
-    if timeline.dim not in found.batch:
-        return found
-    axis = found.batch.index(timeline.dim)
-    rows = found.values.shape[axis]
-    if rows == 1 != count:
-        constant = found.values[(*[slice(None)] * axis, 0)]
-        return found._replace(values=constant, batch=found.batch[:axis] + found.batch[axis + 1 :])
-    labelled = isinstance(u, xr.DataArray | xr.Dataset)
-    index = index_of(u, timeline.dim) if labelled else getattr(u, "index", None)
-    if isinstance(u, pd.DataFrame) and timeline.column in u.columns and rows == count:
-        index = pd.Index(read_timeline(u, timeline.column).stamps.values)
-    if labelled:
-        dim = timeline.dim if timeline.dim in u.dims else "time"
-        require_units_of_the_log("u", u, dim, timeline)
-    order = rows_like_the_log("u", rows, index, timeline)
-    if order is None:
-        return found
-    return found._replace(values=found.values[(*[slice(None)] * axis, order)])
+    labels = row_labels(u, dim, timeline.reference.names, wanted.labels)
+    inputs = _signal(u, wanted._replace(taken=[*wanted.taken, labels.column]), dim)
+    if dim not in inputs.batch:
+        return inputs
+    axis = inputs.batch.index(dim)
+    before, after, count = inputs.batch[:axis], inputs.batch[axis + 1 :], inputs.values.shape[axis]
+    if count == 1 != timeline.length:
+        return inputs._replace(values=inputs.values.squeeze(axis), batch=before + after)
+    order = row_order("u", labels, count, timeline.reference, FILL_FORWARD)
+    values = inputs.values[(*[slice(None)] * axis, order)]
+    return inputs._replace(values=values, batch=(*before, timeline.dim, *after))
 
 
-def _signal(given: Any, wanted: Wanted, timeline: Timeline) -> Argument:
-    if isinstance(given, xr.Dataset):
-        given = _from_dataset(given, wanted, timeline.dim)
-    if isinstance(given, xr.DataArray):
-        return _from_dataarray(given, wanted, timeline.dim)
-    if isinstance(given, pd.DataFrame):
-        names = _chosen(dict(given.items()), list(given.columns), wanted)
-        values = np.stack([_numbers(wanted.argument, given[name]) for name in names], axis=-1)
-    elif isinstance(given, pd.Series) or (given.ndim == 1 and given.dtype.kind in "OU"):
-        values = _numbers(wanted.argument, pd.Series(given))
+def _signal(table: Any, wanted: Wanted, dim: Hashable) -> Argument:
+    if isinstance(table, xr.Dataset):
+        table = _from_dataset(table, wanted, dim)
+    if isinstance(table, xr.DataArray):
+        return _from_dataarray(table, wanted, dim)
+    if isinstance(table, Frame):
+        names = _chosen(
+            table.source if isinstance(table, Table) else table, _columns_of(table), wanted
+        )
+        values = np.stack([_numbers(wanted.argument, key, table[key]) for key in names], axis=-1)
+    elif isinstance(table, pd.Series) or (table.ndim == 1 and table.dtype.kind in "OU"):
+        values = _numbers(wanted.argument, getattr(table, "name", None), table)
     else:
-        values = real(wanted.argument, given)
+        values = real(wanted.argument, table)
     p = len(wanted.labels)
     if values.ndim == 1 and (p == 1 or np.isnan(values).all()):
         values = np.broadcast_to(values[:, None], (len(values), p))
     if values.shape[1:] != (p,):
         raise _wrong_count(wanted, f"the shape {values.shape}")
-    return Argument(values, 1, batch=(timeline.dim,))
+    return Argument(values, 1, batch=(dim,))
 
 
-def _chosen(columns: dict[Hashable, Any], names: list[Hashable], wanted: Wanted) -> list[Hashable]:
+def _chosen(columns: Any, names: list[Hashable], wanted: Wanted) -> list[Hashable]:
     """Return the column for each signal: by name, or by position if either side made names up."""
-    found = [column_named(wanted.argument, label, names) for label in wanted.labels]
-    if None not in found:
-        return found
+    chosen = list(wanted.columns) or [
+        column_named(wanted.argument, k, names) for k in wanted.labels
+    ]
+    if None not in chosen:
+        return chosen
     if wanted.named and not is_positions(names):
-        missing = [label for label, own in zip(wanted.labels, found, strict=True) if own is None]
-        advice = advice_on_columns(names) if len(missing) == len(found) else ""
-        if len(missing) < len(found) and wanted.axis == "output":
+        missing = [label for label, key in zip(wanted.labels, chosen, strict=True) if key is None]
+        advice = advice_on_columns(names) if len(missing) == len(chosen) else ""
+        if len(missing) < len(chosen) and not wanted.may_be_constant:
             advice = "For a sensor that has no readings, add a column of NaN."
         raise ValueError(
             f"{wanted.argument}: expected a column for each {wanted.axis}, but found no "
             f"{listing(missing)} among {listing(names, 20)}. Rename the columns, or pass "
             f".to_numpy() of the right ones to match by position. {advice}".strip()
         )
-    found = [name for name in names if name not in wanted.taken]
-    if len(found) > len(wanted.labels):
-        found = [name for name in found if not _is_spare(name, columns[name])]
-    if not any(column.size for column in columns.values()):  # no rows tell text from numbers
-        found = found[: len(wanted.labels)]
-    if len(found) != len(wanted.labels) or len(set(found)) < len(found):
-        raise _wrong_count(wanted, f"the columns {listing(found, 20)}")
-    return found
+    chosen = [name for name in names if name not in wanted.taken]
+    if len(set(chosen)) == len(chosen) > len(wanted.labels):
+        chosen = [name for name in chosen if not _is_spare(name, columns[name])]
+    if chosen and has_rows(first := columns[chosen[0]]) and not len(first):
+        chosen = chosen[: len(wanted.labels)]  # no rows tell text from numbers
+    if len(chosen) != len(wanted.labels) or len(set(chosen)) < len(chosen):
+        raise _wrong_count(wanted, f"the columns {listing(chosen, 20)}")
+    return chosen
 
 
 def _is_spare(name: Hashable, column: Any) -> bool:
-    """Return whether a column holds text or dates, or is one that a file had without a name."""
-    if column.dtype.kind in "MmUSb" or re.fullmatch(r"Unnamed: \d+", str(name)):
+    """Return whether a column holds no single numbers, or is one that a file had without a name."""
+    if re.fullmatch(r"Unnamed: \d+", str(name)):
         return True
-    if column.dtype.kind in "iufc":
+    if dtype_kind(column) in ("i", "u", "f", "c") or is_quantity(contents(column)):
         return False
-    some = pd.Series(np.ravel(column)).dropna()[:_ROWS_TO_JUDGE]
+    entries = np.asarray(column)
+    nested = entries.ndim > 1 and not isinstance(column, xr.DataArray)
+    if nested or entries.dtype.kind in "MmbV" or holds_timestamps(column):
+        return True
+    some = pd.Series(entries.ravel()).dropna()[:_ROWS_TO_JUDGE]
     numbers = sum(bool(_LIKE_A_NUMBER.fullmatch(str(entry).strip())) for entry in some)
-    return 2 * numbers < len(some)
+    return entries.dtype.kind not in "iufc" and 2 * numbers < len(some)
 
 
-def _numbers(argument: str, column: Any) -> Array:
+def _numbers(argument: str, key: Hashable, column: Any) -> Array:
     """Return a column as floats. Text is read if it is a plain number, and blanks are missing."""
-    if column.dtype.kind == "b":
-        column = column.astype("Float64")
-    elif column.dtype.kind in "OUS":
+    column = as_array(argument if key is None else f"{argument}[{key!r}]", column)
+    if column.ndim == 1 and column.dtype.kind in "OUS":
         entries = np.array(column, dtype=object)
         is_text = np.array([isinstance(entry, str) for entry in entries], dtype=bool)
         text = pd.Series(entries[is_text], dtype=object).str.strip()
         numbers = pd.to_numeric(text, errors="coerce")
         if (bad := (numbers.isna() & (text != "")).to_numpy()).any():
             raise ValueError(
-                f"{argument}: expected numbers in the column {column.name!r}, but found "
+                f"{argument}: expected numbers in the column {key!r}, but found "
                 f"{text[bad.argmax()]!r} in row {np.flatnonzero(is_text)[bad.argmax()]}, counting "
                 "from 0. Tell read_csv how the file writes them, with decimal=, thousands= or "
                 "na_values=."
@@ -205,18 +210,17 @@ def _numbers(argument: str, column: Any) -> Array:
         entries[is_text] = numbers.to_numpy(float)
         entries[pd.isna(entries)] = np.nan
         column = entries
-    found: Array = real(argument, as_array(argument, column))
-    return found
+    values: Array = real(argument, column)
+    return values
 
 
 def _from_dataset(log: xr.Dataset, wanted: Wanted, dim: Hashable) -> xr.DataArray:
     argument = wanted.argument
-    names = [name for name in log.data_vars if argument == "u" or dim in log[name].dims]
-    if not set(wanted.labels) <= set(names):
-        whole = [name for name in names if wanted.axis in log[name].dims]
-        if whole in ([argument], whole[:1]) and whole:
-            return log[whole[0]]
-    chosen = _chosen({name: log[name] for name in names}, names, wanted)
+    names = [name for name in log.data_vars if wanted.may_be_constant or dim in log[name].dims]
+    whole = [name for name in names if wanted.axis in log[name].dims]
+    if len(whole) == 1 and not wanted.columns and not set(wanted.labels) <= set(names):
+        return log[whole[0]]
+    chosen = _chosen(log, names, wanted)
     # Each variable is read on its own, since stacking would convert one's unit to another's.
     plain = {
         name: (log[name].dims, real(argument, as_array(argument, log[name].variable, lazy=True)))
@@ -227,11 +231,9 @@ def _from_dataset(log: xr.Dataset, wanted: Wanted, dim: Hashable) -> xr.DataArra
 
 def _from_dataarray(array: xr.DataArray, wanted: Wanted, dim: Hashable) -> Argument:
     """Find the dim of the signals: it is named for them, or its coordinate names them."""
-    if wanted.argument == "u" and dim not in array.dims and "time" in array.dims:
-        array = array.rename(time=dim)
-    others = [own for own in array.dims if own != dim]
-    names = {own: index_of(array, own) for own in others}
-    naming = [k for k, own in names.items() if own is not None and set(wanted.labels) <= set(own)]
+    others = [other for other in array.dims if other != dim]
+    names = {other: index_of(array, other) for other in others}
+    naming = [k for k in others if names[k] is not None and set(wanted.labels) <= set(names[k])]
     axis = wanted.axis if wanted.axis in others else next(iter(naming), None)
     p = len(wanted.labels)
     if axis is None and p > 1 and array.ndim:
@@ -239,18 +241,18 @@ def _from_dataarray(array: xr.DataArray, wanted: Wanted, dim: Hashable) -> Argum
             f"{wanted.argument}: expected a dim {wanted.axis!r} for {listing(wanted.labels)}, but "
             f"found the dims {array.dims}. Rename the dim that runs along them."
         )
-    batch = tuple(own for own in array.dims if own != axis)
+    batch = tuple(other for other in array.dims if other != axis)
     variable = array.variable if axis is None else array.variable.transpose(*batch, axis)
     values = real(wanted.argument, as_array(wanted.argument, variable, lazy=True))
     if axis is None:
         values = values[..., None][..., [0] * p] if p > 1 else values[..., None]
     elif names[axis] is not None and (naming or wanted.named):
-        own = list(names[axis])
-        places = [own.index(name) for name in _chosen(dict.fromkeys(own, values), own, wanted)]
-        values = values if places == list(range(len(own))) else values[..., places]
+        keys = list(names[axis])
+        places = [keys.index(key) for key in _chosen(dict.fromkeys(keys, values), keys, wanted)]
+        values = values if places == list(range(len(keys))) else values[..., places]
     if values.shape[-1] != p:
         raise _wrong_count(wanted, f"{values.shape[-1]} along {axis!r}")
-    dropped = [k for k, own in array.coords.items() if {dim, axis, *MATRIX_DIMS} & set(own.dims)]
+    dropped = [key for key in array.coords if {dim, axis, *MATRIX_DIMS} & set(array[key].dims)]
     return Argument(values, 1, batch=batch, source=array.drop_vars(dropped))
 
 

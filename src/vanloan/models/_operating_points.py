@@ -1,6 +1,6 @@
 """The states, inputs and times at which a system is linearized."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,13 @@ from .._inputs.problem.problem import NO_BATCH, BatchDims, Problem, labelled_axi
 from .._inputs.problem.shapes import with_matrix
 from .._inputs.problem.trajectory import time_coordinate
 from .._inputs.problem.value_checks import checked_values
-from .._inputs.times.durations import seconds
-from .._inputs.times.timestamps import holds_timestamps, labelled_timestamps, steps_between
+from .._inputs.times.rows import Reference, RowLabels, row_order, without_times
+from .._inputs.times.sample_times import in_seconds, is_dated, order_and_steps, read_times
+from .._inputs.times.timestamps import Stamps, holds_timestamps
 from .._inputs.values.arrays import as_array
 from .._inputs.values.matrix import Argument, Labels, Spec, is_empty, read
 from .._inputs.values.tables import index_of
-from .._report.errors import counted
+from .._report.errors import ArgumentError, counted
 
 
 class Points(NamedTuple):
@@ -33,19 +34,32 @@ class Points(NamedTuple):
 def read_points(labels: Mapping[str, Labels], x: Any, u: Any, time: Any, *, ends: bool) -> Points:
     """Read points for a system with these labels. ``ends`` says that the last begins no step."""
     axes = {
-        axis: labelled_axis(own, f"the system's {counted(len(own), axis)}")
-        for axis, own in labels.items()
+        axis: labelled_axis(names, f"the system's {counted(len(names), axis)}")
+        for axis, names in labels.items()
     }
     problem = one_item("Linearize along one trajectory at a time.").with_axes(**axes)
-    (x, x_times), (u, u_times) = _without_times("x", x, "state"), _without_times("u", u, "input")
-    if x_times is not None and u_times is not None and not x_times.equals(u_times):
-        raise ValueError("u: expected the times of x, but found others. Interpolate it to those.")
-    if time is None:
-        time = u_times if x_times is None else x_times
-    t, coordinate = _read_time(time, ends)
-    problem, x_rows = _with_rows(problem, "x", x, "state")
-    problem, _ = _with_rows(problem, "u", u, "input")
+    time_name = time if isinstance(time, str) else "time"
+    rows_of_x, x_labels = _as_rows("x", x, "state", labels.get("state", ()), time_name)
+    rows_of_u, u_labels = _as_rows("u", u, "input", labels.get("input", ()), time_name)
+    if isinstance(time, str):
+        if time not in (x_labels.column, getattr(x_labels.index, "name", None)):
+            raise ArgumentError(
+                f"time: expected the name of a column or a coordinate of x, but found {time!r}. "
+                "Check the name, or pass the times themselves."
+            )
+        time = None
+    time = next((t for t in (time, x_labels.times, u_labels.times) if t is not None), 0.0)
+    stamps = read_times("time", time)
+    t, coordinate = _seconds_and_coordinate(stamps, ends)
+    problem, x_rows = _with_rows(problem, "x", rows_of_x, "state")
+    problem, _ = _with_rows(problem, "u", rows_of_u, "input")
     values, _ = checked_values(problem)
+    if u_labels.times is not None and len(values["u"]) > 1 and t.ndim and t.size > 1:
+        # Where ``time`` replaces the times of x, those still say which rows go together.
+        stamps = stamps if x_labels.times is None else read_times("x", x_labels.times)
+        reference = Reference("trajectory", None, x_labels.index, stamps, ())
+        remedy = "Interpolate it to those times."
+        values["u"] = values["u"][row_order("u", u_labels, len(values["u"]), reference, remedy)]
 
     lengths = {"x": len(values["x"]), "u": len(values["u"]), "time": t.size}
     count = max(lengths.values())
@@ -60,37 +74,34 @@ def read_points(labels: Mapping[str, Labels], x: Any, u: Any, time: Any, *, ends
         coords = None if coordinate is None else xr.Dataset(coords={"time": coordinate})
         batch = BatchDims({"time": count}, coords)
     x, u = (np.broadcast_to(values[name], (count, values[name].shape[1])) for name in "xu")
-    found = {axis: problem.labels(axis) for axis in ("state", "input")}
-    return Points(x, u, np.broadcast_to(t, count), found, batch)
+    labels = {axis: problem.labels(axis) for axis in ("state", "input")}
+    return Points(x, u, np.broadcast_to(t, count), labels, batch)
 
 
-def _without_times(name: str, value: Any, axis: str) -> tuple[Any, Any]:
-    """Return a signal without the labels of its rows, and those labels if they are times."""
-    times = None
-    if isinstance(value, xr.DataArray):
-        others: list[Hashable] = [dim for dim in value.dims if dim != axis]
-        if len(others) > 1:
-            raise ValueError(
-                f"{name}: expected the dim {axis!r} and one of time, but found {value.dims}. "
-                "Rename the dim of the signals, or select one trajectory."
-            )
-        if others and (others[0] == "time" or "time" in value.coords):
-            times = value["time"].variable if "time" in value.coords else None
-        own = index_of(value, axis)
-        if axis not in value.dims:
-            return value.variable.data[..., None] if others else value.variable.data, times
-        rows = as_array(name, value.transpose(..., axis))
-        return (pd.DataFrame(rows, columns=own) if others else pd.Series(rows, own)), times
-    if isinstance(value, pd.Series | pd.DataFrame):
-        index = value.index
-        if index.dtype.kind in "fmM" or index.name == "time":
-            times = xr.DataArray(index, dims="time").variable
-            value = value.to_numpy()[:, None] if value.ndim == 1 else value
-        if isinstance(value, pd.DataFrame):
-            value = value.reset_index(drop=True)
-    if isinstance(value, Mapping):
-        return pd.Series(as_array(name, list(value.values())), list(value)), times
-    return value, times
+def _as_rows(
+    name: str, value: Any, axis: str, signals: Labels, time_name: str
+) -> tuple[Any, RowLabels]:
+    """Return a signal without the labels of its rows, and those labels."""
+    value, labels = without_times(name, value, axis, signals, (time_name,))
+    if isinstance(value, pd.DataFrame):
+        return value.reset_index(drop=True), labels
+    if isinstance(value, pd.Series) and labels.times is not None:
+        return value.to_numpy()[:, None], labels
+    if not isinstance(value, xr.DataArray):
+        return value, labels
+    along = [dim for dim in value.dims if dim != axis]
+    if len(along) > 1:
+        raise ValueError(
+            f"{name}: expected the dim {axis!r} and one of time, but found {value.dims}. "
+            "Rename the dim of the signals, or select one trajectory."
+        )
+    for key in ("t", "time"):  # a point that was picked from a trajectory keeps its time
+        if not along and key in value.coords and not holds_timestamps(value[key]):
+            labels = RowLabels(times=value[key])
+    if axis not in value.dims:
+        return value.variable.data[..., None] if along else value.variable.data, labels
+    rows, names = as_array(name, value.transpose(..., axis)), index_of(value, axis)
+    return (pd.DataFrame(rows, columns=names) if along else pd.Series(rows, names)), labels
 
 
 def _with_rows(problem: Problem, name: str, value: Any, axis: str) -> tuple[Problem, bool]:
@@ -113,23 +124,19 @@ def _with_rows(problem: Problem, name: str, value: Any, axis: str) -> tuple[Prob
     return with_matrix(problem, name, argument, spec, advice), rows
 
 
-def _read_time(time: Any, ends: bool) -> tuple[Array, xr.Variable | None]:
+def _seconds_and_coordinate(stamps: Stamps, ends: bool) -> tuple[Array, xr.Variable | None]:
     """Return the seconds that the system's functions see, and the coordinate of several."""
-    if time is None:
-        return np.zeros(()), None
-    coordinate = None
-    if holds_timestamps(time) and np.ndim(time) == 1 and len(time) > 1:
-        stamps, dim = labelled_timestamps(time, NO_BATCH)
-        t = np.concatenate([[0.0], np.cumsum(steps_between(stamps, dim, lazy=False))])
-        coordinate = xr.Variable("time", stamps.values.copy(), stamps.attrs)
-    else:
-        t = seconds("time", time)
-    if t.ndim > 1 or not np.isfinite(t).all():
+    values, attrs = stamps
+    if values.ndim > 1 or (is_dated(stamps) and not values.ndim):
         raise ValueError(
-            "time: expected one finite time, or a vector of them, but found "
-            f"{f'the shape {t.shape}' if t.ndim > 1 else 'a missing one'}. "
+            "time: expected one time in seconds, or a vector of times, but found "
+            f"{f'the shape {values.shape}' if values.ndim else 'one timestamp'}. "
             "Pass one for each row of x."
         )
-    if coordinate is None and t.size and t.ndim:
-        coordinate = time_coordinate(t, ends=ends)
-    return t, coordinate
+    t = in_seconds("time", stamps)
+    if not t.ndim or not t.size:
+        return t, None
+    order_and_steps("time", stamps)  # for its warnings of dates that came as numbers
+    if is_dated(stamps):
+        return t, xr.Variable("time", values.copy(), attrs)
+    return t, time_coordinate(t, ends=ends)

@@ -1,18 +1,36 @@
 """Add the step, dt, to a problem."""
 
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ..._report.errors import ArgumentError
 from ..times.durations import seconds
-from ..times.timestamps import holds_timestamps, labelled_timestamps, steps_between, without_last
-from ..values.arrays import is_sequence
-from ..values.matrix import Argument, Spec
+from ..times.rows import AS_THEY_ARE, matching_rows
+from ..times.sample_times import seconds_between
+from ..times.timestamps import BELOW_NANOSECONDS, holds_timestamps, read_timestamps, without_last
+from ..values.arrays import (
+    FLOAT,
+    as_array,
+    by_chunks,
+    contents,
+    dtype_kind,
+    is_dask,
+    is_sequence,
+    sized,
+)
+from ..values.matrix import MATRIX_DIMS, Argument, Spec
+from ..values.units import seconds_in, units_attribute
 from .problem import Matrix, Problem
 from .shapes import merged_batch
 from .trajectory import check_steps
 
+EPOCH_SECONDS = 1e8  # three years: a count of seconds beyond this is a date sooner than a step
+_NANOSECONDS = np.dtype("M8[ns]")
 STEP = Spec("", "")
 NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
 
@@ -24,9 +42,10 @@ def with_step(problem: Problem, dt: Any) -> Problem:
     steps between them.
     """
     named, lazy = problem.batching.kind == "named", problem.batching.lazy
-    if named and type(dt) is not float and holds_timestamps(dt):
-        stamps, dim = labelled_timestamps(dt, problem.batch)
-        values = steps_between(stamps, dim, lazy=lazy)
+    if named and type(dt) is not float and _are_timestamps(dt):
+        coords = problem.batch.coords
+        stamps, dim = _labelled(dt, {} if coords is None else coords.variables)
+        values = _steps(stamps if lazy else stamps.compute(), dim)
         if problem.batch.sizes.get(dim) == stamps.sizes[dim]:
             whole = Argument(stamps.data, 0, batch=stamps.dims, source=stamps)
             merged_batch(problem, "dt", whole)  # the last timestamps must agree too
@@ -61,3 +80,118 @@ def with_step(problem: Problem, dt: Any) -> Problem:
             )
     step = Matrix(values[..., None, None], STEP, argument.batch)
     return Problem(problem.batching, {**problem.matrices, "dt": step}, problem.axes, batch)
+
+
+def _are_timestamps(dt: Any) -> bool:
+    """Numbers with units such as "days since 2000" may also be differences, which keep them."""
+    dated = holds_timestamps(dt)
+    if not dated or dtype_kind(dt) not in ("i", "u", "f"):
+        return dated
+    if isinstance(dt, xr.DataArray) and dt.ndim and dt.name in dt.coords:
+        return np.array_equal(dt, dt.coords[dt.name], equal_nan=True)
+    if isinstance(dt, xr.IndexVariable):
+        return True
+    counts, units = np.atleast_1d(as_array("dt", dt)), str(units_attribute(dt))
+    if not counts.size or not (counts[..., 1:] >= counts[..., :-1]).all():
+        return False
+    if (counts[..., 0] == counts[..., -1]).all():
+        return False
+    if seconds_in("dt", units) == 1 and 0 < counts.min() < EPOCH_SECONDS:
+        return False
+    raise ValueError(
+        f"dt: expected timestamps or steps, but found rising numbers with units={units!r}, which "
+        "may be either. Decode timestamps with xarray.decode_cf. For steps, set "
+        f"units={units.split(' since ')[0]!r}."
+    )
+
+
+def _labelled(dt: Any, others: Any) -> tuple[xr.DataArray, Hashable]:
+    """Return timestamps as a DataArray that they label, and the dim that they run along.
+
+    ``others`` are the coordinates of the other arguments.
+    """
+    data, name = contents(dt), None if is_dask(dt) else getattr(dt, "name", None)
+    data = sized(data) if is_dask(data) else read_timestamps("dt", dt).values
+    if data.dtype.kind == "M" and np.datetime_data(data.dtype)[0] in BELOW_NANOSECONDS:
+        raise ValueError(
+            f"dt: expected timestamps in nanoseconds or a coarser unit, but found {data.dtype}, "
+            "which xarray would round. Pass their differences, from numpy.diff."
+        )
+    if is_dask(data) and data.dtype.kind == "M":
+        data = by_chunks(_chunk_in_nanoseconds, _NANOSECONDS, data)
+    orders = {key: _order_of(coordinate, data) for key, coordinate in others.items()}
+    shared = [key for key, order in orders.items() if order is AS_THEY_ARE]
+    if isinstance(dt, xr.DataArray | xr.Variable):
+        dims = dt.dims
+    elif shared:
+        dims = others[shared[0]].dims
+    else:
+        usable = isinstance(name, str) and name not in {"", "dt", *MATRIX_DIMS}
+        dims = (name if usable else "time",) * data.ndim
+    dim = dims[0] if len(dims) == 1 else "time"
+    if dims.count(dim) != 1 or dim == "dt" or data.shape[dims.index(dim)] < 2:
+        raise ArgumentError(
+            "dt: expected two or more timestamps to take the differences of, along one dim other "
+            f"than 'dt', but found the shape {data.shape}. For several logs, pass a DataArray "
+            "with a dim 'time'. For one step, pass its length."
+        )
+    if reordered := [key for key, order in orders.items() if isinstance(order, np.ndarray)]:
+        raise ValueError(
+            f"dt: expected the timestamps in the order of the other arguments' coordinate "
+            f"{reordered[0]!r}, but found another order. Sort them all by time."
+        )
+    attrs = {"units": units} if (units := units_attribute(dt)) else {}
+    coords = dt.coords if isinstance(dt, xr.DataArray) else None
+    stamps = xr.DataArray(xr.Variable(dims, data, attrs), coords)
+    label = _label_for(stamps, dim, name, others)
+    if label is None or label in shared:  # they have a coordinate, perhaps in its own time zone
+        return stamps, dim
+    indexes: Any = {} if is_dask(data) else None  # an index would load them
+    return stamps.assign_coords(xr.Coordinates({label: stamps.variable}, indexes)), dim
+
+
+def _label_for(stamps: xr.DataArray, dim: Hashable, name: Any, others: Any) -> Hashable | None:
+    """Return the name of a new coordinate for the timestamps, or None if they need none."""
+    if name in stamps.coords or (dim in stamps.coords and holds_timestamps(stamps[dim])):
+        return None
+    free = dim not in stamps.coords and (dim not in others or holds_timestamps(others[dim]))
+    if free and stamps.ndim == 1:
+        return dim
+    taken = {None, "dt", *stamps.coords, *stamps.dims, *MATRIX_DIMS}
+    return next((label for label in (name, "time", "start") if label not in taken), None)
+
+
+def _order_of(coordinate: xr.Variable, stamps: Any) -> Any:
+    """Return the order in which a coordinate has these timestamps, with or without the last."""
+    if coordinate.ndim != 1 or stamps.shape not in ((len(coordinate),), (len(coordinate) + 1,)):
+        return None
+    if coordinate.chunks or not holds_timestamps(coordinate):
+        return None
+    labels = read_timestamps("dt", coordinate).values
+    return matching_rows(pd.Index(labels), pd.Index(np.asarray(stamps[: len(labels)])))
+
+
+def _steps(stamps: xr.DataArray, dim: Hashable) -> Any:
+    """Return the seconds from each timestamp to the next."""
+    before = (slice(None),) * stamps.dims.index(dim)
+    starts, ends = stamps.data[(*before, slice(-1))], stamps.data[(*before, slice(1, None))]
+    if is_dask(starts):
+        return by_chunks(
+            partial(_between, stamps.attrs), FLOAT, starts, ends.rechunk(starts.chunks)
+        )
+    return _between(stamps.attrs, starts, ends)
+
+
+def _between(attrs: dict[str, str], starts: Any, ends: Any) -> Any:
+    if starts.dtype.kind in "OUS":  # chunks of objects have not been read yet
+        starts, ends = read_timestamps("dt", np.stack([starts, ends])).values
+    return seconds_between("dt", attrs, *(as_array("dt", x, entries=False) for x in (starts, ends)))
+
+
+def _chunk_in_nanoseconds(chunk: Any) -> Any:
+    if (dates := read_timestamps("dt", chunk).values).dtype != _NANOSECONDS:
+        raise ValueError(
+            "dt: expected chunked timestamps from the years 1678 to 2261, but found others. "
+            "Load them first, with compute."
+        )
+    return dates

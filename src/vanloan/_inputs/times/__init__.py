@@ -1,5 +1,7 @@
-"""Lengths of time and points in time, as people have them.
+"""Lengths of time and points in time, as people have them. Imports run down this list.
 
-timestamps.py    points in time, and the steps between them
+rows.py          the times that an argument carries, and the order that gives it another's rows
+sample_times.py  a time for each row, as timestamps, durations or numbers, and the steps between
 durations.py     steps and other lengths of time, to seconds
+timestamps.py    what a timestamp is. A new kind of timestamp goes here, and nowhere else.
 """

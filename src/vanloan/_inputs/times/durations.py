@@ -1,6 +1,7 @@
 """Steps and other times as people type them, turned into float seconds."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -29,10 +30,16 @@ from ..values.units import (
     time_parts,
     units_attribute,
 )
+from .timestamps import as_text, is_timestamp, refuse_other_dates, require_read
 
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12, "fs": 1e15, "as": 1e18}
 _SECONDS = {"W": 604800.0, "D": 86400.0, "h": 3600.0, "m": 60.0, "s": 1.0}
 _PLAIN = {int, float, np.float64}
+# pandas misreads the other durations, such as half an hour in "PT0.5H", or a month in "P1M".
+_DURATION = re.compile(
+    r"-?P(?=.*\d)(\d+W)?(\d+D)?(T(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?"
+    r"|-?\d+ days?(,? [-+]?\d+:\d\d:\d\d(\.\d+)?)?"
+)
 
 
 def seconds(name: str, value: Any, *, lazy: bool = False) -> Any:
@@ -42,9 +49,16 @@ def seconds(name: str, value: Any, *, lazy: bool = False) -> Any:
     return _seconds(name, None, value, lazy=lazy)
 
 
-def is_timestamp(entry: Any) -> bool:
-    dated = isinstance(entry, datetime.date | np.datetime64) and entry is not pd.NaT
-    return dated or "cftime" in libraries_of(entry)
+def is_duration_text(entry: Any) -> bool:
+    return isinstance(entry, str) and bool(_DURATION.fullmatch(entry.strip()))
+
+
+def from_text(name: str, entries: Any) -> Any:
+    """Return timedeltas, from a vector of ISO durations or of those that pandas writes."""
+    text = pd.Series(as_text(entries), dtype=object)
+    durations = pd.to_timedelta(text.where(text.map(is_duration_text)), errors="coerce")
+    require_read(name, text, durations.isna() & (text != ""))
+    return durations.to_numpy()
 
 
 def _seconds(name: str, units: str | None, value: Any, *, lazy: bool = False) -> Any:
@@ -68,6 +82,8 @@ def _seconds(name: str, units: str | None, value: Any, *, lazy: bool = False) ->
         # NumPy would read True as 1, a number among durations in their unit, and drop all units.
         return _one_by_one(name, units, value)
     values = as_array(name, value, entries=False)
+    if values.dtype.kind in "OU" and values.size and is_duration_text(values.flat[0]):
+        values = from_text(name, values.ravel()).reshape(values.shape)
     if values.dtype.kind == "O":
         return _from_objects(name, units, values)
     if values.dtype.kind == "m":
@@ -75,6 +91,7 @@ def _seconds(name: str, units: str | None, value: Any, *, lazy: bool = False) ->
     if values.dtype.kind == "M":
         raise _timestamps_found(name)
     if values.dtype.kind in "bUS":
+        refuse_other_dates(name, next(values.flat, None))
         raise _not_a_step(name, value if values.ndim == 0 else values.dtype)
     return scaled(real(name, values), seconds_in(name, units) if units else 1)
 
@@ -101,11 +118,13 @@ def _entry(name: str, units: str | None, entry: Any) -> Any:
         return entry.total_seconds()
     if is_timestamp(entry):
         raise _timestamps_found(name)
+    refuse_other_dates(name, entry)
     if (
         isinstance(entry, int | float)
         or is_sequence(entry)
         or is_array(entry)
         or is_quantity(entry)
+        or is_duration_text(entry)
     ):
         return _seconds(name, units, entry)
     if _is_time_delta(entry):

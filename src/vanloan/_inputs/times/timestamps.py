@@ -1,86 +1,125 @@
-"""Timestamps given as dt: the steps between them, each labelled by its start."""
+"""What a timestamp is, and how each kind becomes a datetime64 in UTC.
+
+For a new kind, add its class to ``_CONVERSIONS``. Every function then takes it, in any container.
+"""
 
 import datetime
-from collections.abc import Hashable
+import re
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..._report.errors import ArgumentError
-from ..problem.problem import BatchDims, Problem
-from ..values.arrays import FLOAT, as_array, by_chunks, contents, is_dask, is_sequence, sized
+from ..values.arrays import as_array, contents, dtype_kind, is_dask, is_sequence
 from ..values.matrix import MATRIX_DIMS
-from ..values.units import libraries_of, scaled, seconds_in, units_attribute
-from .durations import is_timestamp, seconds
+from ..values.units import libraries_of, units_attribute
 
-EPOCH_SECONDS = 1e8  # three years: a count of seconds beyond this is a date sooner than a step
-_NANOSECONDS, _BELOW_NANOSECONDS = np.dtype("M8[ns]"), ("ps", "fs", "as")
+if TYPE_CHECKING:
+    from ..problem.problem import Problem
+
+# Classes are named by their library and their own name, so that no library need be imported.
+# Each conversion gives a datetime or a datetime64.
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    "pandas.Period": lambda period: period.to_timestamp(),
+}
+_REFUSALS = {
+    "astropy.Time": "an astropy Time, which may count leap seconds. Pass (time - time[0]).to('s'), "
+    "or time.datetime64.",
+    "pandas.Interval": "intervals. Pass one end of each, such as their .left.",
+    "datetime.time": "times of day. Give each its date, as with datetime.combine.",
+}
+# pandas would also read "now", fill in the rest of "12.5", and take "10-05" for an hour and a zone.
+_ISO_DATE = r"(?!.*[T ]\d\d?[-+])(?:\d{4}[-/]\d\d?[-/]\d|\d{4}-\d\d$|\d{8}T)"
+_OTHER_DATE = r"\s*(\d+[-/.]\w+[-/.]\d|\d\d?:\d\d)"
+_ZONE = r"[T ]\d.*(?:Z|[+-]\d\d(?::?\d\d)?)$"
+BELOW_NANOSECONDS = ("ps", "fs", "as")
+
+
+class Stamps(NamedTuple):
+    """Datetimes in UTC, cftime's dates, timedeltas or numbers."""
+
+    values: Any
+    attrs: dict[str, str]  # the units of numbers, or the time zone that datetimes had
+
+
+def is_timestamp(entry: Any) -> bool:
+    if isinstance(entry, str | bytes):
+        return bool(re.match(_ISO_DATE, as_text([entry])[0]))
+    if isinstance(entry, datetime.date | np.datetime64):
+        return entry is not pd.NaT
+    return _class_of(entry) in _CONVERSIONS or "cftime" in libraries_of(entry)
+
+
+def refuse_other_dates(name: str, entry: Any) -> None:
+    """Give its own remedy to what is meant as a timestamp, and is none."""
+    if refusal := _REFUSALS.get(_class_of(entry)):
+        raise ArgumentError(f"{name}: expected datetimes or durations, but found {refusal}")
+    if isinstance(entry, str) and re.match(_OTHER_DATE, entry) and not is_timestamp(entry):
+        require_read(name, [str(entry)], np.True_)
 
 
 def holds_timestamps(value: Any) -> bool:
-    """Return whether these are points in time, and not lengths of it."""
-    if " since " in (units_attribute(value) or "") and _kind(value) in ("i", "u", "f"):
-        return _counts_from_a_date(value)
-    value = contents(value)
-    if is_sequence(value):
-        known = (entry for entry in value if entry is not pd.NaT and entry is not None)
-        return holds_timestamps(next(known, None))
-    if "polars" in libraries_of(value):
-        value = np.asarray(value)
-    if _kind(value) != "O":
-        return _kind(value) == "M" or is_timestamp(value)
-    if is_dask(value):  # only an entry can tell what the objects are
-        value = value.blocks[(0,) * value.ndim].compute()
-    return is_timestamp(next((x for x in np.asarray(value).flat if pd.isna(x) is not True), None))
-
-
-def labelled_timestamps(value: Any, batch: BatchDims) -> tuple[xr.DataArray, Hashable]:
-    """Return timestamps as a DataArray that they label, and the dim that they run along."""
-    attrs = {"units": units} if (units := units_attribute(value)) else {}
+    """Return whether these are dates, or numbers that count from one. The first entry decides."""
+    if dtype_kind(value) in ("i", "u", "f"):
+        return " since " in (units_attribute(value) or "")
     data = contents(value)
-    data = sized(data) if is_dask(data) else _instants(data)
-    if isinstance(value, xr.DataArray | xr.Variable):
-        dims = value.dims
-    else:
-        dims = (_dim_for(value, data, batch),) * data.ndim
-    dim = dims[0] if len(dims) == 1 else "time"
-    if dims.count(dim) != 1 or dim == "dt" or data.shape[dims.index(dim)] < 2:
-        raise ArgumentError(
-            "dt: expected two or more timestamps to take the differences of, along one dim other "
-            f"than 'dt', but found the shape {data.shape}. For several logs, pass a DataArray "
-            "with a dim 'time'. For one step, pass its length."
-        )
-    own = value.coords if isinstance(value, xr.DataArray) else None
-    stamps = xr.DataArray(xr.Variable(dims, _storable(data), attrs), own)
-    others = {} if batch.coords is None else batch.coords.variables
-    label = _label_for(stamps, dim, getattr(value, "name", None), others)
-    if label is None:
-        return stamps, dim
-    if label in others and _same_instants(others[label], stamps.variable):
-        return stamps, dim  # another argument has brought them, perhaps in its own time zone
-    indexes: Any = {} if is_dask(data) else None  # an index would load them
-    return stamps.assign_coords(xr.Coordinates({label: stamps.variable}, indexes)), dim
+    if dtype_kind(data) == "M" or is_timestamp(data):
+        return True
+    if is_dask(data) and dtype_kind(data) in ("O", "U", "S"):
+        data = data.blocks[(0,) * data.ndim].compute()
+    if libraries_of(data) & {"polars", "pyarrow"} and hasattr(data, "__array__"):
+        data = np.asarray(data)
+    if isinstance(data, np.ndarray) and data.dtype.kind in "MOUST":
+        data = data.flat
+    elif not (is_sequence(data) or isinstance(data, pd.api.extensions.ExtensionArray)):
+        return False
+    first = next((entry for entry in data if not _is_missing(entry)), None)
+    return first is not None and holds_timestamps(contents(first))
 
 
-def steps_between(stamps: xr.DataArray, dim: Hashable, *, lazy: bool) -> Any:
-    """Return the seconds from each timestamp to the next."""
-    data = stamps.data if lazy or not is_dask(stamps.data) else stamps.data.compute()
-    before = (slice(None),) * stamps.dims.index(dim)
-    starts, ends = data[(*before, slice(-1))], data[(*before, slice(1, None))]
-    counts = stamps.dtype.kind in "iuf"
-    length = seconds_in("dt", stamps.attrs["units"]) if counts else 1
-    if is_dask(data):
-        return scaled(by_chunks(_between, FLOAT, starts, ends.rechunk(starts.chunks)), length)
-    return scaled(_between(starts, ends), length)
+def dims_of_time(dataset: xr.Dataset) -> list[Hashable]:
+    """Return the dims along which a coordinate holds timestamps."""
+    dims = [
+        coordinate.dims[0] if coordinate.ndim == 1 else "time"
+        for name, coordinate in dataset.coords.items()
+        if coordinate.ndim and name not in MATRIX_DIMS and holds_timestamps(coordinate)
+    ]
+    return [dim for dim in dict.fromkeys(dims) if dim in dataset.dims]
+
+
+def read_timestamps(name: str, value: Any) -> Stamps:
+    """Read what `holds_timestamps`. A missing one stays missing, and numbers stay numbers."""
+    data = contents(value)
+    if isinstance(data, pd.arrays.ArrowExtensionArray) and dtype_kind(data) == "M":
+        data = data.__arrow_array__()
+    # pandas, Arrow and polars keep a zone in the type of a column, and count in UTC.
+    dtype = getattr(data, "dtype", getattr(data, "type", None))
+    zone = getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        data = pd.DatetimeIndex(data).tz_convert(None)
+    elif isinstance(dtype, pd.PeriodDtype):  # far quicker than one by one
+        data = pd.PeriodIndex(data).to_timestamp()
+    elif is_sequence(data):
+        entries = map(contents, data)
+        data = np.array([x[()] if isinstance(x, np.ndarray) else x for x in entries], dtype=object)
+    values = as_array(name, data, entries=False)
+    if values.dtype.kind in "iuf":
+        return Stamps(values, {"units": str(units_attribute(value))})
+    if values.dtype.kind != "M":
+        dates, zone = _from_entries(name, values.ravel())
+        values = dates.reshape(values.shape)
+    return Stamps(in_nanoseconds(values), {"time_zone": _zone_name(zone)} if zone else {})
 
 
 def in_nanoseconds(values: Any) -> Any:
     """Return datetimes or timedeltas in nanoseconds if they fit, as older xarray demands."""
-    kind, unit = values.dtype.kind, np.datetime_data(values.dtype)[0]
-    if unit in (*_BELOW_NANOSECONDS, "generic") or (kind == "m" and unit in ("Y", "M")):
+    kind = values.dtype.kind
+    unit = np.datetime_data(values.dtype)[0] if kind in "Mm" else "generic"
+    if unit in (*BELOW_NANOSECONDS, "generic") or (kind == "m" and unit in ("Y", "M")):
         return values
     # pandas takes no multiple of a unit, such as 10 ms.
     values = values.astype(f"{kind}8[{'D' if unit in ('Y', 'M') else unit}]", copy=False)
@@ -89,7 +128,25 @@ def in_nanoseconds(values: Any) -> Any:
     return values
 
 
-def without_last(problem: Problem, dim: Hashable) -> Problem:
+def as_text(entries: Any) -> list[str]:
+    """Return entries as text without spaces around it. A missing one is empty."""
+    decoded = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in entries)
+    return [x.strip() if isinstance(x, str) else "" if _is_missing(x) else str(x) for x in decoded]
+
+
+def require_read(name: str, entries: Any, unread: Any) -> None:
+    """Refuse the first of the entries that could not be read as a time."""
+    if unread.any():
+        row = int(unread.argmax())
+        raise ArgumentError(
+            f"{name}: expected datetimes, timedeltas, numbers or ISO text such as '2025-03-30 "
+            f"14:05:00', but found {entries[row]!r} in row {row}, counting from 0. Read other "
+            "dates with pandas.to_datetime(..., format=...), which settles whether the day or the "
+            "month is first, and decimal commas with read_csv(..., decimal=',')."
+        )
+
+
+def without_last(problem: "Problem", dim: Hashable) -> "Problem":
     """Drop the last entry along a dim, since no step starts at the last timestamp."""
     matrices = {
         name: matrix._replace(
@@ -101,150 +158,57 @@ def without_last(problem: Problem, dim: Hashable) -> Problem:
     sizes, coords = problem.batch
     if coords is not None:
         coords = coords.isel({dim: slice(-1)}, missing_dims="ignore")
-    batch = BatchDims({**sizes, dim: sizes[dim] - 1}, coords)
+    batch = problem.batch._replace(sizes={**sizes, dim: sizes[dim] - 1}, coords=coords)
     return problem.with_matrices(**matrices).with_batch(batch)
 
 
-def dims_of_time(dataset: xr.Dataset) -> list[Hashable]:
-    """Return the dims along which a coordinate holds timestamps."""
-    found = [
-        coordinate.dims[0] if coordinate.ndim == 1 else "time"
-        for name, coordinate in dataset.coords.items()
-        if coordinate.ndim and name not in MATRIX_DIMS and holds_timestamps(coordinate)
-    ]
-    return [dim for dim in dict.fromkeys(found) if dim in dataset.dims]
-
-
-def _kind(value: Any) -> str:
-    return getattr(getattr(value, "dtype", None), "kind", "")
-
-
-def _counts_from_a_date(value: Any) -> bool:
-    """Tell numbers with units such as "days since 2000" from their differences, which keep them."""
-    if not np.ndim(value):
-        return False
-    if isinstance(value, xr.DataArray) and value.name in value.coords:
-        return np.array_equal(value, value.coords[value.name], equal_nan=True)
-    if isinstance(value, xr.IndexVariable):
-        return True
-    counts, units = as_array("dt", value), str(units_attribute(value))
-    if counts.shape[-1] < 2 or not (counts[..., 1:] >= counts[..., :-1]).all() or not counts.size:
-        return False
-    if (counts[..., 0] == counts[..., -1]).all():
-        return False
-    if seconds_in("dt", units) == 1 and 0 < counts.min() < EPOCH_SECONDS:
-        return False
-    raise ValueError(
-        f"dt: expected timestamps or steps, but found rising numbers with units={units!r}, which "
-        "may be either. Decode timestamps with xarray.decode_cf. For steps, set "
-        f"units={units.split(' since ')[0]!r}."
-    )
-
-
-def _instants(value: Any) -> Any:
-    """Return timestamps as datetime64, in UTC if they have a time zone. cftime's stay objects."""
-    if isinstance(getattr(value, "dtype", None), pd.DatetimeTZDtype):
-        return pd.DatetimeIndex(value).tz_convert(None).to_numpy()
-    if is_sequence(value):
-        entries = [contents(entry) for entry in value]
-        value = np.array([x[()] if isinstance(x, np.ndarray) else x for x in entries], dtype=object)
-    values = as_array("dt", value, entries=False)
-    if values.dtype.kind == "O":
-        values = _from_objects(values)
-    calendar = values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in ("Y", "M")
-    return values.astype("M8[D]") if calendar else values
-
-
-def _from_objects(values: Any) -> Any:
-    missing = pd.isna(values)
-    known = values[~missing]
-    if odd := [entry for entry in known if not is_timestamp(entry)]:
-        raise ArgumentError(
-            f"dt: expected only timestamps or only steps, but found {odd[0]!r} among timestamps. "
-            "Pass one kind."
-        )
-    if not all(isinstance(entry, datetime.date | np.datetime64) for entry in known):
-        return values
-    if len({getattr(entry, "tzinfo", None) is None for entry in known}) > 1:
-        raise ValueError(
-            "dt: expected a time zone on every timestamp or on none, but found both kinds. "
-            "Give each its zone."
-        )
+def _from_entries(name: str, entries: Any) -> tuple[Any, Any]:
+    """Return the dates of objects or of text, and their zone. cftime's stay objects."""
+    if pd.api.types.infer_dtype(entries[pd.notna(entries)]) in ("string", "bytes"):
+        text = pd.Series(as_text(entries), dtype=object)
+        iso = text.where(text.str.match(_ISO_DATE))
+        dates = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+        require_read(name, text, dates.isna() & (text != ""))
+        zones = text[text != ""].str.contains(_ZONE).map({True: "UTC", False: ""})
+        return dates.dt.tz_convert(None).to_numpy(), _shared_zone(name, entries, zones)
+    column = pd.Series(entries, dtype=object).dropna()
+    for entry in dict(zip(map(type, column), column, strict=True)).values():
+        if isinstance(entry, str | bytes) or not is_timestamp(entry):
+            raise ArgumentError(
+                f"{name}: expected only timestamps, all as text or none, but found {entry!r} among "
+                "them. Pass one kind."
+            )
+        if convert := _CONVERSIONS.get(_class_of(entry)):
+            column[:] = [convert(x) if type(x) is type(entry) else x for x in column]
+    if not all(isinstance(entry, datetime.date | np.datetime64) for entry in column):
+        return entries, None
+    zones = column.map(lambda date: _zone_name(getattr(date, "tzinfo", None) or ""))
     # Python's own subtraction would ignore a change to summer time.
-    utc = pd.to_datetime(np.where(missing, pd.NaT, values).ravel(), utc=True)
-    return utc.tz_convert(None).to_numpy().reshape(values.shape)
+    dates = pd.to_datetime(column, utc=True).reindex(range(len(entries)))
+    return dates.dt.tz_convert(None).to_numpy(), _shared_zone(name, entries, zones)
 
 
-def _between(starts: Any, ends: Any) -> Any:
-    starts, ends = _instants(starts), _instants(ends)
-    if starts.dtype.kind == "u":  # a step back must come out negative
-        starts, ends = starts.astype(np.int64), ends.astype(np.int64)
-    known = ~(pd.isna(starts) | pd.isna(ends))
-    steps = np.full(starts.shape, np.nan)
-    if starts.dtype == ends.dtype == _NANOSECONDS:
-        # Their difference overflows beyond 292 years, but that of their halves cannot.
-        first, last = starts[known].view(np.int64), ends[known].view(np.int64)
-        steps[known] = (2.0 * (last // 2 - first // 2) + (last % 2 - first % 2)) / 1e9
-        return steps
-    try:
-        gaps = ends[known] - starts[known]
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(
-            f"dt: expected timestamps of one calendar, but found others ({error}). Convert them."
-        ) from None
-    steps[known] = seconds("dt", gaps)
-    return steps
-
-
-def _storable(data: Any) -> Any:
-    """Return datetimes in nanoseconds, if nothing is lost by that."""
-    if data.dtype.kind != "M":
-        return data
-    if np.datetime_data(data.dtype)[0] in _BELOW_NANOSECONDS:
+def _shared_zone(name: str, entries: Any, zones: Any) -> str:
+    """Return the zone that a Series gives for every row, "UTC" if they differ, or "" for none."""
+    names = set(zones)
+    if "" in names and len(names) > 1:
+        bare, zoned = (zones == "").idxmax(), (zones != "").idxmax()
         raise ValueError(
-            f"dt: expected timestamps in nanoseconds or a coarser unit, but found {data.dtype}, "
-            "which xarray would round. Pass their differences, from numpy.diff."
+            f"{name}: expected a time zone on every time or on none, but found {entries[zoned]!r} "
+            f"in row {zoned} and {entries[bare]!r} in row {bare}. Give each its zone."
         )
-    if is_dask(data):
-        return by_chunks(_chunk_in_nanoseconds, _NANOSECONDS, data)
-    return in_nanoseconds(data)
+    return "UTC" if len(names) > 1 else next(iter(names), "")
 
 
-def _chunk_in_nanoseconds(chunk: Any) -> Any:
-    if (found := in_nanoseconds(_instants(chunk))).dtype != _NANOSECONDS:
-        raise ValueError(
-            "dt: expected chunked timestamps from the years 1678 to 2261, but found others. "
-            "Load them first, with compute."
-        )
-    return found
+def _zone_name(zone: Any) -> str:
+    """Return a name by which the zone is found again. A fixed offset's own may be another's."""
+    fixed = isinstance(zone, datetime.timezone)
+    return str(datetime.timezone(zone.utcoffset(None)) if fixed else zone)
 
 
-def _dim_for(value: Any, data: Any, batch: BatchDims) -> Hashable:
-    """Name the dim of plain timestamps: as another argument has them, or as they are named."""
-    for other in () if batch.coords is None else batch.coords.variables.values():
-        if other.ndim == data.ndim == 1 and _same_instants(other, data):
-            return other.dims[0]
-    name = None if is_dask(value) else getattr(value, "name", None)
-    return name if isinstance(name, str) and name not in {"", "dt", *MATRIX_DIMS} else "time"
+def _class_of(value: Any) -> str:
+    return f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
 
 
-def _label_for(stamps: xr.DataArray, dim: Hashable, name: Any, others: Any) -> Hashable | None:
-    """Return the name of a new coordinate for the timestamps, or None if they need none."""
-    if name in stamps.coords or (dim in stamps.coords and holds_timestamps(stamps[dim])):
-        return None
-    free = dim not in stamps.coords and (dim not in others or holds_timestamps(others[dim]))
-    if free and stamps.ndim == 1:
-        return dim
-    taken = {None, "dt", *stamps.coords, *stamps.dims, *MATRIX_DIMS}
-    return next((label for label in (name, "time", "start") if label not in taken), None)
-
-
-def _same_instants(other: xr.Variable, stamps: Any) -> bool:
-    """Return whether a coordinate holds these timestamps, with or without the last."""
-    lengths = (stamps.shape, (*stamps.shape[:-1], stamps.shape[-1] - 1))
-    if other.shape not in lengths or not holds_timestamps(other):
-        return False
-    theirs, own = _instants(contents(other)), _instants(contents(stamps))
-    return theirs.dtype.kind == own.dtype.kind and np.array_equal(
-        theirs, own[..., : other.shape[-1]]
-    )
+def _is_missing(entry: Any) -> bool:
+    return not entry.strip() if isinstance(entry, str) else pd.isna(entry) is True

@@ -78,6 +78,11 @@ def is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple | deque)
 
 
+def dtype_kind(value: Any) -> str:
+    """Return NumPy's letter for the kind of the entries, or "" if the value does not say."""
+    return getattr(getattr(value, "dtype", None), "kind", "")
+
+
 def is_array(value: Any) -> bool:
     return hasattr(value, "__array__") and hasattr(value, "shape")
 
@@ -139,8 +144,10 @@ def _unmasked(name: str, value: Any) -> Any:
     if isinstance(value, range):
         check_memory(6 * len(value), name)
     if isinstance(value, pd.api.extensions.ExtensionArray) and value.dtype.kind in "iuf":
-        dtype = getattr(value.dtype, "numpy_dtype", FLOAT) if value.dtype.kind == "f" else FLOAT
-        return value.to_numpy(dtype, na_value=np.nan)
+        dtype = getattr(value.dtype, "numpy_dtype", FLOAT)
+        if not np.any(value.isna()):  # floats would round large integers
+            return value.to_numpy(dtype)
+        return value.to_numpy(dtype if dtype.kind == "f" else FLOAT, na_value=np.nan)
     if isinstance(value, np.ndarray) and hasattr(value, "unmasked"):  # astropy's masked arrays
         value = np.ma.array(value.unmasked, mask=value.mask)  # type: ignore[attr-defined]
     elif hasattr(value, "__array__") and not isinstance(value, np.ndarray):

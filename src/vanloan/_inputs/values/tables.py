@@ -1,7 +1,9 @@
 """Where labelled containers keep their labels: coordinates, frames, and lists of either."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Sized
+from dataclasses import dataclass
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,55 @@ import pandas as pd
 import xarray as xr
 
 from ..._report.errors import listing
-from .arrays import as_array, contents, is_dask, is_sequence, joined
-from .units import check_units_attribute, is_quantity, libraries_of, units_attribute
+from .arrays import as_array, is_dask, is_sequence, joined
+from .units import check_units_attribute, libraries_of
 
 Ticks = list[Any] | None  # the labels along one axis, as they were given
 DimPairs = Sequence[tuple[str, str]]
 
 _UNNAMED = ("", "Unnamed: 0")  # what polars and pandas call the index column of a CSV file
-# For each library, an attribute that only its tables have.
-_TABLES = {"polars": "get_columns", "pyarrow": "column_names", "astropy": "colnames"}
-_NAMES = ("column_names", "colnames", "columns")  # where those list their columns
+# For each library, an attribute that only its tables have, and the one that lists their columns.
+# A new kind of table goes here, if it has a length and gives a column as table[name].
+_TABLES = {
+    "polars": ("get_columns", "columns"),
+    "pyarrow": ("column_names", "column_names"),
+    "astropy": ("colnames", "colnames"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Another library's table, or a dict of columns, with what we use of a DataFrame.
+
+    pandas would strip units and masks, and fail on columns that nobody asked for. So a column is
+    handed out as it came, and only when it is wanted.
+    """
+
+    name: str  # of the argument
+    source: Any
+    columns: list[Hashable]
+    index: Any
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, key: Hashable) -> Any:
+        column, name = self.source[key], f"{self.name}[{key!r}]"
+        if not has_rows(column):
+            return np.full(len(self), as_array(name, column))
+        if (index := _own_index(column)) is not None and not index.equals(self.index):
+            if not isinstance(column, pd.Series):
+                column = pd.Series(as_array(name, column), index)
+            return column.reindex(self.index)
+        if len(column) != len(self):
+            raise ValueError(
+                f"{name}: expected {len(self)} rows, as in the other columns, but found "
+                f"{len(column)}. Give it an entry for each row."
+            )
+        return column
+
+
+Frame = pd.DataFrame | Table
 
 
 def index_of(source: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
@@ -28,31 +69,35 @@ def index_of(source: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
         return None
     if isinstance(coordinate, xr.IndexVariable):
         return coordinate.to_index()
-    return pd.Index(coordinate.values)
+    numbers = getattr(coordinate.data, "magnitude", coordinate.data)  # as pint-xarray has them
+    return pd.Index(np.asarray(numbers), name=dim)
 
 
 def is_foreign_frame(value: Any) -> bool:
-    libraries = libraries_of(value)
-    return any(library in libraries and hasattr(value, own) for library, own in _TABLES.items())
+    return _column_names(value) is not None
 
 
-def frame_of(name: str, columns: Any) -> pd.DataFrame:
-    """Return a dict of columns, or another library's table, as a frame. Scalars fill a column.
+def has_rows(column: Any) -> bool:
+    """Tell a column from a scalar, which fills one."""
+    sized = isinstance(column, Sized) and not isinstance(column, str | bytes)
+    return sized and getattr(column, "ndim", 1) > 0
 
-    pandas would strip units and masks, so each column is read first. Its ``units`` attribute is
-    kept in the frame's, by name.
-    """
-    keys = next((getattr(columns, own) for own in _NAMES if hasattr(columns, own)), columns)
-    found, units = {}, {}
-    for key in keys:
-        column = columns[key]
-        if unit := units_attribute(column):
-            units[key] = unit
-        indexed = isinstance(column, pd.Series) and not is_quantity(contents(column))
-        found[key] = column if indexed else as_array(f"{name}[{key!r}]", column)[()]
-    frame = pd.DataFrame(found, None if any(map(np.ndim, found.values())) else [0])
-    frame.attrs = {"units": units} if units else {}
-    return frame
+
+def as_table(name: str, value: Any) -> Any:
+    """Return a `Table` of a dict, a record array or another library's table, and the rest as is."""
+    if is_dask(value) and hasattr(value, "index"):
+        return value.compute()
+    if "polars" in libraries_of(value) and hasattr(value, "collect"):
+        value = value.collect()
+    if isinstance(value, dict):
+        indexes = {key: _own_index(column) for key, column in value.items()}
+        indexed = {key: pd.Series(0, index) for key, index in indexes.items() if index is not None}
+        length = mode([len(column) for column in value.values() if has_rows(column)] or [1])
+        index = pd.DataFrame(indexed).index if indexed else pd.RangeIndex(length)
+        return Table(name, value, list(value), index)
+    records = isinstance(value, np.ndarray) and value.ndim == 1
+    columns = value.dtype.names if records else _column_names(value)
+    return Table(name, value, list(columns), pd.RangeIndex(len(value))) if columns else value
 
 
 def as_pandas(value: Any) -> Any:
@@ -60,11 +105,12 @@ def as_pandas(value: Any) -> Any:
 
     What is no frame is returned as it is.
     """
-    if is_dask(value) and hasattr(value, "iloc" if hasattr(value, "columns") else "to_frame"):
-        value = value.compute()
-    if is_foreign_frame(value):
-        value = frame_of("column", value)
-        names = list(value.columns)
+    if not isinstance(value, dict | np.ndarray):
+        value = as_table("column", value)
+    if isinstance(value, Table):
+        names = [str(key) for key in value.columns]
+        columns = {key: as_array(f"{value.name}[{key!r}]", value[key]) for key in value.columns}
+        value = pd.DataFrame(columns)
         if all(re.fullmatch(r"column_\d+", name) for name in names):  # polars made them up
             numbers = [int(name.removeprefix("column_")) for name in names]
             value.columns = numbers if is_positions(numbers) else range(len(names))
@@ -137,6 +183,20 @@ def rows_as_pandas(name: str, value: Any, pairs: DimPairs) -> Any:
     if values.ndim > 2 or all(own is None or own == list(range(len(own))) for own in ticks):
         return values
     return pd.Series(values, *ticks) if values.ndim == 1 else pd.DataFrame(values, *ticks)
+
+
+def _column_names(value: Any) -> Any:
+    for library in libraries_of(value) & _TABLES.keys():
+        mark, names = _TABLES[library]
+        if hasattr(value, mark):
+            return getattr(value, names)
+    return None
+
+
+def _own_index(column: Any) -> Any:
+    if isinstance(column, xr.DataArray) and column.ndim == 1:
+        return index_of(column, column.dims[0])
+    return column.index if isinstance(column, pd.Series) else None
 
 
 def _order(name: str, own: Ticks, wanted: Ticks, size: int) -> list[int]:

@@ -1,0 +1,200 @@
+"""A time for each row, as timestamps, durations or numbers, and the steps between them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._core.types import Array, Index
+from ..._report.errors import ArgumentError, warn
+from ..values.arrays import as_array, contents, is_sequence, real
+from ..values.units import is_quantity, scaled, seconds_in, units_attribute
+from .durations import from_text, is_duration_text, seconds
+from .timestamps import (
+    Stamps,
+    as_text,
+    holds_timestamps,
+    in_nanoseconds,
+    read_timestamps,
+    require_read,
+)
+
+_UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+# About the same years in days: as a spreadsheet or a modified Julian date has them, and as Julian.
+_DAYS = ((32_000, 89_000), (2_447_000, 2_489_000))
+_STEPS_TO_JUDGE = (3, 100)  # fewer could be whole seconds by chance, and more add nothing
+_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT[17] = "%Y%m%d%H%M%S%f"
+
+
+def read_times(name: str, value: Any) -> Stamps:
+    """Return times that can be sorted and subtracted. A missing one is refused."""
+    read = read_timestamps if holds_timestamps(value) else _read_elapsed
+    stamps = read(name, value)
+    _refuse_missing(name, stamps.values)
+    return stamps
+
+
+def seconds_between(name: str, attrs: dict[str, str], starts: Any, ends: Any) -> Array:
+    """Return the steps from some `Stamps.values` to others, with NaN where either is missing."""
+    kind = starts.dtype.kind
+    tick = seconds_in(name, attrs["units"]) if "units" in attrs and kind in "iuf" else 1.0
+    if kind == "f":
+        steps: Array = np.subtract(ends, starts, dtype=float)
+    elif kind == "O":
+        known = ~(pd.isna(starts) | pd.isna(ends))
+        steps = np.full(starts.shape, np.nan)
+        try:
+            gaps = ends[known] - starts[known]
+        except (TypeError, ValueError) as error:
+            raise ArgumentError(
+                f"{name}: expected timestamps of one calendar, but found others ({error}). "
+                "Convert them."
+            ) from None
+        steps[known] = seconds(name, gaps)
+    else:  # without a sign, the difference of any two 64-bit counts is exact
+        first, last = (
+            (x.view(np.int64) if kind in "Mm" else x.astype(np.int64, copy=False)).view(np.uint64)
+            for x in (starts, ends)
+        )
+        steps, back = (last - first).astype(float), ends < starts
+        steps[back] = -(first[back] - last[back]).astype(float)
+    if kind in "Mm":
+        steps[np.isnat(starts) | np.isnat(ends)] = np.nan
+        tick = float(seconds(name, np.ones((), f"m8{starts.dtype.str[3:]}")))
+    return np.asarray(scaled(steps, tick))
+
+
+def in_seconds(name: str, stamps: Stamps) -> Array:
+    """Return a vector of times as seconds. Timestamps count from the first."""
+    values, attrs = stamps
+    if is_dated(stamps):
+        steps = seconds_between(name, attrs, values[:-1], values[1:])
+        return np.concatenate([[0.0], np.cumsum(steps)])[: len(values)]
+    length = seconds_in(name, attrs["units"]) if "units" in attrs else 1
+    return np.asarray(scaled(seconds(name, values), length))
+
+
+def is_dated(stamps: Stamps) -> bool:
+    return stamps.values.dtype.kind in "MO" or " since " in stamps.attrs.get("units", "")
+
+
+def order_and_steps(name: str, stamps: Stamps) -> tuple[Index | None, Array]:
+    """Return the order that sorts the last axis, or None if it is sorted, and the step to each."""
+    values, order = stamps.values, None
+    if (values[..., 1:] < values[..., :-1]).any():
+        # In a log that has its newest row first, rows of one time are in reverse as well.
+        falling = (values[..., 1:] <= values[..., :-1]).all(axis=-1, keepdims=True)
+        falling &= values[..., :1] != values[..., -1:]
+        backward = np.arange(values.shape[-1])[::-1]
+        order = np.where(falling, backward, np.argsort(values, axis=-1, kind="stable"))
+        values = np.take_along_axis(values, order, axis=-1)
+    dt = np.zeros(values.shape)
+    dt[..., 1:] = seconds_between(name, stamps.attrs, values[..., :-1], values[..., 1:])
+    if values.dtype.kind in "iuf" and "units" not in stamps.attrs and values.size > 1:
+        _warn_of_dates_as_numbers(name, values, dt)
+    return order, dt
+
+
+def _read_elapsed(name: str, value: Any) -> Stamps:
+    """Read durations or numbers. Integers stay integers, since floats would round large counts."""
+    attrs = {"units": units} if (units := units_attribute(value)) else {}
+    data = contents(value)
+    if is_quantity(data) or (is_sequence(data) and _have_own_units(data)):
+        data, attrs = seconds(name, data), {"units": "s"}
+    values = as_array(name, data, entries=False)
+    if values.dtype.kind in "OUST":
+        _refuse_missing(name, values)
+        values = _from_entries(name, values.ravel()).reshape(values.shape)
+    if values.dtype.kind in "Mm":
+        return Stamps(in_nanoseconds(values), {})
+    if values.dtype.kind == "b":
+        raise TypeError(f"{name}: expected times, but found True and False. Pass the times.")
+    return Stamps(values if values.dtype.kind in "iu" else real(name, values), attrs)
+
+
+def _from_entries(name: str, entries: Any) -> Any:
+    kind = pd.api.types.infer_dtype(entries) if entries.size else "empty"
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(entries).to_numpy()
+    if kind == "integer":
+        return pd.to_numeric(entries)
+    if kind not in ("string", "bytes"):
+        return seconds(name, entries.astype(object))
+    text = np.array(as_text(entries), dtype=object)
+    if is_duration_text(text[0]):
+        return from_text(name, text)
+    numbers = pd.to_numeric(text, errors="coerce")
+    require_read(name, text, pd.isna(numbers) & (text != ""))
+    return numbers
+
+
+def _have_own_units(entries: Any) -> bool:
+    """Return whether a list has units that NumPy would strip, or lend to the entries without."""
+    kinds = {type(entry): entry for entry in entries}
+    if xr.DataArray in kinds or xr.Variable in kinds:
+        return any(map(units_attribute, entries))
+    return any(map(is_quantity, kinds.values())) or (np.timedelta64 in kinds and len(kinds) > 1)
+
+
+def _refuse_missing(name: str, values: Any) -> None:
+    values = np.atleast_1d(values)
+    missing = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
+    if missing.any():
+        place = np.argwhere(missing)[0]
+        raise ValueError(
+            f"{name}: expected a time in every row, but found {values[tuple(place)]} in row "
+            f"{place[-1]}, counting from 0. Drop the rows that have no time, as with dropna."
+        )
+
+
+def _warn_of_dates_as_numbers(name: str, times: Any, dt: Array) -> None:
+    """Warn of sorted numbers that look like dates, since their unit is then hardly the model's."""
+    first = float(times.flat[0])
+
+    def say(meaning: str, remedy: str) -> None:
+        warn(
+            f"{name}: numbers such as {times.flat[0]} look like {meaning}, and are taken to be in "
+            f"the model's unit of time. For a model in seconds, {remedy}. If they are in the "
+            "model's unit, subtract the first.",
+            UserWarning,
+        )
+
+    for unit, per_second in _UNIX_UNITS.items():
+        is_a_date = _UNIX_SECONDS[0] < first / per_second < _UNIX_SECONDS[1]
+        if is_a_date and dt.mean() > max(1e-5 * per_second, 1):
+            say(f"a count of {unit} since 1970", f"pass pandas.to_datetime(time, unit={unit!r})")
+    if any(low < first < high for low, high in _DAYS) and _are_steps_in_days(dt):
+        say("a count of days, as a spreadsheet's or a Julian date is", "multiply them by 86400")
+    if pattern := _compact_format(times):
+        remedy = f"pass pandas.to_datetime(time.astype(str), format={pattern!r})"
+        say("dates without their separators", remedy)
+
+
+def _are_steps_in_days(dt: Array) -> bool:
+    """Dates that count days show by steps that are whole seconds."""
+    steps = 86400 * dt.flat[1 : 1 + _STEPS_TO_JUDGE[1]]
+    whole = np.rint(np.minimum(steps, 2.0**53))
+    # A tick that divides ten minutes is a clock's. A rate such as 100 Hz gives 864.
+    tick = np.gcd.reduce(whole.astype(np.int64))
+    if len(steps) < _STEPS_TO_JUDGE[0] or not tick:
+        return False
+    return bool(np.abs(steps - whole).max() < 0.1 and 600 % tick == 0)
+
+
+def _compact_format(times: Any) -> str | None:
+    """Return the format in which numbers such as 20250131 are all dates, if there is one."""
+    first = str(int(times.flat[0]))
+    pattern = _COMPACT.get(len(first))
+    if pattern is None or not "1900" <= first[:4] <= "2100":
+        return None
+    sample = times.flat[:: 1 + times.size // _STEPS_TO_JUDGE[1]]
+    if (sample % 1).any():  # only seconds have a fraction
+        sample = [f"{time:.3f}" for time in sample]
+        pattern = "%Y%m%d%H%M%S.%f" if len(first) == 14 else None
+    else:
+        sample = [str(int(time)) for time in sample]
+    valid = pattern and pd.to_datetime(sample, format=pattern, errors="coerce").notna().all()
+    return pattern if valid else None
