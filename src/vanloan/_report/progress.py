@@ -49,7 +49,10 @@ def progress(
 
 def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return in_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+    try:
+        return in_notebook or sys.stderr.isatty()
+    except (AttributeError, OSError, ValueError):  # it may be None, closed or detached
+        return False
 
 
 @cache

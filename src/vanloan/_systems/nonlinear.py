@@ -46,8 +46,8 @@ def read_nonlinear(system: Any, params: Mapping[str, Any]) -> Nonlinear:
     labels = {}
     for axis in ("state", "input", "output"):
         if (count := getattr(system, f"n{axis}s")) is not None:
-            own = getattr(system, f"{axis}_labels") or default_labels(axis, count)
-            labels[axis] = signal_labels("sys", axis, own, count)
+            names = getattr(system, f"{axis}_labels") or default_labels(axis, count)
+            labels[axis] = signal_labels("sys", axis, names, count)
     name = own_name(Plant({}, name=system.name))
     if type(system).__name__ != "NonlinearIOSystem":
         return Nonlinear(system.dynamics, system.output, dict(params), labels, name)
@@ -60,10 +60,11 @@ def read_recorded(x: Any) -> Recorded:
     """Take a time response or an operating point apart. Anything else is states alone."""
     if _is(x, "OperatingPoint"):
         if x.states is None or not getattr(x.result, "success", True):
+            reason = " ".join(str(getattr(x.result, "message", "it has no states")).split())
             raise ArgumentError(
                 "x: expected an operating point, but control.find_operating_point found none "
-                f"({' '.join(str(x.result.message).split())}). Start it from another guess. To "
-                "linearize at a point that is no equilibrium, pass its states and inputs."
+                f"({reason}). Start it from another guess. To linearize at a point that is no "
+                "equilibrium, pass its states and inputs."
             )
         return Recorded(x.states, x.inputs)
     if not _is(x, "TimeResponseData"):
@@ -78,10 +79,10 @@ def read_recorded(x: Any) -> Recorded:
     def rows(axis: str, values: Any, labels: list[str] | None) -> Argument | None:
         if values is None or not values.size:
             return None
-        own = tuple(labels or ())
-        named = own and own != default_labels(axis, len(own))
+        names = tuple(labels or ())
+        named = names and names != default_labels(axis, len(names))
         return Argument(
-            values.reshape(-1, len(x.t)).T.astype(float), 2, (None, own if named else None)
+            values.reshape(-1, len(x.t)).T.astype(float), 2, (None, names if named else None)
         )
 
     states, inputs = rows("state", x.x, x.state_labels), rows("input", x.u, x.input_labels)

@@ -25,20 +25,20 @@ def read(argument: str, system: Any) -> Plant:
 
     realized = isinstance(system, control.TransferFunction)
     if not (realized or isinstance(system, control.StateSpace)):
-        kind = (
-            "nonlinear" if isinstance(system, control.NonlinearIOSystem) else "frequency response"
-        )
+        kind, remedy = "frequency response", "Pass a StateSpace or a TransferFunction."
+        if isinstance(system, control.NonlinearIOSystem):
+            kind, remedy = "nonlinear", "Linearize it first, with vanloan.models.linearize."
         raise ArgumentError(
             f"{argument}: expected a linear system, but found a {kind} one "
-            f"({type(system).__name__}). Pass a StateSpace, such as control.linearize returns."
+            f"({type(system).__name__}). {remedy}"
         )
     dt = None if system.dt == 0 else system.dt
     u = signal_labels(argument, "input", system.input_labels, system.ninputs)
     y = signal_labels(argument, "output", system.output_labels, system.noutputs)
     if realized:
-        found = transfer.from_matrix(argument, system.num, system.den, dt is not None)
-        values = {name: matrix.values for name, matrix in found.items()}
-        x, rounded = default_labels("state", len(values["A"])), found["A"].low_precision
+        parts = transfer.from_matrix(argument, system.num, system.den, dt is not None)
+        values = {name: matrix.values for name, matrix in parts.items()}
+        x, rounded = default_labels("state", len(values["A"])), parts["A"].low_precision
     else:
         values = {name: np.asarray(getattr(system, name), float) for name in "ABCD"}
         x = signal_labels(argument, "state", system.state_labels, system.nstates)

@@ -20,6 +20,7 @@ from .._report.progress import progress
 from .._systems.nonlinear import Nonlinear, is_nonlinear, read_nonlinear, read_recorded
 from .._systems.python_control import own_name
 from .._systems.reading import read_continuous
+from .._typing import InputsLike, StatesLike, SystemLike, TimestampsLike
 from ._building import say_where
 from ._operating_points import Points, read_points
 from ._parts import Block, assembled
@@ -29,7 +30,12 @@ SAME = 1e-10  # entries that differ by less along a trajectory differ only by th
 
 
 def linearize(
-    sys: Any, x: Any, u: Any = None, *, time: Any = None, params: Mapping[str, Any] | None = None
+    sys: SystemLike,
+    x: StatesLike,
+    u: InputsLike | None = None,
+    *,
+    time: TimestampsLike | None = None,
+    params: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
     r"""Linearize a nonlinear system at a point, or at each point of a trajectory.
 
@@ -50,14 +56,17 @@ def linearize(
         A continuous system. A linear one gives its own matrices.
     x : array_like, control.TimeResponseData or control.OperatingPoint
         One state, or a row for each point. Labelled states are matched by name. A simulated
-        response also supplies ``u``, ``time`` and ``params``. A DataArray or a DataFrame also
-        supplies its times. An operating point supplies ``u``, but python-control keeps no
-        ``params`` in it, nor in responses that were combined: pass those again.
+        response also supplies ``u``, ``time`` and ``params``. A DataArray or a table also supplies
+        the times in its index, a coordinate or a column. An operating point supplies ``u``, but
+        python-control keeps no ``params`` in it, nor in responses that were combined: pass those
+        again.
     u : array_like, optional
-        One input for all points, or a row for each. The default is zero.
-    time : float or array_like, optional
-        The time of each point, in seconds. The default is 0. With timestamps, f and g see the
-        seconds since the first.
+        One input for all points, or a row for each. Rows that have times are matched by those. The
+        default is zero.
+    time : float, array_like or str, optional
+        The time of each point, in seconds, or the name of the column of ``x`` that has them. The
+        default is the times of ``x`` or ``u``, or else 0. With timestamps, f and g see the seconds
+        since the first.
     params : dict, optional
         Values that override the system's own parameters.
 
@@ -129,7 +138,7 @@ def _jacobians(system: Nonlinear, points: Points) -> tuple[Array, Labels]:
     joined, n = np.hstack([points.x, points.u]), points.x.shape[1]
     if not joined.shape[1]:
         raise ValueError("sys: expected states or inputs to differentiate by, but found neither.")
-    outputs, found = system.labels.get("output"), []
+    outputs, slopes = system.labels.get("output"), []
     remedy = "Linearize at fewer points at a time."
     check_memory(
         2 * len(Jacobian._fields) * joined.size * (n + len(outputs or ())), "the model", remedy
@@ -142,9 +151,9 @@ def _jacobians(system: Nonlinear, points: Points) -> tuple[Array, Labels]:
                 say_where(error, f"at {_place(points, k)}")
                 raise
             outputs = outputs or default_labels("output", len(centre) - n)
-            found.append(jacobian(partial(_near, system, t, n, len(centre)), point, centre))
+            slopes.append(jacobian(partial(_near, system, t, n, len(centre)), point, centre))
             advance(1)
-    whole = Jacobian(*map(np.array, zip(*found, strict=True)))
+    whole = Jacobian(*map(np.array, zip(*slopes, strict=True)))
     _judge(whole, points, outputs or ())
     return whole.values, outputs or ()
 
@@ -169,7 +178,7 @@ def _at_the_point(
                 f"sys: expected finite real numbers from its {kind} function, but found {values}. "
                 "Linearize where the system is defined."
             )
-        parts.append(values)
+        parts.append(values.copy())  # f and g may return the same buffer
     return np.concatenate(parts, dtype=float)
 
 
@@ -177,8 +186,8 @@ def _near(system: Nonlinear, t: float, n: int, size: int, points: Array) -> Arra
     """Return f and g at rows of points. Large steps may leave their domain, which gives NaN."""
     values = np.full((len(points), size), np.nan, complex)
     for equation, columns in ((system.dynamics, values[:, :n]), (system.output, values[:, n:])):
-        own = points.copy()  # the function may write to its arguments
-        for k, (x, u) in enumerate(zip(own[:, :n], own[:, n:], strict=True)):
+        copies = points.copy()  # the function may write to its arguments
+        for k, (x, u) in enumerate(zip(copies[:, :n], copies[:, n:], strict=True)):
             try:
                 columns[k] = np.asarray(equation(t, x, u, system.params)).ravel()
             except Exception:  # whatever it raises there, it has run at the point itself
@@ -186,7 +195,7 @@ def _near(system: Nonlinear, t: float, n: int, size: int, points: Array) -> Arra
     return np.where(values.imag == 0, values.real, np.nan)
 
 
-def _judge(found: Jacobian, points: Points, outputs: Labels) -> None:
+def _judge(slopes: Jacobian, points: Points, outputs: Labels) -> None:
     """Refuse an entry that has no value, and warn of the first that is not accurate."""
     states = points.labels["state"]
     rows = [*(f"d{state}/dt" for state in states), *outputs]
@@ -196,16 +205,16 @@ def _judge(found: Jacobian, points: Points, outputs: Labels) -> None:
         k, i, j = np.argwhere(mask)[0]
         return f"the derivative of {rows[i]} by {columns[j]} at {_place(points, k)}"
 
-    if (missing := ~(np.isfinite(found.errors) & np.isfinite(found.values))).any():
+    if (missing := ~(np.isfinite(slopes.errors) & np.isfinite(slopes.values))).any():
         raise ValueError(
             f"sys: expected values on both sides of the point, but found none for "
             f"{entry(missing)}. Linearize inside the system's domain, and not at its edge."
         )
     # An entry that passes through zero is judged by its size elsewhere.
-    largest = abs(found.values).max(axis=0)
-    inaccurate = found.errors > WARN_ABOVE * np.maximum(found.sizes, largest)
-    kinked = found.kinks > WARN_ABOVE * largest
-    noisy = (inaccurate | found.noisy) & ~kinked
+    largest = abs(slopes.values).max(axis=0)
+    inaccurate = slopes.errors > WARN_ABOVE * np.maximum(slopes.sizes, largest)
+    kinked = slopes.kinks > WARN_ABOVE * largest
+    noisy = (inaccurate | slopes.noisy) & ~kinked
     if kinked.any():
         warn(
             f"sys: {entry(kinked)} does not exist, because there is a kink or a jump there. This "
@@ -214,7 +223,7 @@ def _judge(found: Jacobian, points: Points, outputs: Labels) -> None:
             AccuracyWarning,
         )
     if noisy.any():
-        worst = (found.errors[inaccurate] / found.sizes[inaccurate]).max(initial=0)
+        worst = (slopes.errors[inaccurate] / slopes.sizes[inaccurate]).max(initial=0)
         amount = f"wrong by up to {worst:.0e} of its size" if worst else "inaccurate"
         warn(
             f"sys: {entry(noisy)} may be {amount}, because the function is noisy or not smooth "

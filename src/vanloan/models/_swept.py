@@ -18,6 +18,7 @@ from .._inputs.values.matrix import Argument
 from .._inputs.values.tables import is_foreign_frame
 from .._inputs.values.units import is_quantity
 from .._report.errors import ArgumentError
+from .._systems.libraries import library_of
 
 LONGEST_LABEL = 60  # characters: values that print longer than this are labelled by position
 
@@ -29,13 +30,15 @@ class Swept(NamedTuple):
     dims: Dims
 
 
-def read_swept(given: Mapping[str, Any], reserved: Set[str]) -> tuple[dict[str, Swept], BatchDims]:
+def read_swept(
+    keywords: Mapping[str, Any], reserved: Set[str]
+) -> tuple[dict[str, Swept], BatchDims]:
     """Return each parameter and the batch of them all. No coordinate may have a reserved name."""
     problem, parameters = named_batch(), {}
-    for name, value in given.items():
+    for name, value in keywords.items():
         if isinstance(value, xr.DataArray):
             # Arithmetic keeps coordinates, so one that is named as a parameter may be out of date.
-            stale = [key for key in given if key in value.coords and key not in value.xindexes]
+            stale = [key for key in keywords if key in value.coords and key not in value.xindexes]
             swept, coords = _from_labelled(name, value.drop_vars(stale), reserved)
         else:
             swept, coords = _from_plain(name, value, reserved)
@@ -60,7 +63,8 @@ def _from_plain(name: str, value: Any, reserved: Set[str]) -> tuple[Swept, xr.Da
             f"{name}: expected a sequence of values, but found a {type(value).__name__}. Pass a "
             "list, or a DataArray for values that go together along a dim."
         )
-    if isinstance(value, str | bytes) or not np.iterable(value):
+    # A system can be indexed, which makes it look like a sequence.
+    if isinstance(value, str | bytes) or library_of(value) or not np.iterable(value):
         fixed = value[()] if type(value) is np.ndarray else value
         storable = isinstance(fixed, str | numbers.Real) and name not in reserved
         coords = {name: ticks([fixed]).reshape(())} if storable else {}
