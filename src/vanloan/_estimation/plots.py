@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from .._core.float_errors import ignore_float_errors
 from .._core.types import Array
 from .._inputs.values.matrix import MATRIX_DIMS
 from .._report.errors import listing
+from .._typing import AxesLike
 
 BAND = 1.96  # deviations, which hold 95%
 WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off
@@ -20,7 +22,7 @@ MANY_POINTS = 2000  # beyond these, the dots are smaller, and are stored as an i
 
 
 @ignore_float_errors
-def plot_estimates(result: xr.Dataset, *, axes: Any = None) -> Any:
+def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArray[np.object_]:
     """Show a log's readings, the estimate of each output, and its 95% band.
 
     For a filter, each output gets a second plot: its innovations, divided by their standard
@@ -57,30 +59,30 @@ def plot_estimates(result: xr.Dataset, *, axes: Any = None) -> Any:
     result, dim = _one_log(result)
     time, label, zone, order = _time_axis(result, dim)
     outputs, filtered = result["output"].values, "innovation" in result
-    axes = _axes(axes, len(outputs), filtered)
+    panels: NDArray[np.object_] = _axes(axes, len(outputs), filtered)
     for i, output in enumerate(outputs):
-        own = {
+        curves = {
             name: values.isel(output=i).values[order]
             for name, values in result.data_vars.items()
             if set(values.dims) == {dim, "output"}
         }
-        _draw_output(axes[i], time, own["y_measured"], own["y"], own["y_std"])
-        axes[i].set_ylabel(str(output))
+        _draw_output(panels[i], time, curves["y_measured"], curves["y"], curves["y_std"])
+        panels[i].set_ylabel(str(output))
         if filtered:
-            ax, known = axes[len(outputs) + i], np.isfinite(own["innovation_std"])
+            ax, known = panels[len(outputs) + i], np.isfinite(curves["innovation_std"])
             _draw_innovations(
-                ax, time, np.where(known, own["innovation"] / own["innovation_std"], np.nan)
+                ax, time, np.where(known, curves["innovation"] / curves["innovation_std"], np.nan)
             )
             ax.set_ylabel(f"{output} innovation / std", fontsize="small")
-    for ax in axes:
+    for ax in panels:
         ax.grid(alpha=0.3)
         if time.dtype.kind == "M":
             _format_dates(ax, zone)
-    axes[0].legend(
+    panels[0].legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
     )
-    axes[-1].set_xlabel(label)
-    return axes
+    panels[-1].set_xlabel(label)
+    return panels
 
 
 def _one_log(result: Any) -> tuple[xr.Dataset, Hashable]:
@@ -95,7 +97,7 @@ def _one_log(result: Any) -> tuple[xr.Dataset, Hashable]:
     if "output" not in result.dims:
         result = result.expand_dims("output")
     dims = [dim for dim in result["y"].dims if dim not in MATRIX_DIMS]
-    marked = [own.dims for own in result.coords.values() if own.attrs.get("axis") == "T"]
+    marked = [times.dims for times in result.coords.values() if times.attrs.get("axis") == "T"]
     along = marked[0][-1:] if marked else dims[-1:]
     if not along or any(result.sizes[dim] != 1 for dim in dims if dim != along[0]):
         raise ValueError(
@@ -107,7 +109,7 @@ def _one_log(result: Any) -> tuple[xr.Dataset, Hashable]:
 
 def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
     """Return the sorted times, their label, their time zone if they have one, and their order."""
-    marked = [own for own in result.coords.values() if own.attrs.get("axis") == "T"]
+    marked = [times for times in result.coords.values() if times.attrs.get("axis") == "T"]
     coordinate = marked[0] if marked else result[dim]
     time, units, zone = coordinate.values, coordinate.attrs.get("units"), None
     if time.dtype.kind == "O" and len(time):  # the calendars of cftime, which matplotlib lacks
@@ -129,21 +131,21 @@ def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
     )
 
 
-def _axes(given: Any, outputs: int, filtered: bool) -> Any:
+def _axes(chosen: Any, outputs: int, filtered: bool) -> Any:
     count = outputs * (1 + filtered)
-    if given is None:
+    if chosen is None:
         import matplotlib.pyplot as plt
 
         heights = [2.2] * outputs + [1.5] * (count - outputs)
         size = (8.5, min(sum(heights) + 1, 24))
         options: Any = {"sharex": True, "squeeze": False, "layout": "constrained"}
         return plt.subplots(count, figsize=size, height_ratios=heights, **options)[1][:, 0]
-    axes = np.array(given, dtype=object).ravel()
+    axes = np.array(chosen, dtype=object).ravel()
     if len(axes) != count or not all(hasattr(ax, "fill_between") for ax in axes):
         raise ValueError(
             f"axes: expected {count} matplotlib Axes, one for each output"
             f"{' and for its innovations' * filtered}, but found {len(axes)} of type "
-            f"{type(axes[0] if len(axes) else given).__name__}. Use plt.subplots({count})."
+            f"{type(axes[0] if len(axes) else chosen).__name__}. Use plt.subplots({count})."
         )
     return axes
 
