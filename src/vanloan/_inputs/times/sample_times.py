@@ -37,15 +37,16 @@ def read_times(name: str, value: Any) -> Stamps:
     return stamps
 
 
-def seconds_between(name: str, attrs: dict[str, str], starts: Any, ends: Any) -> Array:
+def seconds_between(
+    name: str, attrs: dict[str, str], starts: Any, ends: Any, out: Array | None = None
+) -> Array:
     """Return the steps from some `Stamps.values` to others, with NaN where either is missing."""
-    kind = starts.dtype.kind
+    kind, steps = starts.dtype.kind, np.empty(starts.shape) if out is None else out
     tick = seconds_in(name, attrs["units"]) if "units" in attrs and kind in "iuf" else 1.0
     if kind == "f":
-        steps: Array = np.subtract(ends, starts, dtype=float)
+        np.subtract(ends, starts, out=steps, dtype=float)
     elif kind == "O":
         known = ~(pd.isna(starts) | pd.isna(ends))
-        steps = np.full(starts.shape, np.nan)
         try:
             gaps = ends[known] - starts[known]
         except (TypeError, ValueError) as error:
@@ -53,18 +54,20 @@ def seconds_between(name: str, attrs: dict[str, str], starts: Any, ends: Any) ->
                 f"{name}: expected timestamps of one calendar, but found others ({error}). "
                 "Convert them."
             ) from None
-        steps[known] = seconds(name, gaps)
+        steps[known], steps[~known] = seconds(name, gaps), np.nan
     else:  # without a sign, the difference of any two 64-bit counts is exact
-        first, last = (
-            (x.view(np.int64) if kind in "Mm" else x.astype(np.int64, copy=False)).view(np.uint64)
-            for x in (starts, ends)
-        )
-        steps, back = (last - first).astype(float), ends < starts
+        # A file may have another byte order than the processor, which a view would misread.
+        counts = starts.dtype.newbyteorder("=") if kind in "Mm" else np.int64
+        first, last = (x.astype(counts, copy=False).view(np.uint64) for x in (starts, ends))
+        np.subtract(last, first, out=steps, casting="unsafe")
+        back = ends < starts
         steps[back] = -(first[back] - last[back]).astype(float)
     if kind in "Mm":
         steps[np.isnat(starts) | np.isnat(ends)] = np.nan
         tick = float(seconds(name, np.ones((), f"m8{starts.dtype.str[3:]}")))
-    return np.asarray(scaled(steps, tick))
+    if tick != 1:
+        steps[...] = scaled(steps, tick)
+    return steps
 
 
 def in_seconds(name: str, stamps: Stamps) -> Array:
@@ -92,7 +95,7 @@ def order_and_steps(name: str, stamps: Stamps) -> tuple[Index | None, Array]:
         order = np.where(falling, backward, np.argsort(values, axis=-1, kind="stable"))
         values = np.take_along_axis(values, order, axis=-1)
     dt = np.zeros(values.shape)
-    dt[..., 1:] = seconds_between(name, stamps.attrs, values[..., :-1], values[..., 1:])
+    seconds_between(name, stamps.attrs, values[..., :-1], values[..., 1:], out=dt[..., 1:])
     if values.dtype.kind in "iuf" and "units" not in stamps.attrs and values.size > 1:
         _warn_of_dates_as_numbers(name, values, dt)
     return order, dt

@@ -164,33 +164,36 @@ def without_last(problem: "Problem", dim: Hashable) -> "Problem":
 
 def _from_entries(name: str, entries: Any) -> tuple[Any, Any]:
     """Return the dates of objects or of text, and their zone. cftime's stay objects."""
-    if pd.api.types.infer_dtype(entries[pd.notna(entries)]) in ("string", "bytes"):
+    rows = np.flatnonzero(pd.notna(entries))
+    if pd.api.types.infer_dtype(entries[rows]) in ("string", "bytes"):
         text = pd.Series(as_text(entries), dtype=object)
         iso = text.where(text.str.match(_ISO_DATE))
         dates = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
         require_read(name, text, dates.isna() & (text != ""))
         zones = text[text != ""].str.contains(_ZONE).map({True: "UTC", False: ""})
         return dates.dt.tz_convert(None).to_numpy(), _shared_zone(name, entries, zones)
-    column = pd.Series(entries, dtype=object).dropna()
-    for entry in dict(zip(map(type, column), column, strict=True)).values():
+    known = entries[rows]
+    for entry in dict(zip(map(type, known), known, strict=True)).values():
         if isinstance(entry, str | bytes) or not is_timestamp(entry):
             raise ArgumentError(
                 f"{name}: expected only timestamps, all as text or none, but found {entry!r} among "
                 "them. Pass one kind."
             )
         if convert := _CONVERSIONS.get(_class_of(entry)):
-            column[:] = [convert(x) if type(x) is type(entry) else x for x in column]
-    if not all(isinstance(entry, datetime.date | np.datetime64) for entry in column):
+            known[:] = [convert(x) if type(x) is type(entry) else x for x in known]
+    if not all(issubclass(kind, datetime.date | np.datetime64) for kind in set(map(type, known))):
         return entries, None
-    zones = column.map(lambda date: _zone_name(getattr(date, "tzinfo", None) or ""))
+    zones = pd.Series(
+        [_zone_name(x.tzinfo) if getattr(x, "tzinfo", None) else "" for x in known], rows
+    )
     # Python's own subtraction would ignore a change to summer time.
-    dates = pd.to_datetime(column, utc=True).reindex(range(len(entries)))
+    dates = pd.Series(pd.to_datetime(known, utc=True), rows).reindex(range(len(entries)))
     return dates.dt.tz_convert(None).to_numpy(), _shared_zone(name, entries, zones)
 
 
 def _shared_zone(name: str, entries: Any, zones: Any) -> str:
     """Return the zone that a Series gives for every row, "UTC" if they differ, or "" for none."""
-    names = set(zones)
+    names = set(zones.unique())
     if "" in names and len(names) > 1:
         bare, zoned = (zones == "").idxmax(), (zones != "").idxmax()
         raise ValueError(
