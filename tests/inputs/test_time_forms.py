@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import vanloan as vl
+from vanloan._inputs.times import timestamps
 
 SECONDS = np.array([0.0, 2, 5, 6, 10])
 VALUES = np.array([1.0, 5, 0.5, 2, 4])
@@ -117,6 +118,18 @@ def test_every_function_reads_the_same_times(form, function):
 def test_every_function_refuses_the_same_times(time, remedy, function):
     with pytest.raises(ValueError, match=remedy):
         SECONDS_SEEN_BY[function](time())
+
+
+class Tick:
+    def __init__(self, seconds):
+        self.date = DATES[0] + pd.Timedelta(seconds=seconds)
+
+
+@pytest.mark.parametrize("function", SECONDS_SEEN_BY)
+def test_a_new_kind_of_timestamp_takes_one_entry(function, monkeypatch):
+    monkeypatch.setitem(timestamps._CONVERSIONS, timestamps._class_of(Tick(0)), lambda t: t.date)
+    seen = SECONDS_SEEN_BY[function]([Tick(second) for second in SECONDS])
+    assert_allclose(np.ravel(seen), SECONDS, 1e-7, 1e-12)
 
 
 def frame(time, values):
@@ -284,3 +297,10 @@ def test_a_simulated_input_may_jitter_but_not_have_another_rate():
 def test_a_point_of_a_trajectory_keeps_its_time():
     x = xr.DataArray(VALUES[:, None], {"time": SECONDS, "state": ["v"]})
     assert vl.models.linearize(CLOCK, x[2]).A.item() == pytest.approx(-5)
+
+
+def test_durations_and_lists_in_spare_columns_are_not_read():
+    u = pd.DataFrame({"v": VALUES, "lag": pd.to_timedelta(VALUES, "s")})
+    assert_allclose(estimate(time=SECONDS, u=u).x.values.ravel(), INTEGRAL)
+    log = pd.DataFrame({"reading": VALUES, "spare": [[1]] * 5}, SECONDS)
+    assert_allclose(vl.kalman_filter((0, 1, 1, 0), log, Rd=1).y_measured[:, 0], VALUES)

@@ -67,8 +67,10 @@ def check_input_times(
             "u: expected its rows in the order of time, as the bundle's steps are, but found "
             "another order. Sort both alike."
         )
-    if stamps.values.dtype.kind in "iu" and not stamps.attrs and set(np.diff(stamps.values)) == {1}:
-        return  # they number the samples
+    integers = stamps.values.dtype.kind in "iu" and not stamps.attrs
+    unnamed = labels.column is None and labels.index.name is None
+    if integers and (unnamed or set(np.diff(stamps.values)) == {1}):
+        return  # they may only number the rows
     dates_differ = False
     if steps.times is not None:
         starts = read_times("bundle", steps.times)

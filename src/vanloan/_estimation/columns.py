@@ -179,7 +179,8 @@ def _chosen(columns: Any, names: list[Hashable], wanted: Wanted) -> list[Hashabl
 
 def _is_spare(name: Hashable, column: Any) -> bool:
     """Return whether a column holds no single numbers, or is one that a file had without a name."""
-    if re.fullmatch(r"Unnamed: \d+", str(name)):
+    text = isinstance(column, xr.DataArray) and column.dtype.kind in "US"
+    if text or re.fullmatch(r"Unnamed: \d+", str(name)):
         return True
     if dtype_kind(column) in ("i", "u", "f", "c") or is_quantity(contents(column)):
         return False
@@ -188,7 +189,7 @@ def _is_spare(name: Hashable, column: Any) -> bool:
     if nested or entries.dtype.kind in "MmbV" or holds_timestamps(column):
         return True
     some = pd.Series(entries.ravel()).dropna()[:_ROWS_TO_JUDGE]
-    numbers = sum(bool(_LIKE_A_NUMBER.fullmatch(str(entry).strip())) for entry in some)
+    numbers = sum(not has_rows(x) and bool(_LIKE_A_NUMBER.fullmatch(str(x).strip())) for x in some)
     return entries.dtype.kind not in "iufc" and 2 * numbers < len(some)
 
 

@@ -70,12 +70,17 @@ def row_labels(
             return RowLabels(index, _column(value, named[0]), named[0])
         if in_index is not None and in_index.name == name:
             return RowLabels(index, in_index)
-    if in_index is not None and (_are_times(in_index) or dtype_kind(in_index) == "f"):
+    if in_index is not None and (
+        dtype_kind(in_index) in ("f", "m") or _are_times(in_index, in_index.name)
+    ):
         return RowLabels(index, in_index)
     for key in keys:
-        # One date for all the rows, as that of a calibration, does not tell them apart.
         times = value.source[key] if isinstance(value, Table) else _column(value, key)
-        if _are_times(times, key) and _as_index(times).nunique() > 1:
+        elapsed = (
+            isinstance(times, xr.DataArray) and key in times.coords and times.dtype.kind == "m"
+        )
+        # One date for all the rows, as that of a calibration, does not tell them apart.
+        if (elapsed or _are_times(times, key)) and _as_index(times).nunique() > 1:
             return RowLabels(index, _column(value, key), key)
     counts = in_index is not None and dtype_kind(in_index) in ("i", "u") and len(index) > 1
     if counts and not counts_rows(index) and index.max() - index.min() >= len(index):
@@ -212,13 +217,9 @@ def _column(value: Any, key: Hashable) -> Any:
     return times_in(value, value[key])
 
 
-def _are_times(labels: Any, key: Hashable = None) -> bool:
-    name = str(getattr(labels, "name", None) if key is None else key).strip()
-    if not has_rows(labels):
-        return False
-    return (
-        bool(_MEANS_TIME.fullmatch(name)) or dtype_kind(labels) == "m" or holds_timestamps(labels)
-    )
+def _are_times(labels: Any, key: Hashable) -> bool:
+    named = bool(_MEANS_TIME.fullmatch(str(key).strip()))
+    return has_rows(labels) and (named or holds_timestamps(labels))
 
 
 def _as_index(times: Any) -> Any:
