@@ -88,6 +88,7 @@ IndicesLike: TypeAlias = SupportsIndex | slice | str | Listed | SupportsArray
 
 LogLike: TypeAlias = MatrixLike | xr.Dataset | Mapping[Any, object]
 InputsLike: TypeAlias = MatrixLike | xr.Dataset | Mapping[Any, object] | str  # or column names
+GroupsLike: TypeAlias = str | Listed | SupportsArray  # a label for each row, or their column
 StatesLike: TypeAlias = MatrixLike | xr.Dataset | Mapping[Any, object] | ControlStates
 SeedLike: TypeAlias = (
     np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | SupportsIndex | Listed

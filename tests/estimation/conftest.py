@@ -12,4 +12,5 @@ def each_engine(engine, monkeypatch):
 @pytest.fixture
 def short_chunks(monkeypatch):
     """Cut even a short log into several chunks."""
-    monkeypatch.setattr("vanloan._core.filtering.passes._rows_in_a_chunk", lambda *_: 7)
+    for module in ("passes", "blocks"):
+        monkeypatch.setattr(f"vanloan._core.filtering.{module}.rows_in_a_chunk", lambda *_: 7)

@@ -38,7 +38,8 @@ def test_chunks_give_a_lazy_result_with_the_same_numbers(function):
     for y, q in ((LOGS.chunk(car=2, time=5), Q), (LOGS, Q.chunk(q=1))):
         lazy = function(MODEL, y, Q=q, Rd=1)
         assert (lazy if function is vl.log_likelihood else lazy.P).chunks
-        xr.testing.assert_identical(lazy.compute(), expected)
+        # Steps that share a model are discretized together, and a chunk has other such groups.
+        xr.testing.assert_allclose(lazy.compute(), expected, rtol=1e-12, atol=1e-13)
     one = function(MODEL, LOGS[:, 0].chunk(time=5), Rd=1)
     xr.testing.assert_identical(one.compute(), function(MODEL, LOGS[:, 0], Rd=1))
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import vanloan as vl
-from vanloan._core.filtering.data import Estimates, Rows, UDState
+from vanloan._core.filtering.data import Estimates, Rows, Totals, UDState
 from vanloan._inputs.problem import options
 
 kernel = pytest.importorskip("vanloan._kernel._compiled")
@@ -34,25 +34,33 @@ def test_both_engines_agree(n, P0, Rd, monkeypatch):
         xr.testing.assert_allclose(ours, plain, rtol=1e-7, atol=1e-9)
 
 
-def arguments(count=5, n=2, p=3, fill=1.0):
-    shapes = [(n, n), (n, n), (1, n), (p, n), (1, p), (1, p), (p, n), (2, p), (1, p), (1, n)]
+def arguments(count=6, n=2, p=3, fill=1.0):
+    """Return a call that smooths two logs."""
+
+    def full(*shapes, items=count):
+        return [np.full((items, *shape), fill) for shape in shapes]
+
+    bounds, steps = np.array([0, count // 2, count], np.intp), np.arange(count, dtype=np.intp) % 3
     return [
-        Rows(*(np.full((count, *shape), fill) for shape in shapes)),
-        UDState(np.full((1 + 2 * n, n), fill), np.full(2 * n, fill), np.full((n, n), fill)),
-        UDState(np.full((1 + 3 * n, 2 * n), fill), np.full(3 * n, fill)),
-        Estimates(
-            *(np.empty((count, *shape)) for shape in [(n,), (n, n), (p,), (p,)]),
-            residual=np.empty((count, p)),
-            residual_variance=np.empty((count, p)),
+        Rows(
+            *(bounds, steps, *full((n, n), (n, n), items=3)),
+            *full((1, n), (p, n), (1, p), (1, p), (p, n)),
+            *full((2, p), items=2),
+            *(*full((1, p)), *full((1, n), items=3), *full((1, p), (1, p))),
+            gate=fill,
         ),
+        UDState(*full((1 + 2 * n, n), (2 * n,), (n, n), items=2)),
+        UDState(*full((1 + 3 * n, 2 * n), (3 * n,), items=2)),
+        Estimates(*full((n,), (n, n), (p,), (p,), (p,), (p,)), None, *full((p,), (p,))),
+        Totals(*np.zeros((5, 2))),
     ]
 
 
 def test_an_array_that_does_not_fit_is_refused():
-    assert kernel.filter_rows(*arguments())[3] == 0
+    kernel.filter_rows(*arguments())
     changes = [
-        lambda a: a[:-1].copy(),
-        lambda a: a[..., :-1].copy(),
+        lambda a: np.concatenate([a, a[:1]]),
+        lambda a: np.concatenate([a, a[..., :1]], axis=-1),
         lambda a: a[..., ::-1],
         lambda a: a[None],
         lambda a: a.astype(np.float32),
@@ -61,14 +69,17 @@ def test_an_array_that_does_not_fit_is_refused():
         lambda a: a.tolist(),
     ]
     for i, group in enumerate(arguments()):
-        arrays = {name: array for name, array in group._asdict().items() if array is not None}
+        arrays = {name: array for name, array in group._asdict().items() if np.ndim(array)}
         for name, change in itertools.product(arrays, changes):
             given = arguments()
             given[i] = group._replace(**{name: change(arrays[name])})
             with pytest.raises(TypeError, match="filter_rows"):
                 kernel.filter_rows(*given)
-    good = arguments()
-    for given in ([], good[:3], [*good[:3], Estimates()], [good[0][:], *good[1:]], [None] * 4):
+    rows, *rest = good = arguments()
+    outside = [{"step": rows.step + 1}, {"step": -rows.step}, {"bounds": rows.bounds + 1}]
+    outside += [{"bounds": rows.bounds[::-1].copy()}, {"bounds": rows.bounds[:1]}, {"gate": None}]
+    calls = [[], good[:4], [*good[:3], Estimates(), good[4]], [rows[:], *rest], [None] * 5]
+    for given in calls + [[rows._replace(**change), *rest] for change in outside]:
         with pytest.raises(TypeError, match="filter_rows"):
             kernel.filter_rows(*given)
 
@@ -76,7 +87,9 @@ def test_an_array_that_does_not_fit_is_refused():
 @pytest.mark.parametrize("fill", [np.nan, np.inf, -1.0, 0.0, 1e308, 1e-320])
 def test_no_numbers_can_hang_it(fill):
     for count, n in ((1, 2), (5, 2), (5, 9)):
-        assert kernel.filter_rows(*arguments(count, n, fill=fill))[3] in (0, 1, 2)
+        given = arguments(count, n, fill=fill)
+        kernel.filter_rows(*given)
+        assert set(given[4].failure) <= {0, 1, 2}
 
 
 def test_ctrl_c_stops_a_long_log():

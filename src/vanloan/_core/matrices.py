@@ -90,6 +90,11 @@ def divided(matrices: Array, divisors: Array) -> Array:
     return quotients
 
 
+def times_vectors(matrices: Array, vectors: Array) -> Array:
+    products: Array = np.einsum("...ij,...j->...i", matrices, vectors)
+    return products
+
+
 def congruence(outer: Array, inner: Array) -> Array:
     """Return outer inner outer', exactly symmetric."""
     return symmetrize(outer @ inner @ transpose(outer))

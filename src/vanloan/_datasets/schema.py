@@ -67,6 +67,8 @@ LONG_NAMES = {
     "innovation_std": "standard deviation of the innovation",
     "nis": "normalized innovation squared",
     "log_likelihood": "log-likelihood",
+    "rejected": "whether the gate left the reading out",
+    "evaluations": "number of likelihoods that the fit took",
     "value": "estimate",
     "std_error": "standard error",
     "covariance": "covariance of the estimates",

@@ -3,10 +3,13 @@
 To add an option, give `LogOptions` a field, and the functions a keyword of the same name.
 """
 
+import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._inputs.problem.problem import Problem
+from .._inputs.values.arrays import lone_number
+from .._report.errors import ArgumentError, choose
 from .align import Signals, read_system, with_log
 from .columns import read_signals
 from .timeline import as_log, read_timeline
@@ -26,6 +29,9 @@ class LogOptions(NamedTuple):
     time: Any = None
     x0: Any = None
     P0: Any = None
+    method: Any = "zoh"
+    by: Any = None
+    gate: Any = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "LogOptions":
@@ -41,6 +47,8 @@ class Call(NamedTuple):
     signals: Signals
     options: LogOptions
     name: str | None  # of the model
+    method: str
+    gate: float | None
 
 
 def read_call(argument: str, sys: Any, y: Any, options: LogOptions) -> Call:
@@ -48,9 +56,24 @@ def read_call(argument: str, sys: Any, y: Any, options: LogOptions) -> Call:
 
     A fit reads many models for one log, and passes the `Signals` of its first call as ``y``.
     """
+    remedy = "A log is filtered exactly, so its inputs are either held or linear between rows."
+    method, gate = choose("method", options.method, ("zoh", "foh"), remedy), _gate(options.gate)
     log = y.log if isinstance(y, Signals) else as_log(y)
     timeline = y.timeline if isinstance(y, Signals) else read_timeline(log, options.time)
     noise = {name: getattr(options, name) for name in ("L", "Q", "M", "R", "Rd", "N")}
     model, name = read_system(argument, sys, timeline, options.disturbance_indices, noise)
     signals = y if isinstance(y, Signals) else read_signals(model, log, options.u, timeline)
-    return Call(model, with_log(model, signals, options.x0, options.P0), signals, options, name)
+    problem = with_log(model, signals, options.x0, options.P0)
+    return Call(model, problem, signals, options, name, method, gate)
+
+
+def _gate(gate: Any) -> float | None:
+    if gate is None:
+        return None
+    number = lone_number(gate)
+    if isinstance(number, bool) or not isinstance(number, numbers.Real) or not float(number) > 0:
+        raise ArgumentError(
+            f"gate: expected a positive number of standard deviations, but found {gate!r}. "
+            "4 suits most logs, and None keeps every reading."
+        )
+    return float(number)

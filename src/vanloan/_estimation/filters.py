@@ -1,16 +1,20 @@
 """Filter and smooth a log with a continuous model, and find its likelihood."""
 
-import numpy as np
 import xarray as xr
 
-from .._datasets import build
-from .._datasets.schema import SCHEMA
-from .._typing import IndicesLike, InputsLike, LogLike, MatrixLike, SystemsLike, TimestampsLike
-from .align import log_coordinates
-from .arguments import Call, LogOptions, read_call
+from .._core.filtering import Task
+from .._typing import (
+    GroupsLike,
+    Hold,
+    IndicesLike,
+    InputsLike,
+    LogLike,
+    MatrixLike,
+    SystemsLike,
+    TimestampsLike,
+)
+from .arguments import LogOptions, read_call
 from .batch import run
-
-_OWN_DIMS = {"x": ("state",), "P": ("state", "state2"), "nis": (), "log_likelihood": ()}
 
 
 def kalman_filter(
@@ -28,6 +32,9 @@ def kalman_filter(
     time: TimestampsLike | None = None,
     x0: MatrixLike | None = None,
     P0: MatrixLike | None = None,
+    method: Hold = "zoh",
+    by: GroupsLike | None = None,
+    gate: float | None = None,
 ) -> xr.Dataset:
     """Estimate the state at each time of a log, from the readings up to that time.
 
@@ -101,7 +108,7 @@ def kalman_filter(
     >>> result.P.values.ravel().round(9)
     array([1.  , 0.75, 3.75])
     """
-    return _estimates("filter", read_call("sys", sys, y, LogOptions.among(locals())))
+    return run(Task.FILTER, read_call("sys", sys, y, LogOptions.among(locals())))
 
 
 def kalman_smoother(
@@ -119,6 +126,9 @@ def kalman_smoother(
     time: TimestampsLike | None = None,
     x0: MatrixLike | None = None,
     P0: MatrixLike | None = None,
+    method: Hold = "zoh",
+    by: GroupsLike | None = None,
+    gate: float | None = None,
 ) -> xr.Dataset:
     """Estimate the state at each time of a log, from all its readings, earlier and later.
 
@@ -148,7 +158,7 @@ def kalman_smoother(
     >>> result.x.values.ravel().round(9)
     array([4., 5., 6.])
     """
-    return _estimates("smoother", read_call("sys", sys, y, LogOptions.among(locals())))
+    return run(Task.SMOOTHER, read_call("sys", sys, y, LogOptions.among(locals())))
 
 
 def log_likelihood(
@@ -166,6 +176,8 @@ def log_likelihood(
     time: TimestampsLike | None = None,
     x0: MatrixLike | None = None,
     P0: MatrixLike | None = None,
+    method: Hold = "zoh",
+    by: GroupsLike | None = None,
 ) -> xr.DataArray:
     """Return the logarithm of the probability density of a log's readings, under a model.
 
@@ -202,21 +214,6 @@ def log_likelihood(
     >>> vl.log_likelihood(walk, [3.0, 5.0], Rd=1.0, time=[0, 2]).values.round(2)
     array([-2.22, -2.11, -2.56])
     """
-    call = read_call("sys", sys, y, LogOptions.among(locals()))
-    return build.dataset(call.problem, run("likelihood", call), {})["log_likelihood"]
-
-
-def _estimates(kind: str, call: Call) -> xr.Dataset:
-    found, signals = run(kind, call), call.signals
-    readings = signals.y.values
-    found["y_measured"] = (
-        signals.y.batch,
-        np.array(readings) if type(readings) is np.ndarray else readings,
-    )
-    variables = {
-        key: ((*dims, *_OWN_DIMS.get(key, ("output",))), values)
-        for key, (dims, values) in found.items()
-    }
-    result = build.dataset(call.problem, variables, {"schema": SCHEMA} | build.named(call.name))
-    coords = {key: own for key, own in log_coordinates(signals).items() if key not in variables}
-    return result.assign_coords(coords)
+    return run(Task.LIKELIHOOD, read_call("sys", sys, y, LogOptions.among(locals())))[
+        "log_likelihood"
+    ]

@@ -12,7 +12,7 @@ from .._datasets.schema import LONG_NAMES, SCHEMA
 from .._report.errors import listing, warn
 from .align import log_coordinates
 from .arguments import Call
-from .batch import loaded
+from .checks import loaded
 from .maximize import Maximum
 from .ranges import Range
 from .trials import TermsAt, gain, trial_of
@@ -21,10 +21,13 @@ ROUNDING = 1e-12  # of the readings: innovations this small are what the arithme
 PAST_ZERO = 0.1  # standard errors, at which the other sign of a parameter is tried
 
 
-def warn_of_fit(best: Maximum, ranges: list[Range], terms_at: TermsAt, sizes: Array) -> None:
-    """``sizes`` has, for each term of the likelihood, the largest reading of its output."""
+def warn_of_fit(best: Maximum, ranges: list[Range], terms_at: TermsAt, y: Array) -> None:
+    """``y`` has the readings, with a column for each output."""
     texts = _doubts(best, ranges, terms_at)
-    if texts and not (abs(best.residuals) > ROUNDING * sizes).any():
+    if (
+        texts
+        and not (abs(best.residuals.reshape(y.shape)) > ROUNDING * np.fmax.reduce(abs(y))).any()
+    ):
         texts = [
             "The model reproduces the readings to their rounding, so there is no noise to fit, and "
             "the standard errors mean nothing. To try a fit on a simulation, add some noise."
@@ -88,13 +91,16 @@ def as_a_model(call: Call) -> xr.Dataset:
     )
 
 
-def as_estimates(ranges: list[Range], best: Maximum, log_likelihood: float) -> xr.Dataset:
+def as_estimates(
+    ranges: list[Range], best: Maximum, log_likelihood: float, evaluations: int
+) -> xr.Dataset:
     names = np.array([own.name for own in ranges], dtype=object)
     variables = {
         "value": (("parameter",), best.values),
         "std_error": (("parameter",), np.sqrt(best.covariance.diagonal())),
         "covariance": (("parameter", "parameter2"), best.covariance),
         "log_likelihood": ((), log_likelihood),
+        "evaluations": ((), np.int32(evaluations)),
     }
     return xr.Dataset(
         {k: (dims, own, {"long_name": LONG_NAMES[k]}) for k, (dims, own) in variables.items()},

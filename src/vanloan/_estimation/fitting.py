@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
+from .._core.filtering import Logs
 from .._core.models import ContinuousModel
 from .._core.types import Array
 from .._typing import (
+    GroupsLike,
+    Hold,
     IndicesLike,
     InputsLike,
     LogLike,
@@ -18,10 +20,11 @@ from .._typing import (
     SystemsLike,
     TimestampsLike,
 )
-from .arguments import Call, LogOptions, read_call
-from .batch import OneLog, loaded
+from .arguments import LogOptions, read_call
+from .checks import loaded
+from .experiment import BUILT, Experiment
 from .fit_results import as_a_model
-from .likelihood import best_estimates, logs_of, with_its_start
+from .likelihood import best_estimates
 from .ranges import Range, read_ranges
 from .variances import scaled, variances_of
 
@@ -73,6 +76,9 @@ def fit_noise(
     time: TimestampsLike | None = None,
     x0: MatrixLike | None = None,
     P0: MatrixLike | None = None,
+    method: Hold = "zoh",
+    by: GroupsLike | None = None,
+    gate: float | None = None,
 ) -> Fit:
     """Find the Q, and the R or Rd, under which a log is most likely.
 
@@ -120,17 +126,15 @@ def fit_noise(
     """
     call = read_call("sys", sys, y, LogOptions.among(locals()))
     call = call._replace(model=loaded(call.model))
-    logs, variances = list(map(with_its_start, logs_of(call))), variances_of(call.model)
-
-    def logs_at(values: Array) -> list[OneLog]:
-        models = (scaled(one.log.model, variances, values) for one in logs)
-        return [
-            one._replace(log=one.log._replace(model=new))
-            for one, new in zip(logs, models, strict=True)
-        ]
-
+    variances = variances_of(call.model)
     ranges = [Range(variance.name, variance.start, 0, math.inf) for variance in variances]
-    values, estimates = best_estimates(logs_at, ranges)
+    experiment = Experiment.of(call)
+    logs = experiment.logs
+
+    def logs_at(values: Array) -> Logs:
+        return logs._replace(model=scaled(logs.model, variances, values))
+
+    values, estimates = best_estimates(experiment, logs_at, ranges)
     given = call.model.matrices
     fitted = scaled(
         ContinuousModel.of({name: given[name].values for name in given}), variances, values
@@ -153,6 +157,10 @@ def fit(
     time: TimestampsLike | None = None,
     x0: MatrixLike | None = None,
     P0: MatrixLike | None = None,
+    method: Hold = "zoh",
+    by: GroupsLike | None = None,
+    gate: float | None = None,
+    Rd: MatrixLike | None = None,
 ) -> Fit:
     """Find the parameters of a model under which a log is most likely.
 
@@ -208,11 +216,12 @@ def fit(
         )
     options, ranges = LogOptions.among(locals()), read_ranges(start, bounds)
 
-    def call_at(values: Iterable[float], log: Any) -> Call:
-        parameters = {one.name: float(value) for one, value in zip(ranges, values, strict=True)}
-        return read_call("build(...)", build(**parameters), log, options)
+    def model_at(values: Iterable[float]) -> SystemLike:
+        return build(**{one.name: float(value) for one, value in zip(ranges, values, strict=True)})
 
-    signals = call_at([one.start for one in ranges], y).signals
-    signals = signals._replace(y=signals.y._replace(values=np.asarray(signals.y.values)))
-    values, estimates = best_estimates(lambda values: logs_of(call_at(values, signals)), ranges)
-    return Fit(as_a_model(call_at(values, signals)), estimates)
+    call = read_call(BUILT, model_at([one.start for one in ranges]), y, options)
+    experiment = Experiment.of(call)
+    values, estimates = best_estimates(
+        experiment, lambda at: experiment.with_model(model_at(at)), ranges
+    )
+    return Fit(as_a_model(read_call(BUILT, model_at(values), call.signals, options)), estimates)

@@ -1,89 +1,118 @@
-"""The likelihood of a fit's logs, as a function of the parameters' values."""
+"""The most likely parameters for a fit's logs, and for the readings that a gate keeps."""
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from .._core.filtering import Filtered, estimate, first_state
+from .._core.filtering import Filtered, Logs, Task, estimate
 from .._core.types import Array
 from .._inputs.problem import options
-from .._report.failures import Failures
+from .._report.errors import warn
 from .._report.progress import progress
-from .arguments import Call
-from .batch import OneLog, each_log, judge, loaded, prepare
+from .batch import labelled, warn_of_rejections
+from .checks import judge
+from .experiment import Experiment
 from .fit_results import as_estimates, warn_of_fit
-from .maximize import maximize
+from .maximize import Maximum, maximize
 from .ranges import Range
 from .trials import Terms
 
-LogsAt = Callable[[Array], list[OneLog]]  # each with the model at some values of its parameters
+MOST_ROUNDS = 12  # of fitting and gating in turn
+MEDIAN_OF_A_NORMAL = 0.6745  # of its size, in deviations
+INFLATED = 0.7  # innovations whose bulk is smaller than this have variances that glitches raised
+
+LogsAt = Callable[[Array], Logs]  # with the model at some values of its parameters
 
 
-def logs_of(call: Call) -> list[OneLog]:
-    """Return the logs that one model is fitted to, in memory."""
-    if extra := [dim for dim in call.problem.batch.sizes if dim not in call.signals.y.batch]:
-        raise ValueError(
-            f"sys: expected one model to fit, but found the dims {extra}, which y does not have. "
-            "Select one item. To compare the items, use log_likelihood."
-        )
-    plan, problem = prepare(loaded(call.problem), call.signals.timeline)
-    ticks = {dim: labels for dim, labels in problem.failures().ticks.items() if dim != plan.dim}
-    return list(each_log(plan, problem.aligned(), Failures(ticks)))
+@dataclass
+class Trials:
+    """The likelihood of some readings, as a function of the parameters' values."""
+
+    logs_at: LogsAt
+    y: Array  # as `Logs` has it
+    advance: Callable[[int], None]
+    count: int = 0
+
+    def run(
+        self, values: Array, task: Task, out: dict[str, Array], gate: float | None = None
+    ) -> Filtered:
+        self.count += 1
+        self.advance(1)
+        logs = self.logs_at(values)._replace(y=self.y, gate=gate)
+        return estimate(logs, task, out, options.AUTO)
+
+    def terms(self, values: Array) -> Terms | None:
+        """Return the terms of all the logs' likelihood, or None if there is no such model."""
+        both = np.full((2, self.y.size // self.y.shape[-1], self.y.shape[-1]), np.nan)
+        try:
+            filtered = self.run(
+                values, Task.TERMS, {"residual": both[0], "residual_variance": both[1]}
+            )
+        except (ValueError, ArithmeticError):
+            return None
+        return None if filtered.failure else Terms(*both.reshape(2, -1))
 
 
-def with_its_start(one: OneLog) -> OneLog:
-    """Find a log's start once and for all, unless it depends on the noise."""
-    start = first_state(one.log, options.AUTO) if len(one.log.dt) else None
-    return one if start is None or start.stationary else one._replace(start=start)
-
-
-def best_estimates(logs_at: LogsAt, ranges: list[Range]) -> tuple[Array, xr.Dataset]:
+def best_estimates(
+    experiment: Experiment, logs_at: LogsAt, ranges: list[Range]
+) -> tuple[Array, xr.Dataset]:
     """Return the most likely values and their dataset, and warn of what is wrong at them."""
-    logs = logs_at(np.array([one.start for one in ranges]))
-    if not any(filtered.totals.readings for filtered in _checked_run(logs)):
+    logs, layout = experiment.logs, experiment.layout
+    first = Filtered(np.zeros(1), 0)
+    if logs.y.size:
+        first = estimate(logs._replace(gate=None), Task.LIKELIHOOD, {}, options.AUTO)
+        judge(first, layout)
+    if not first.readings:
         raise ValueError(
             "y: expected readings to fit the model to, besides those that fix its unknown start, "
             "but found none. Pass a longer log, or state the start with x0 and P0."
         )
     with progress("fitting", None, " likelihoods") as advance:
-        terms_at = partial(_terms, logs_at, advance)
-        best = maximize(terms_at, ranges)
-        warn_of_fit(best, ranges, terms_at, np.concatenate([_sizes(one.log.y) for one in logs]))
-    total = math.fsum(filtered.log_likelihood for filtered in _checked_run(logs_at(best.values)))
-    return best.values, as_estimates(ranges, best, total)
+        trials = Trials(
+            logs_at, np.broadcast_to(logs.y, logs.shape + logs.y.shape[-2:]), advance, 1
+        )
+        best = maximize(trials.terms, ranges)
+        if logs.gate is not None:
+            best = _gated_maximum(trials, ranges, best, logs.gate)
+        warn_of_fit(best, ranges, trials.terms, trials.y.reshape(-1, trials.y.shape[-1]))
+        last = trials.run(best.values, Task.LIKELIHOOD, {})
+    judge(last, layout)
+    estimates = as_estimates(ranges, best, math.fsum(last.log_likelihood), trials.count)
+    if logs.gate is not None:
+        rejected = (np.isnan(trials.y) & ~np.isnan(logs.y))[..., 0, :].astype(float)
+        warn_of_rejections(logs, layout, rejected.reshape(-1, rejected.shape[-1]))
+        dims = (*layout.batch.ticks, layout.dim)
+        marks = labelled(experiment.call, {"rejected": (dims, layout.unsorted(rejected))}, {})
+        estimates["rejected"] = marks["rejected"]
+    return best.values, estimates
 
 
-def _sizes(y: Array) -> Array:
-    """Return the largest reading of each output, once for each row, and flat."""
-    return np.tile(np.fmax.reduce(abs(y), axis=0, initial=0), len(y))
+def _gated_maximum(trials: Trials, ranges: list[Range], best: Maximum, gate: float) -> Maximum:
+    """Fit again, until the readings that the result keeps are those that it was fitted to.
 
-
-def _checked_run(logs: list[OneLog]) -> list[Filtered]:
-    """Filter each log, and raise or warn as `log_likelihood` does."""
-    failures, results = Failures({}), []
-    for one in logs:
-        results.append(estimate(one.log, "likelihood", {}, options.AUTO, lambda _: None, one.start))
-        judge(one, results[-1], failures)
-    failures.announce()
-    return results
-
-
-def _terms(logs_at: LogsAt, advance: Callable[[int], None], values: Array) -> Terms | None:
-    """Return the terms of all the logs' likelihood, or None if there is no such model."""
-    advance(1)
-    parts = []
-    try:
-        for one in logs_at(values):
-            both = np.full((2, *one.log.y.shape), np.nan)
-            out = {"residual": both[0], "residual_variance": both[1]}
-            if estimate(
-                one.log, "terms", out, options.AUTO, lambda _: None, one.start
-            ).totals.failure:
-                return None
-            parts.append(both.reshape(2, -1))
-    except (ValueError, ArithmeticError):
-        return None
-    return Terms(*np.concatenate(parts, axis=1))
+    Glitches can inflate the first fit's variances so far that none of them is beyond the gate. So
+    the gate is first narrowed to suit the bulk of the innovations. ``trials.y`` is left as fitted.
+    """
+    readings, narrow = trials.y, True
+    for _ in range(MOST_ROUNDS):
+        sizes = np.abs(best.normalized[~np.isnan(best.normalized)])
+        bulk = float(np.median(sizes)) / MEDIAN_OF_A_NORMAL
+        width = gate * bulk if narrow and 0 < bulk < INFLATED else gate
+        fitted, trials.y = trials.y, readings
+        rejected = np.zeros((readings.size // readings.shape[-1], readings.shape[-1]))
+        trials.run(best.values, Task.LIKELIHOOD, {"rejected": rejected}, width)
+        trials.y = np.where(rejected.reshape(readings.shape), np.nan, readings)
+        if not np.array_equal(trials.y, fitted, equal_nan=True):
+            best = maximize(trials.terms, ranges)
+        elif width == gate:
+            return best
+        narrow = width < gate and not np.array_equal(trials.y, fitted, equal_nan=True)
+    warn(
+        "gate: the readings that it keeps still changed with each fit, so the result is that of "
+        "the last ones. Widen the gate, or set the wild readings to NaN yourself.",
+        RuntimeWarning,
+    )
+    return best

@@ -34,6 +34,7 @@ class Maximum(NamedTuple):
     values: Array
     covariance: Array
     residuals: Array  # of the readings, as in `Terms`
+    normalized: Array  # those over their deviations
     limits: Limits
     confused: Mask  # the parameters that the data cannot tell apart
     unsettled: Mask  # those that are not at a maximum
@@ -72,7 +73,15 @@ def maximize(terms_at: TermsAt, ranges: list[Range]) -> Maximum:
         peak = _peak(likelihood, best, free)
     covariance = _covariance(peak, ranges, shape)
     values = _values(ranges, best.at)
-    return Maximum(values, covariance, best.residuals, peak.limits, shape.confused, unsettled)
+    return Maximum(
+        values,
+        covariance,
+        best.residuals,
+        best.residuals / np.sqrt(best.variances),
+        peak.limits,
+        shape.confused,
+        unsettled,
+    )
 
 
 def _peak(likelihood: Likelihood, start: Trial, free: Mask) -> Peak:

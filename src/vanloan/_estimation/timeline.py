@@ -32,6 +32,8 @@ class Timeline(NamedTuple):
     column: Hashable | None  # the column or variable of the log that holds them
     index: Any  # the pandas index of the log's rows, if it has one
     log: Any  # from `as_log`
+    groups: Any = None
+    padding: Any = None
 
     @property
     def length(self) -> int:

@@ -1,25 +1,20 @@
-"""Kalman filters, smoothers and likelihoods of one log, for a continuous model.
+"""Kalman filters, smoothers and likelihoods of logs, for a continuous model.
 
-Read ``passes.py`` first: it walks along the log, one chunk at a time.
+Read ``data.py`` first, and then the rest in this order.
 
-    rows.py           discretizes a chunk, and makes its noises independent
-    start.py          the state before the first reading
-    numpy_engine.py   the filter and the smoother. ``_kernel/filtering`` is the same method.
-    cancellation.py   sums in which an exact zero matters
-    rounding.py       which variances are only rounding, where readings are exact
     data.py           what they pass to one another
+    blocks.py         cuts a batch into blocks of whole logs, and applies the gate
+    start.py          the state before the first reading
+    passes.py         walks along a block, one chunk of rows at a time
+    rows.py           discretizes a chunk, and makes its noises independent
+    inputs.py         what held, sloping and delayed inputs do over each step
+    numpy_engine.py   the filter and the smoother. ``_kernel/filtering`` is the same method.
+    updates.py        one reading, in that engine; columns.py has one step
+    settling.py       when the covariance need not be computed again
+    rounding.py       sums in which an exact zero matters, and variances that are only rounding
 """
 
-from .data import CONTRADICTION, Filtered, Log, Start
-from .passes import estimate, result_shapes
-from .start import first_state
+from .blocks import estimate, result_shapes
+from .data import Failure, Filtered, Logs, Task
 
-__all__ = [
-    "CONTRADICTION",
-    "Filtered",
-    "Log",
-    "Start",
-    "estimate",
-    "first_state",
-    "result_shapes",
-]
+__all__ = ["Failure", "Filtered", "Logs", "Task", "estimate", "result_shapes"]

@@ -1,52 +1,99 @@
 """The plain data of filtering, and its thresholds. The kernel has the same."""
 
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from ..models import ContinuousModel
-from ..types import Array
+from ..types import Array, Index, Shape
 
 CANCELLED = 1e-11  # a sum this small beside its terms is the rounding that many steps leave of zero
 # A reading that sees less than this of an unknown direction leaves it to a later one. Solving for
 # it would magnify rounding by the inverse, so the two errors balance at the root of epsilon.
 FAINT = 1e-8
+AGREEMENT = 1e-9  # of the readings' size: exact ones that differ by less are the same
 ROUNDED_VARIANCE = 1e-28  # of another variance: the square of some dozens of roundings
 LEAST_VARIANCE = 1e-290  # a smaller one counts as zero, since dividing by it could overflow
 # An unknown direction that has decayed to this is gone. Solving for it would soon overflow.
 DECAYED = 1e-100
 ACCOUNTED_FOR = -1e9  # the weight of such a direction, once a reading has been set aside for it
 
-OVERFLOW, CONTRADICTION = 1, 2  # the second is an exact reading that the model rules out
+
+class Task(Enum):
+    """What a pass finds for each row, besides each log's likelihood."""
+
+    LIKELIHOOD = auto()  # nothing
+    TERMS = auto()  # the likelihood's terms
+    INNOVATIONS = auto()
+    FILTER = auto()
+    SMOOTHER = auto()
 
 
-class Log(NamedTuple):
-    """A model and its K samples, in the order of time."""
+class Failure(IntEnum):
+    NONE = 0
+    OVERFLOW = 1
+    CONTRADICTION = 2  # an exact reading that the model rules out
 
+
+class Logs(NamedTuple):
+    """A batch of logs with their model. Each log's rows are in the order of time.
+
+    Every array is one matrix, or has an axis for each of ``shape`` before its last two. Those axes
+    broadcast. Counted flat, the rows of each log follow one another.
+    """
+
+    shape: Shape  # the batch, and then the rows
+    bounds: Index  # the flat row at which each log begins, and then the number of rows
+    model: ContinuousModel
+    dt: Array  # (1, 1): the step up to each row, which is 0 for the first of a log
+    y: Array  # (1, p), with NaN for no reading
+    u: Array | None  # (1, m)
+    x0: Array | None  # (1, n). That of a log's first row counts.
+    P0: Array | None  # (n, n), likewise. Its diagonal may be infinite.
+    linear_inputs: bool  # between rows, and not held
+    gate: float | None  # in deviations of an innovation
+
+
+class Block(NamedTuple):
+    """Whole logs of a batch, with K rows in all. The fields are those of `Logs`, but flat."""
+
+    bounds: Index
     model: ContinuousModel  # each matrix is one, or has a leading axis of K
-    dt: Array  # (K,): the step up to each sample, which is 0 for the first
-    y: Array  # (K, p), with NaN for no reading
+    dt: Array  # (K,)
+    y: Array  # (K, p)
     u: Array | None  # (K, m)
-    x0: Array | None = None  # (1, n)
-    P0: Array | None = None  # (n, n), whose diagonal may be infinite
+    x0: Array | None  # (logs or 1, 1, n)
+    P0: Array | None  # (logs or 1, n, n)
+    linear_inputs: bool
+    varying_in_time: frozenset[str]  # the matrices that do, and not only from log to log
+    spans: Array | None  # (K,): the time over which each row averages white noise on y, if any
+    times: Array | None  # (K,): the sums of the steps, where an input is delayed or linear
 
 
 class Rows(NamedTuple):
     """Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e.
 
     w has the covariance Qd. The entries of e have the variances r, and are independent of one
-    another and of every w. Each array but z may have one item that serves all the rows.
+    another and of every w. Each matrix but z may have one item that serves all the rows.
     """
 
-    Ad: Array  # (count, n, n)
-    Qd: Array  # (count, n, n)
+    bounds: Index  # (logs + 1,): where each log's rows begin, and then their count
+    step: Index | None  # (count,): which of the steps each row takes, unless each has its own
+    Ad: Array  # (steps, n, n)
+    Qd: Array  # (steps, n, n)
     drive: Array  # (count, 1, n)
     H: Array  # (count, p, n)
     z: Array  # (count, 1, p), with NaN for no reading
     r: Array  # (count, 1, p)
     C: Array  # (count, p, n): the outputs to report
-    depth: Array  # (count, 2, p): the lowest weight that each row of H, and of C, can see
-    # The last two are None until a log has had a sensor without noise.
-    slack: Array | None  # (count, 1, p): how far exact readings may disagree
-    rounding: Array | None  # (count, 1, n): bounds on the rounding of Qd's variances
+    depth: Array  # (logs, 2, p): the lowest weight that each row of H, and of C, can see
+    # These two are None until a log has had a sensor without noise.
+    slack: Array | None = None  # (count, 1, p): how far exact readings may disagree
+    rounding: Array | None = None  # (steps, 1, n): bounds on the rounding of Qd's variances
+    # With these, a row is skipped if a reading y is more than `gate` deviations from C x.
+    y: Array | None = None  # (count, 1, p)
+    noise_variance: Array | None = None  # (count, 1, p)
+    gate: float = 0.0
+    may_settle: bool = False  # whether a covariance that has stopped changing may be kept
 
 
 class UDState(NamedTuple):
@@ -54,6 +101,8 @@ class UDState(NamedTuple):
 
     A negative weight stands for an infinite variance. The lower it is, the fewer outputs can ever
     see its column. A state has n columns, and n more for as long as any weight is negative.
+
+    Outside an engine, each array has a first axis for the logs.
     """
 
     vectors: Array  # (1 + columns, entries): the mean, and then the columns
@@ -73,38 +122,39 @@ class Estimates(NamedTuple):
     P: Array | None = None  # (count, n, n)
     y: Array | None = None  # (count, p): C x
     y_variance: Array | None = None
-    # A filter that writes those writes these too: y and its variance before the row's readings.
+    # C x and its variance before the row's readings. A filter needs them for x, and for a gate.
     predicted: Array | None = None
     predicted_variance: Array | None = None
-    nis: Array | None = None  # (count,)
+    nis: Array | None = None  # (count,): a filter writes it with x
     # The terms of the likelihood, (count, p), written only for the readings that count in it.
     residual: Array | None = None  # z less what all the earlier readings predict
     residual_variance: Array | None = None
 
 
 class Start(NamedTuple):
-    """The state at the first time, before its reading."""
+    """The state of each log at its first time, before its reading."""
 
     state: UDState
-    depth: Array  # (p,): the lowest weight that each output can see
-    stationary: bool  # and so it depends on the noise
-    error: float  # of a stationary covariance, relative
+    depth: Array  # (logs or 1, p): the lowest weight that each output can see
+    errors: Array  # (logs or 1,): of a stationary covariance, relative
 
 
 class Totals(NamedTuple):
-    """Sums of log(variance) and of innovation² / variance, over the readings that count."""
+    """For each log, sums of log(variance) and of innovation² / variance over the readings."""
 
-    log_determinant: float = 0.0
-    squares: float = 0.0
-    readings: int = 0
-    failure: int = 0  # or OVERFLOW or CONTRADICTION
-    row: int = 0  # of the failure
+    log_determinant: Array
+    squares: Array
+    readings: Array  # that count
+    failure: Array  # a `Failure`
+    row: Array  # of the failure
 
 
 class Filtered(NamedTuple):
-    """What a pass over a log found, besides the estimates that it wrote."""
+    """What a pass found, besides the estimates that it wrote. Its rows are counted flat."""
 
-    log_likelihood: float
-    totals: Totals
-    error: float  # the worst of any step's Ad, Bd and Qd, relative
-    error_row: int
+    log_likelihood: Array  # (logs,)
+    readings: int  # that count
+    error: float = 0.0  # the worst of any step's Ad, Bd and Qd, relative
+    error_row: int = 0
+    failure: Failure = Failure.NONE  # of the first log that failed
+    failure_row: int = 0

@@ -1,4 +1,4 @@
-"""The variance that rounding alone could have given the state.
+"""What is only rounding: of a sum that should be zero, or of a variance that should be.
 
 Noise may leave a combination of the states untouched, such as the total of two tanks. Qd and P0 are
 singular then, but only to their rounding, so the filter finds a tiny variance for something that is
@@ -13,12 +13,24 @@ import numpy as np
 
 from ..tolerances import EPSILON
 from ..types import Array
-from .data import UDState
+from .data import CANCELLED, UDState
 
 ROUNDING = 64 * EPSILON  # of the variances of a short step, or of a given P0
 # Each doubling of a stiff step doubles the rounding of a mode that does not decay. Beyond this
 # factor, the step is computed with more digits.
 MOST_GROWTH = 1e4
+
+
+def careful_product(left: Array, right: Array, tolerance: float = CANCELLED) -> Array:
+    """Return left @ right, with zero for what is only the rounding of a cancellation."""
+    product = left @ right
+    return np.where(np.abs(product) < tolerance * (np.abs(left) @ np.abs(right)), 0, product)
+
+
+def careful_difference(left: Array, right: Array) -> Array:
+    """Return left - right, with the same care."""
+    difference = left - right
+    return np.where(np.abs(difference) < CANCELLED * np.abs(left), 0, difference)
 
 
 def rounding_of_steps(A: Array, dt: Array, Qd: Array) -> Array:
@@ -31,8 +43,9 @@ def rounding_of_steps(A: Array, dt: Array, Qd: Array) -> Array:
 
 def rounding_of_state(state: UDState, rows_before: int) -> Array:
     """Return E for a state that has come through this many rows without it."""
-    variances = np.maximum(state.weights, 0) @ state.vectors[1:] ** 2
-    return np.diag(ROUNDING * (1 + rows_before) * variances)
+    variances = np.maximum(state.weights[:, None], 0) @ state.vectors[:, 1:] ** 2
+    diagonal: Array = ROUNDING * (1 + rows_before) * variances * np.eye(variances.shape[-1])
+    return diagonal
 
 
 def predict_rounding(E: Array, Ad: Array, variances: Array) -> None:

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exponential import Engine, discretize
-from ..matrices import congruence, symmetrize, transpose
+from ..matrices import congruence, symmetrize, times_vectors, transpose
+from ..models import ContinuousModel
 from ..sampling import cross_covariance, density_of_disturbances, worst
 from ..tolerances import EPSILON
 from ..types import Array, Index
-from .data import CANCELLED, LEAST_VARIANCE, Log, Rows
+from .data import AGREEMENT, CANCELLED, LEAST_VARIANCE, Block, Rows
+from .inputs import inputs_at, response_to_inputs
 from .rounding import rounding_of_steps
 
 EXPLAINED = 64 * EPSILON  # a variance that falls to this share of itself has only rounding left
-AGREEMENT = 1e-9  # of the largest reading: exact readings that differ by less are the same
 
 
 class Chunk(NamedTuple):
@@ -22,94 +23,113 @@ class Chunk(NamedTuple):
     rows: Rows
     feedthrough: Array | float  # (count, p): D u
     noise_variances: Array  # (count or 1, p)
-    errors: Array  # (count,): of each step's Ad, Bd and Qd
+    errors: Array  # of each step's Ad, Bd and Qd
+
+    def worst_row(self) -> int:
+        step = self.errors.argmax()
+        return int(step if self.rows.step is None else self.rows.step.searchsorted(step))
 
 
-def sensor_steps(dt: Array) -> Array:
-    """Return the time over which each sample averages white noise: until the next later sample.
+class Steps(NamedTuple):
+    """The fields of `Rows` that move the state, and the errors of each step."""
 
-    The last samples get the step before them. ``dt`` is that of a `Log`.
-    """
-    if len(dt) > 1 and dt[1:].all():
-        return np.append(dt[1:], dt[-1])
-    positive = dt[dt > 0]
-    if not positive.size:
-        return np.full(len(dt), np.nan)
-    return np.append(positive, positive[-1])[np.cumsum(dt > 0)]
+    step: Index | None
+    Ad: Array
+    Qd: Array
+    drive: Array
+    errors: Array
+    model: ContinuousModel  # of each step
+    dt: Array
 
 
 def chunk_of(
-    log: Log, spans: Array | None, depth: Array, part: slice, engine: Engine, exact: bool
+    block: Block, depth: Array, part: slice, engine: Engine, exact: bool, gate: float | None
 ) -> Chunk:
-    """Discretize the steps up to some samples.
-
-    ``spans`` are the `sensor_steps`, if needed. ``exact`` says that an earlier chunk had a sensor
-    without noise.
-    """
-    # The step up to a sample has the model and the input of the sample before it.
+    """Discretize the steps up to some rows. ``exact`` says that an earlier sensor had no noise."""
+    # The step up to a row has the model and the input of the row before it.
     before = (
         slice(part.start - 1, part.stop - 1)
         if part.start
         else np.maximum(np.arange(-1, part.stop - 1), 0)
     )
-    model, dt = log.model.at(before), log.dt[part]
-    A, n = model.A, model.A.shape[-1]
-    B = np.empty((n, 0)) if log.u is None else model.B
-    Ad, Bd, Qd, each_error = discretize(A, B, *model.process_noise, dt=dt, engine=engine)
-    errors = np.asarray(worst(*each_error))
-    drive = np.zeros((1, n)) if log.u is None else _times(Bd, log.u[before])
-    if model.Q is None:
-        Qd = np.zeros((1, n, n))
-    whole_Qd = Qd
-
-    if model.has_correlated_noise:
-        Nd, Nd_errors = cross_covariance(model, dt[:, None, None], engine)
-        Nd = np.where(dt[:, None, None] > 0, Nd, 0)  # no noise gathers over no time
-        C, y, Rd, _ = _sensors(log, spans, before)
+    steps = _steps(block, part, before, engine)
+    Ad, Qd, drive, errors = steps.Ad, steps.Qd, steps.drive, steps.errors
+    if block.model.has_correlated_noise:
+        dt = steps.dt[:, None, None]
+        Nd, Nd_errors = cross_covariance(steps.model, dt, engine)
+        Nd = np.where(dt > 0, Nd, 0)  # no noise gathers over no time
+        C, y, Rd, _ = _sensors(block, before)
         Ad, Qd, drive = _without_sensor_noise(Ad, Qd, drive, Nd, *_independent(C, y, Rd))
         errors = np.maximum(errors, Nd_errors)
 
-    C, y, Rd, feedthrough = _sensors(log, spans, part)
-    variances = np.diagonal(Rd, axis1=1, axis2=2)
-    H, z, r, depths = C, y, variances, np.array([[depth, depth]])
+    bounds = block.bounds if len(block.bounds) > 2 else np.array([0, part.stop - part.start])
+    C, y, Rd, feedthrough = _sensors(block, part)
+    variances = Rd.diagonal(axis1=1, axis2=2)
+    H, z, r, depths = C, y, variances, depth[:, None].repeat(2, axis=1)
     if np.count_nonzero(Rd) > np.count_nonzero(variances):
         H, z, r, _ = _independent(C, y, Rd)
         # Each row of H is now mixed with those before it that have readings.
-        depths[0, 0] = np.minimum.accumulate(np.where(np.isnan(y).all(axis=0), -1, depth))
-    slack = rounding = None
-    if exact or (r < LEAST_VARIANCE).any():
-        largest = np.fmax.reduce(np.abs(log.y[part]), axis=0, initial=0)
-        slack = AGREEMENT * largest[None, None]
-        rounding = rounding_of_steps(A, dt, whole_Qd)
-    parts = (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C)
-    Ad, Qd, drive, H, z, r, C = (np.require(array, requirements=("C", "A")) for array in parts)
-    rows = Rows(Ad, Qd, drive, H, z, r, C, depths, slack, rounding)
+        unread = np.logical_and.reduceat(np.isnan(y), bounds[:-1])
+        mixed = np.minimum.accumulate(np.where(unread, -1, depth), axis=1)
+        depths = np.stack(np.broadcast_arrays(mixed, depth), axis=1)
+    Ad, Qd, drive, H, z, r, C = map(_plain, (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C))
+    rows = Rows(bounds, steps.step, Ad, Qd, drive, H, z, r, C, _plain(depths))
+    if exact or r.min() < LEAST_VARIANCE:
+        largest = np.fmax.reduce(np.abs(block.y[part]), axis=0, initial=0)
+        rounding = rounding_of_steps(steps.model.A, steps.dt, steps.Qd)
+        rows = rows._replace(slack=AGREEMENT * largest[None, None], rounding=rounding)
+    if gate is not None:
+        rows = rows._replace(
+            y=_plain(y[:, None]), noise_variance=_plain(variances[:, None]), gate=gate
+        )
     return Chunk(rows, feedthrough, variances, errors)
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
-    product: Array = np.einsum("...ij,...j->...i", matrices, vectors)
-    return product
+def _plain(array: Array) -> Array:
+    """Return an array that is contiguous and aligned, as the kernel takes it."""
+    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
 
 
-def _sensors(
-    log: Log, spans: Array | None, rows: slice | Index
-) -> tuple[Array, Array, Array, Array | float]:
+def _steps(block: Block, part: slice, before: slice | Index, engine: Engine) -> Steps:
+    """Discretize the steps up to some rows. A run of equal steps is discretized once."""
+    model, dt, step = block.model.at(before), block.dt[part], None
+    if not (block.varying_in_time & {"A", "B", "L", "Q"} or model.has_correlated_noise):
+        changes = np.flatnonzero(dt[1:] != dt[:-1]) + 1
+        if 2 * len(changes) < len(dt):
+            firsts = np.append(0, changes)
+            step = np.repeat(np.arange(len(firsts)), np.append(changes, len(dt)) - firsts)
+            model, dt = model.at(firsts), dt[firsts]
+    n = model.A.shape[-1]
+    held = block.u is not None and block.times is None
+    B = model.B if held else np.empty((n, 0))
+    Ad, Bd, Qd, each_error = discretize(model.A, B, *model.process_noise, dt=dt, engine=engine)
+    errors = np.asarray(worst(*each_error))
+    drive: Array = np.zeros((1, n))
+    if block.u is not None and held:
+        drive = times_vectors(Bd if step is None else Bd.take(step, axis=0), block.u[before])
+    elif block.u is not None:
+        drive, row_errors = response_to_inputs(block, part, engine)
+        errors = np.maximum(
+            errors, row_errors if step is None else np.maximum.reduceat(row_errors, firsts)
+        )
+    return Steps(step, Ad, np.zeros((1, n, n)) if model.Q is None else Qd, drive, errors, model, dt)
+
+
+def _sensors(block: Block, rows: slice | Index) -> tuple[Array, Array, Array, Array | float]:
     """Return C, y - D u, the covariance of the noise H w + M v on y, and D u."""
-    model, y = log.model.at(rows), log.y[rows]
+    model, y = block.model.at(rows), block.y[rows]
     p = y.shape[1]
     Rd = np.zeros((p, p)) if model.Rd is None else congruence(model.M, model.Rd)
-    if spans is not None:
+    if block.spans is not None:
         density = density_of_disturbances(model)
         density = density if model.R is None else density + congruence(model.M, model.R)
-        span = np.nan_to_num(spans[rows, None, None], nan=0.0)
+        span = np.nan_to_num(block.spans[rows, None, None], nan=0.0)
         Rd = Rd + np.where(density == 0, 0, density / span)
     feedthrough: Array | float = 0.0
-    if log.u is not None and model.D.any():
-        feedthrough = _times(model.D, log.u[rows])
+    if block.u is not None and model.D.any():
+        feedthrough = times_vectors(model.D, inputs_at(block, rows))
         y = y - feedthrough
-    C = model.C
-    return C.reshape(-1, *C.shape[-2:]), y, Rd.reshape(-1, p, p), feedthrough
+    return model.C.reshape(-1, *model.C.shape[-2:]), y, Rd.reshape(-1, p, p), feedthrough
 
 
 def _independent(C: Array, y: Array, Rd: Array) -> tuple[Array, Array, Array, Array]:
@@ -134,7 +154,7 @@ def _independent(C: Array, y: Array, Rd: Array) -> tuple[Array, Array, Array, Ar
     H = T @ C
     if not r.all():  # an exact reading of nothing but rounding would pass for information
         H[np.abs(H) < CANCELLED * (np.abs(T) @ np.abs(C))] = 0
-    return H, np.where(missing, np.nan, _times(T, np.where(missing, 0, y))), r, T
+    return H, np.where(missing, np.nan, times_vectors(T, np.where(missing, 0, y))), r, T
 
 
 def _without_sensor_noise(
@@ -149,4 +169,4 @@ def _without_sensor_noise(
     rest = symmetrize(Qd - J @ transpose(cross))
     noisy = np.diagonal(rest, axis1=1, axis2=2) > EXPLAINED * np.diagonal(Qd, axis1=1, axis2=2)
     rest *= noisy[:, :, None] & noisy[:, None, :]
-    return Ad - J @ H, rest, drive + _times(J, np.nan_to_num(z))
+    return Ad - J @ H, rest, drive + times_vectors(J, np.nan_to_num(z))

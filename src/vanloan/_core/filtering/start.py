@@ -1,4 +1,7 @@
-"""The state at the first time, before its reading."""
+"""The state of each log at its first time, before its reading.
+
+The arrays here have a first axis for the logs, which is of length 1 where they all agree.
+"""
 
 from collections.abc import Iterator
 
@@ -6,98 +9,133 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..factors import root
+from ..matrices import transpose
+from ..models import ContinuousModel
 from ..tolerances import EPSILON
-from ..types import Array
-from .cancellation import careful_difference, careful_product
-from .data import Log, Start, UDState
+from ..types import Array, Index, Mask
+from .data import Block, Start, UDState
+from .rounding import careful_difference, careful_product
 
 MARGINAL = 256 * EPSILON  # of the size of A: a pole this near the imaginary axis may be on it
 TIME_CONSTANTS = 40  # and as many again for each state, since repeated poles decay more slowly
 
 
-def first_state(log: Log, engine: Engine) -> Start:
-    """Return the start that x0 and P0 describe, for a log that has rows.
+def first_states(block: Block, engine: Engine) -> Start:
+    """Return the starts that x0 and P0 describe.
 
     Without P0, a stable model has P0 = ∫ exp(A s) L Q L' exp(A' s) ds over all s > 0, with the
     matrices of its first row. Any other model's state is unknown. So is that of a model which
     inputs drive, unless x0 is given: it depends on what they did before the log began.
     """
-    model, decay, error = log.model.at(0), 0.0, 0.0
-    A, n = model.A, len(model.A)
-    if log.P0 is not None:
-        P0 = log.P0
-    elif (log.x0 is not None or not _is_driven(log)) and (decay := _slowest_decay(A)):
-        long_time = np.array(TIME_CONSTANTS * (1 + n) / decay)
-        step = discretize(
-            A,
-            np.empty((n, 0)),
-            *model.process_noise,
-            dt=long_time,
-            engine=engine,
-        )
-        P0, error = step.Qd, float(step.errors[2])
-    else:
-        P0 = np.diag(np.full(n, np.inf))
+    model = block.model.at(block.bounds[:-1])
+    logs, (p, n) = len(block.bounds) - 1, model.C.shape[-2:]
+    P0, errors = _covariance(block, model, engine)
+    unknown = np.isinf(P0.diagonal(axis1=1, axis2=2))
+    some_unknown = bool(unknown.any())
 
-    unknown = np.isinf(P0.diagonal())
-    columns = root(np.where(unknown | unknown[:, None] | (error == np.inf), 0, P0)).T
-    vectors, weights = np.vstack([np.zeros(n) if log.x0 is None else log.x0, columns]), np.ones(n)
-    depth = np.full(log.y.shape[1], -1.0)
-    if unknown.any():
-        directions, levels = np.diag(unknown).astype(float), -1.0 * unknown
-        if log.model.A.ndim == log.model.C.ndim == 2:
-            depth = _hide_unobservable(A, model.C, log.y, directions, levels)
-        vectors, weights = np.vstack([vectors, directions]), np.concatenate([weights, levels])
-    return Start(UDState(np.ascontiguousarray(vectors), weights), depth, decay > 0, error)
+    vectors, weights = (
+        np.zeros((logs, 1 + n + n * some_unknown, n)),
+        np.ones((logs, n + n * some_unknown)),
+    )
+    if block.x0 is not None:
+        vectors[:, :1] = block.x0
+    depth: Array = np.full((1, p), -1.0)
+    if some_unknown:
+        P0 = np.where(unknown[:, None] | unknown[:, :, None], 0, P0)
+        directions: Array = unknown[:, None] * np.eye(n)
+        levels: Array = -1.0 * unknown
+        if not block.varying_in_time & {"A", "C"}:
+            order = _outputs_by_first_reading(block)
+            directions, levels, depth = _hide_unobservable(model, order, directions, levels)
+        vectors[:, 1 + n :], weights[:, n:] = directions, levels
+    if P0.any():
+        vectors[:, 1 : 1 + n] = transpose(root(P0))
+    return Start(UDState(vectors, weights), depth, errors)
 
 
-def _is_driven(log: Log) -> bool:
+def _covariance(block: Block, model: ContinuousModel, engine: Engine) -> tuple[Array, Array]:
+    """Return P0, and the errors of those that are stationary."""
+    if block.P0 is not None:
+        return block.P0, np.zeros(1)
+    n = model.A.shape[-1]
+    unknown = np.diag(np.full(n, np.inf))[None]
+    driven = _is_driven(block) if block.x0 is None else np.zeros(1, dtype=bool)
+    decay = np.zeros(1) if driven.all() else _slowest_decay(model.A.reshape(-1, n, n))
+    if not decay.any():
+        return unknown, np.zeros(1)
+    long_time = np.where(decay > 0, TIME_CONSTANTS * (1 + n) / decay, 0)
+    step = discretize(model.A, np.empty((n, 0)), *model.process_noise, dt=long_time, engine=engine)
+    stationary = (decay > 0) & ~driven
+    errors = np.where(stationary, step.errors[2], 0)
+    return np.where((stationary & (errors < np.inf))[:, None, None], step.Qd, unknown), errors
+
+
+def _is_driven(block: Block) -> Mask:
     """Return whether an input that is not always zero reaches the states."""
-    if log.u is None:
-        return False
-    B = log.model.B
-    reaches_a_state = B.any(axis=tuple(range(B.ndim - 1)))
-    return bool((reaches_a_state & log.u.any(axis=0)).any())
+    if block.u is None:
+        return np.zeros(1, dtype=bool)
+    reaches_a_state, firsts = block.model.B.any(axis=-2), block.bounds[:-1]
+    if reaches_a_state.ndim == 2:
+        reaches_a_state = np.logical_or.reduceat(reaches_a_state, firsts)
+    acts = reaches_a_state & np.logical_or.reduceat(block.u != 0, firsts)
+    return np.asarray(acts.any(axis=1))
 
 
-def _hide_unobservable(A: Array, C: Array, y: Array, directions: Array, weights: Array) -> Array:
+def _slowest_decay(A: Array) -> Array:
+    """Return the least rate of decay of any mode, or 0 unless they all decay."""
+    # The poles of |A| give a norm that the states' units do not change.
+    poles, of_sizes = np.linalg.eigvals(np.array([A, np.abs(A)]))
+    decay = -poles.real.max(axis=1)
+    return np.where(decay > MARGINAL * np.abs(of_sizes).max(axis=1), decay, 0)
+
+
+def _outputs_by_first_reading(block: Block) -> Index:
+    count, p = block.y.shape
+    if p == 1 or not np.isnan(block.y[block.bounds[:-1]]).any():
+        return np.arange(p)[None]
+    rows = np.where(np.isnan(block.y), count, np.arange(count)[:, None])
+    return np.argsort(np.minimum.reduceat(rows, block.bounds[:-1]), axis=1, kind="stable")
+
+
+def _hide_unobservable(
+    model: ContinuousModel, order: Index, directions: Array, weights: Array
+) -> tuple[Array, Array, Array]:
     """Combine the unknown directions so that each output can never see those below its depth.
 
     Otherwise rounding would in time show an output what it cannot observe, and one reading would
-    seem to fix that. The outputs go by their first readings, each one deeper than the last. The
-    directions and their weights are changed in place, and the depths are returned.
+    seem to fix that. The outputs go in the order of their first readings, each one deeper than the
+    last. Return the directions, their weights and the depths.
     """
-    first_rows = [read.argmax() if read.any() else len(y) for read in ~np.isnan(y.T)]
-    depth, hidden = np.empty(len(C)), weights < 0
-    for output in np.argsort(first_rows, kind="stable"):
-        depth[output] = level = weights.min()
-        for row in _observable_rows(A, C[output]) if hidden.any() else ():
-            f = careful_product(directions, row) * hidden
-            if f.any():
-                pivot = np.abs(f).argmax()
-                shares = f / f[pivot]
-                hidden[pivot], shares[pivot] = False, 0
-                directions[:] = careful_difference(directions, shares[:, None] * directions[pivot])
-        weights[hidden] = level - 1
-    return depth
+    p, n = model.C.shape[-2:]
+    A, C = model.A.reshape(-1, n, n), model.C.reshape(-1, p, n)
+    each = np.arange(max(map(len, (A, C, order, weights))))
+    C, depth = C[each % len(C)], np.empty((len(each), p))
+    hidden = weights[each % len(weights)] < 0
+    for output in order.T:
+        level = weights.min(axis=1, keepdims=True, initial=-1)
+        depth[each, output] = level[:, 0]
+        for row in _observable_rows(A, C[each, output]) if hidden.any() else ():
+            seen = careful_product(directions, row[:, :, None])[:, :, 0] * hidden
+            pivot = np.abs(seen).argmax(axis=1)
+            largest = seen[each, pivot]
+            hidden[each, pivot] &= largest == 0
+            shares = np.where(hidden & (seen != 0), seen / largest[:, None], 0)
+            taken = directions[each % len(directions), pivot]
+            directions = careful_difference(directions, shares[:, :, None] * taken[:, None])
+        weights = np.where(hidden, level - 1, weights)
+    return directions, weights, depth
 
 
 def _observable_rows(A: Array, c: Array) -> Iterator[Array]:
     """Yield a basis of c, c A, c A², ..., each row cleared of those before it by elimination."""
-    basis: list[tuple[int, Array]] = []
-    while c.any() and len(basis) < len(A):
-        pivot = int(np.abs(c).argmax())
-        basis.append((pivot, c / c[pivot]))
+    each, n = np.arange(len(c)), c.shape[1]
+    basis: list[tuple[Index, Array]] = []
+    while c.any():
+        pivot = np.abs(c).argmax(axis=1)
+        basis.append((pivot, np.where(c != 0, c / c[each, pivot, None], 0)))
         yield basis[-1][1]
-        c = careful_product(basis[-1][1], A)
+        if len(basis) == n:
+            return
+        c = careful_product(basis[-1][1][:, None], A)[:, 0]
         for place, row in basis:
-            c = careful_difference(c, c[place] * row)
-
-
-def _slowest_decay(A: Array) -> float:
-    """Return the least rate of decay of any mode, or 0 unless they all decay."""
-    decay = -np.linalg.eigvals(A).real.max()
-    if decay <= 0:
-        return 0.0
-    size = np.abs(np.linalg.eigvals(np.abs(A))).max()  # a norm that the states' units do not change
-    return float(decay) if decay > MARGINAL * size else 0.0
+            c = careful_difference(c, c[each, place, None] * row)

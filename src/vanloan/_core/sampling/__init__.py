@@ -14,7 +14,8 @@ A hold or a sensor that needs more than Ad, Bd and Qd gets it by discretizing a 
 
 from .approximations import APPROXIMATIONS
 from .common import DelayStates, Found, Options, worst
-from .delay_lines import held_pieces, shift, split_delay
+from .delay_lines import equal_channels, held_pieces, shift, split_delay
+from .delayed_inputs import ramp_response
 from .holds import HOLDS
 from .sensors import cross_covariance, density_of_disturbances
 from .variables import dependencies, sample
@@ -28,7 +29,9 @@ __all__ = [
     "cross_covariance",
     "density_of_disturbances",
     "dependencies",
+    "equal_channels",
     "held_pieces",
+    "ramp_response",
     "sample",
     "shift",
     "split_delay",

@@ -80,8 +80,8 @@ def linear_response(
     for group in lines.groups:
         part, steps = lines.part[..., group[:1]], lines.steps[..., group[:1]]
         early, late = part / dt, (dt - part) / dt
-        _, start, before_change, first_errors = _ramps(A, B[..., group], part, engine)
-        rest, after_change, end, second_errors = _ramps(A, B[..., group], dt - part, engine)
+        _, start, before_change, first_errors = ramp_response(A, B[..., group], part, engine)
+        rest, after_change, end, second_errors = ramp_response(A, B[..., group], dt - part, engine)
         weights = (
             early * (rest @ start),
             rest @ (late * start + before_change) + after_change + early * end,
@@ -94,7 +94,7 @@ def linear_response(
     return total, ahead, errors
 
 
-def _ramps(
+def ramp_response(
     A: Array, B: Array, time: Array, engine: Engine
 ) -> tuple[Array, Array, Array, Array | float]:
     """Return exp(A T), the weights of a linear input's first and last values, and their errors.

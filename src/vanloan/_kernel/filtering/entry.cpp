@@ -3,6 +3,7 @@
 //   filter.hpp      the passes forward and back: read it first
 //   readings.hpp    readings of an unknown state, and readings without noise
 //   rounding.hpp    which variances are only rounding, where readings are exact
+//   settling.hpp    when the covariance need not be computed again
 //   columns.hpp     products and factorizations of weighted columns
 
 #include "filter.hpp"

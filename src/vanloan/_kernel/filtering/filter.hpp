@@ -5,6 +5,7 @@
 
 #include "readings.hpp"
 #include "rounding.hpp"
+#include "settling.hpp"
 
 namespace vanloan::INSTRUCTION_SET::filtering {
 
@@ -23,6 +24,7 @@ struct Filter : Operations<Vector, (N > 0)> {
     double determinant = 1;  // the factors that are not in the total yet: a logarithm is slow
     double *transposed = nullptr, *h = nullptr, *gain = nullptr, *factors = nullptr;
     Rounding rounding{};
+    Settling settling{};
 
     // A column has the state's entries, and in a smoother then one for each column of the last row.
     ALWAYS_INLINE Size n() const { return FIXED ? N : rows.n; }
@@ -35,19 +37,19 @@ struct Filter : Operations<Vector, (N > 0)> {
     // both.
     ALWAYS_INLINE Size vectors_size() const { return (1 + 2 * m() + n()) * width(); }
     ALWAYS_INLINE Size record_size() const { return vectors_size() + padded(2 * m() + n()); }
-    ALWAYS_INLINE Columns belief(double* record) const {
+    ALWAYS_INLINE Columns state_in(double* record) const {
         return {record + width(), width(), record + vectors_size()};
     }
-    ALWAYS_INLINE Columns step(double* record) const {
+    ALWAYS_INLINE Columns step_in(double* record) const {
         return {record + (1 + m()) * width(), width(), record + vectors_size() + m()};
     }
 
     // F and `old` may be the same.
     ALWAYS_INLINE void predict(Size row, Columns old, Columns F, Columns W) {
-        const double* const Ad = rows.Ad[row];
+        const double* const Ad = rows.Ad[rows.step(row)];
         const Columns noise{W[m()], W.stride, W.weights + m()};
         for (double jitter = 0;
-             !Op::factor(noise, rows.Qd[row], n(), jitter, factors) && jitter < 1;)
+             !Op::factor(noise, rows.Qd[rows.step(row)], n(), jitter, factors) && jitter < 1;)
             jitter = max(8 * jitter, FIRST_JITTER);
         EACH(i, 0, n(), {
             Op::gather(transposed + i * carried(), Ad + i, n(), n());
@@ -72,7 +74,7 @@ struct Filter : Operations<Vector, (N > 0)> {
             if (unknown) W.weights[j] = 0;
         }
         Op::triangularize(F, W, n(), width(), m(), n(), rows.slack.data);
-        if (rounding.E) rounding.predict(Ad, rows.rounding[row]);
+        if (rounding.E) rounding.predict(Ad, rows.rounding[rows.step(row)]);
     }
 
     // Bierman's update, from the last column to the first. Return the innovation's variance.
@@ -104,7 +106,9 @@ struct Filter : Operations<Vector, (N > 0)> {
         return total;
     }
 
-    ALWAYS_INLINE void count_variance(double variance) {
+    // Add a reading to the likelihood, and return its squared normalized innovation.
+    ALWAYS_INLINE double count(Size row, Size i, double innovation, double variance,
+                               const Estimates& out) {
         constexpr double SAFE = 1e150;  // two such factors stay within float64
         ++totals.readings;
         const double both = determinant * variance;
@@ -114,6 +118,11 @@ struct Filter : Operations<Vector, (N > 0)> {
             totals.log_determinant += __builtin_log(determinant) + __builtin_log(variance);
             determinant = 1;
         }
+        if (out.residual) {
+            out.residual[row * rows.p + i] = innovation;
+            out.residual_variance[row * rows.p + i] = variance;
+        }
+        return innovation / variance * innovation;
     }
 
     // Return the variance of the innovation, or zero if the reading does not count in the
@@ -139,19 +148,55 @@ struct Filter : Operations<Vector, (N > 0)> {
             const double z = rows.z[row][i];
             if (z != z) continue;
             Op::gather(h, rows.H[row] + i * n(), 1, n());
-            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i], rows.depth[row][i],
+            const Reading reading{h, z - Op::dot(h, F[-1], n()), rows.r[row][i], rows.depth[i],
                                   rounding.E ? rounding.seen_by(h) : 0};
             const double variance = take_reading(row, i, F, reading);
             if (rounding.E) rounding.update(h, gain);
             if (variance == 0) continue;
-            count_variance(variance);
-            squares += reading.innovation / variance * reading.innovation;
-            if (out.residual) {
-                out.residual[row * rows.p + i] = reading.innovation;
-                out.residual_variance[row * rows.p + i] = variance;
-            }
+            squares += count(row, i, reading.innovation, variance, out);
+            if (!smooth() && settling.is_looking()) remember_gain(i, variance);
         }
         return squares;
+    }
+
+    NEVER_INLINE void remember_gain(Size i, double variance) {
+        std::memcpy(settling.gains + i * carried(), gain, carried() * sizeof(double));
+        std::memcpy(settling.rows_of_H + i * carried(), h, carried() * sizeof(double));
+        settling.variances[i] = variance;
+    }
+
+    // Take a row with the gains that were remembered, and return what `update` would.
+    ALWAYS_INLINE double move_mean(Size row, double* mean, const Estimates& out) {
+        Op::gather(h, rows.drive[row], 1, n());
+        product(gain, h, mean, transposed, carried(), n(), carried());
+        for (Size at = 0; at < carried(); at += PACK) put(mean + at, get(gain + at));
+        if (out.predicted) repeat_outputs(row, mean, out.predicted, out.predicted_variance);
+        double squares = 0;
+        for (Size i = 0; i < rows.p; ++i) {
+            const double z = rows.z[row][i];
+            if (z != z) continue;
+            const double innovation = z - Op::dot(settling.rows_of_H + i * carried(), mean, n());
+            const double* const kept = settling.gains + i * carried();
+            for (Size at = 0; at < carried(); at += PACK)
+                put(mean + at, multiply_add(repeat(innovation), get(kept + at), get(mean + at)));
+            squares += count(row, i, innovation, settling.variances[i], out);
+        }
+        if (out.x) {
+            std::memcpy(out.x + row * n(), mean, n() * sizeof(double));
+            double* const P = out.P + row * n() * n();
+            std::memcpy(P, P - n() * n(), n() * n() * sizeof(double));
+            repeat_outputs(row, mean, out.y, out.y_variance);
+        }
+        return squares;
+    }
+
+    // Write C x, with the variances of the row before.
+    NEVER_INLINE void repeat_outputs(Size row, const double* mean, double* y, double* variances) {
+        for (Size i = 0; i < rows.p; ++i) {
+            Op::gather(h, rows.C[row] + i * n(), 1, n());
+            y[row * rows.p + i] = Op::dot(h, mean, n());
+            variances[row * rows.p + i] = variances[(row - 1) * rows.p + i];
+        }
     }
 
     NEVER_INLINE void report_outputs(Size row, Columns F, Size count, double* y,
@@ -162,7 +207,7 @@ struct Filter : Operations<Vector, (N > 0)> {
             EACH(j, 0, (FIXED ? N : count), {
                 const double f = Op::dot(h, F[j], n());
                 if (FIXED || F.weights[j] >= 0) variance += F.weights[j] * f * f;
-                else if (F.weights[j] >= rows.depth[row][rows.p + i] &&
+                else if (F.weights[j] >= rows.depth[rows.p + i] &&
                          careful_dot(h, F[j], 1, n(), FAINT) != 0)
                     variance = INFINITE;
             })
@@ -185,18 +230,24 @@ struct Filter : Operations<Vector, (N > 0)> {
     }
 
     ALWAYS_INLINE void forward(double* records, const Estimates& out) {
-        const bool reporting = !smooth() && out.x;
+        const bool may_settle = !smooth() && rows.may_settle && m() == n() && !rounding.E;
         for (Size row = 0; row < rows.count; ++row) {
             double* const next = smooth() ? records + record_size() : records;
-            const Columns F = belief(next);
-            predict(row, belief(records), F, step(next));
-            if (reporting) report_outputs(row, F, m(), out.predicted, out.predicted_variance);
-            const double squares = update(row, F, out);
-            totals.squares += squares;
-            if (reporting) {
-                out.nis[row] = squares;
-                report(row, F, m(), out);
+            const Columns F = state_in(next);
+            if (may_settle) settling.count(row > 0 && is_repeated(rows, row));
+            double squares = 0;
+            if (may_settle && settling.is_kept()) {
+                squares = move_mean(row, F[-1], out);
+            } else {
+                predict(row, state_in(records), F, step_in(next));
+                if (out.predicted)
+                    report_outputs(row, F, m(), out.predicted, out.predicted_variance);
+                if (!rows.y.data || !is_beyond_gate(rows, row, out)) squares = update(row, F, out);
+                if (!smooth() && out.x) report(row, F, m(), out);
+                if (may_settle && settling.is_looking()) settling.look(F, n(), rows.p);
             }
+            totals.squares += squares;
+            if (out.nis) out.nis[row] = squares;
 
             double check = totals.log_determinant;
             EACH(i, 0, n(), { check += F[-1][i] + F.weights[i]; })
@@ -229,7 +280,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         const Size columns = 2 * m() - n(), stride = padded(m());
         for (Size row = rows.count - 1; row >= 0; --row) {
             double* const record = records + (row + 1) * record_size();
-            const Columns F = belief(record), W = step(record);
+            const Columns F = state_in(record), W = step_in(record);
             substitute(T, F, 0, n(), Z);
             report(row, T, columns, out);
 
@@ -248,7 +299,8 @@ struct Filter : Operations<Vector, (N > 0)> {
         const Size stride = padded(m()), most = 2 * m() + n();
         const Size block = (1 + most) * stride + padded(most);
         const Size scratch = (2 * n() + 1) * carried() + width() + padded(2 * most) + 2 * block;
-        const Size size = scratch + (smooth() ? rows.count + 1 : 1) * record_size();
+        const Size watch = padded(n() * n() + 2 * rows.p) + 2 * rows.p * carried();
+        const Size size = scratch + watch + (smooth() ? rows.count + 1 : 1) * record_size();
         void* const memory = std::calloc(size + PACK, sizeof(double));
         if (!memory) return {0, 0, 0, Failure::memory, 0};
         double* next = static_cast<double*>(memory);
@@ -259,12 +311,16 @@ struct Filter : Operations<Vector, (N > 0)> {
         gain = take(width());
         factors = take(padded(2 * most));
         rounding = {n(), state.rounding, take(n() * carried())};
+        settling.gains = take(rows.p * carried());
+        settling.rows_of_H = take(rows.p * carried());
+        settling.seen = take(padded(n() * n() + 2 * rows.p));
+        settling.variances = settling.seen + n() * n() + rows.p;
         double *const first = take(block), *const second = take(block), *const records = next;
 
-        copy_in(belief(records), state, n());
+        copy_in(state_in(records), state, n());
         forward(records, out);
         totals.log_determinant += __builtin_log(determinant);
-        copy_out(state, belief(records + (smooth() ? rows.count : 0) * record_size()), n());
+        copy_out(state, state_in(records + (smooth() ? rows.count : 0) * record_size()), n());
         if (SMOOTH && later) {
             const Columns Z{first + stride, stride, first + (1 + most) * stride};
             const Columns T{second + stride, stride, second + (1 + most) * stride};

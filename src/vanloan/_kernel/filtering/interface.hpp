@@ -12,19 +12,28 @@ struct Series {
     const double* operator[](Size row) const { return data + row * step; }
 };
 
-// Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e. The entries of e are
-// independent, with the variances r.
+// The rows of one log. Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e.
+// The entries of e are independent, with the variances r.
 struct Rows {
     Size count, n, p;
-    Series Ad, Qd;  // (n, n)
-    Series drive;   // (n)
-    Series H;       // (p, n)
-    Series z, r;    // (p), with NaN in z for no reading
-    Series C;       // (p, n): the outputs to report
-    Series depth;   // (2, p): the lowest weight of an unknown column that a row of H, or of C, sees
-    // The last two are null until a log has had a sensor without noise.
+    const Size* steps;  // which step each row takes, or null if each has its own
+    Series Ad, Qd;      // (n, n) for each step
+    Series drive;       // (n)
+    Series H;           // (p, n)
+    Series z, r;        // (p), with NaN in z for no reading
+    Series C;           // (p, n): the outputs to report
+    const double*
+        depth;  // (2, p): the lowest weight of an unknown column that a row of H, or of C, sees
+    // These two are null until a log has had a sensor without noise.
     Series slack;     // (p): how far exact readings may disagree
-    Series rounding;  // (n): bounds on the rounding of Qd's variances
+    Series rounding;  // (n): bounds on the rounding of Qd's variances, for each step
+    // Unless these are null, a row is skipped if a reading y is more than `gate` deviations from C
+    // x.
+    Series y, noise_variance;  // (p)
+    double gate;
+    bool may_settle;  // whether a covariance that has stopped changing may be kept
+
+    Size step(Size row) const { return steps ? steps[row] : row; }
 };
 
 // mean + sum of column[j] e[j], where the e[j] are independent and have the variances `weights`.
@@ -40,8 +49,8 @@ struct UDState {
 struct Estimates {
     double *x, *P;                           // (count, n), (count, n, n)
     double *y, *y_variance;                  // (count, p), if x is wanted
-    double *predicted, *predicted_variance;  // (count, p), if x is wanted of a filter
-    double* nis;                             // (count), likewise
+    double *predicted, *predicted_variance;  // (count, p), for x of a filter, or for a gate
+    double* nis;                             // (count), for x of a filter
     double *residual, *residual_variance;    // (count, p), of the readings that count
 };
 

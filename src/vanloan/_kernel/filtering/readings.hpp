@@ -98,6 +98,19 @@ NEVER_INLINE inline double update_exactly(Columns F, Size m, Size n, Size width,
     return total;
 }
 
+// Return whether a reading of a row is too far from the prediction that has been written for it.
+NEVER_INLINE inline bool is_beyond_gate(const Rows& rows, Size row, const Estimates& out) {
+    for (Size i = 0; i < rows.p; ++i) {
+        const Size place = row * rows.p + i;
+        const double variance = out.predicted_variance[place] + rows.noise_variance[row][i];
+        const double slack = rows.slack.data ? rows.slack[row][i] : 0;
+        if (abs(rows.y[row][i] - out.predicted[place]) >
+            rows.gate * __builtin_sqrt(variance) + slack)
+            return true;
+    }
+    return false;
+}
+
 // Make infinite the entries of P that the unknown columns reach.
 NEVER_INLINE inline void mark_unknown(double* P, Columns F, Size m, Size n) {
     for (Size j = 0; j < m; ++j) {

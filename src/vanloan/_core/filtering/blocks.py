@@ -1,0 +1,222 @@
+"""A batch of logs, cut into blocks that threads can take.
+
+A block is one long log, or as many short ones as make a chunk. Everything but the engine's own loop
+is done for all of a block's rows at once, so a batch costs what its rows cost.
+"""
+
+import itertools
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from ..exponential import Engine, run_blocks
+from ..float_errors import ignore_float_errors
+from ..matrices import flat_part
+from ..types import Array, Index, Shape
+from .data import AGREEMENT, Block, Filtered, Logs, Start, Task
+from .passes import Advance, rows_in_a_chunk, walk
+from .start import first_states
+
+Results = Mapping[str, Array]  # by the names of `result_shapes`, each with a first axis of rows
+
+
+def result_shapes(task: Task, n: int, p: int, *, gated: bool = False) -> dict[str, Shape]:
+    """Return what a task finds for each row."""
+    estimates: dict[str, Shape] = {"x": (n,), "P": (n, n), "y": (p,), "y_std": (p,)}
+    innovations: dict[str, Shape] = {"innovation": (p,), "innovation_std": (p,)}
+    shapes: dict[Task, dict[str, Shape]] = {
+        Task.LIKELIHOOD: {},
+        Task.TERMS: {"residual": (p,), "residual_variance": (p,)},
+        Task.INNOVATIONS: innovations,
+        Task.FILTER: estimates | innovations | {"nis": ()},
+        Task.SMOOTHER: estimates,
+    }
+    return shapes[task] | ({"rejected": (p,)} if gated else {})
+
+
+def estimate(logs: Logs, task: Task, out: Results, engine: Engine) -> Filtered:
+    """Fill ``out``, and find log p(y) = -½ Σ (log 2π + log s + v² / s) for each log.
+
+    The sum runs over the innovations v, of variances s. It leaves out the readings that fix the
+    unknown states, so it is the density of the others given those. There must be rows.
+    """
+    cuts = _cuts(logs.bounds, rows_in_a_chunk(logs.model, task, engine))
+    if len(cuts) == 1:
+        with engine.progress(cuts[0].stop) as advance:
+            return _estimate_block(logs, cuts[0], task, out, engine, advance)
+
+    parts: dict[int, Filtered] = {}
+
+    def work(rows: slice, stop: bytearray | None) -> None:
+        advance = partial(_give_up_if, stop)
+        parts[rows.start] = _estimate_block(logs, rows, task, out, engine.for_a_chunk(), advance)
+
+    run_blocks(work, cuts, engine)
+    ordered = [parts[rows.start] for rows in cuts]
+    worst = max(ordered, key=lambda part: part.error)
+    failed = next((part for part in ordered if part.failure), ordered[0])
+    return Filtered(
+        np.concatenate([part.log_likelihood for part in ordered]),
+        sum(part.readings for part in ordered),
+        *(worst.error, worst.error_row),
+        *(failed.failure, failed.failure_row),
+    )
+
+
+def _give_up_if(stop: bytearray | None, rows_done: int) -> None:
+    if stop is not None and stop[0]:
+        raise InterruptedError
+
+
+def _cuts(bounds: Index, most: int) -> list[slice]:
+    """Return runs of whole logs that have at most so many rows, or are one log."""
+    places = [0]
+    while places[-1] < len(bounds) - 1:
+        fitting = int(bounds.searchsorted(bounds[places[-1]] + most, "right")) - 1
+        places.append(max(fitting, places[-1] + 1))
+    return list(itertools.starmap(slice, itertools.pairwise(bounds[places].tolist())))
+
+
+@ignore_float_errors
+def _estimate_block(
+    logs: Logs, rows: slice, task: Task, out: Results, engine: Engine, advance: Advance
+) -> Filtered:
+    block, out = _block(logs, rows), {name: values[rows] for name, values in out.items()}
+    start = first_states(block, engine)
+    readings = block.y
+    if logs.gate is not None:
+        block = _gated(block, start, logs.gate, engine, lambda rows: advance(0))
+        out.pop("rejected")[:] = np.isnan(block.y) & ~np.isnan(readings)
+    filtered = _run(block, start, task, out, engine, advance)
+    if "innovation" in out:
+        np.subtract(readings, out["innovation"], out=out["innovation"])
+    return filtered._replace(
+        error_row=rows.start + filtered.error_row, failure_row=rows.start + filtered.failure_row
+    )
+
+
+def _gated(block: Block, start: Start, gate: float, engine: Engine, advance: Advance) -> Block:
+    """Return the block without the readings whose innovations are beyond the gate.
+
+    Correlated noises are made independent before the engine sees them, for the readings that are
+    there. So the engine can only skip the whole row of a wild one, and the logs are filtered again
+    without it. Each round is right up to a later row than the last, and two or three are usual.
+    """
+    predicted, deviations = np.empty((2, *block.y.shape))
+    out = {"innovation": predicted, "innovation_std": deviations}
+    kept = block
+    while True:
+        filtered = _run(kept, start, Task.INNOVATIONS, out, engine, advance, gate)
+        rounding = AGREEMENT * abs(block.y)  # an exact reading may have no variance at all
+        y = np.where(abs(block.y - predicted) > gate * deviations + rounding, np.nan, block.y)
+        if filtered.failure or np.array_equal(y, kept.y, equal_nan=True):
+            return kept
+        kept = block._replace(y=y)
+
+
+def _run(
+    block: Block,
+    start: Start,
+    task: Task,
+    out: Results,
+    engine: Engine,
+    advance: Advance,
+    gate: float | None = None,
+) -> Filtered:
+    """Walk along a block. A log that starts wholly unknown is so still at its first reading.
+
+    Moving it there would only lose the modes that decay meanwhile. Those first steps matter only
+    to what a smoother says of the rows before the reading.
+    """
+    empty = _rows_while_all_is_unknown(block, start)
+    if not empty.size:
+        return walk(block, start, task, out, engine, advance, gate)
+    earlier = {}
+    if task is Task.SMOOTHER:
+        filtered = walk(block, start, task, out, engine, lambda rows: advance(0), gate)
+        if filtered.failure:
+            return filtered
+        earlier = {name: values[empty] for name, values in out.items()}
+    dt = block.dt.copy()
+    dt[empty + 1] = 0
+    filtered = walk(block._replace(dt=dt), start, task, out, engine, advance, gate)
+    for name, values in earlier.items():
+        out[name][empty] = values
+    return filtered
+
+
+def _rows_while_all_is_unknown(block: Block, start: Start) -> Index:
+    """Return the rows before the first reading, in the logs of whose start nothing is known."""
+    n, firsts = start.state.vectors.shape[-1], block.bounds[:-1]
+    if start.state.weights.shape[1] == n:
+        return firsts[:0]
+    late = (start.state.weights[:, n:] < 0).all(axis=1) & np.isnan(block.y[firsts]).all(axis=1)
+    if not late.any():
+        return firsts[:0]
+    read_before = np.append(0, np.cumsum(~np.isnan(block.y).all(axis=1)))
+    late &= read_before[block.bounds[1:]] > read_before[firsts]
+    lengths = np.diff(block.bounds)
+    unread = read_before[1:] == np.repeat(read_before[firsts], lengths)
+    return np.flatnonzero(unread & np.repeat(late, lengths))
+
+
+def _block(logs: Logs, rows: slice) -> Block:
+    first, last = logs.bounds.searchsorted((rows.start, rows.stop))
+    bounds, count = logs.bounds[first : last + 1], rows.stop - rows.start
+    varying = logs.model.varying
+    model = logs.model._replace(
+        **{name: _some_rows(matrix, logs.shape, rows) for name, matrix in varying.items()}
+    )
+
+    def signal(values: Array) -> Array:
+        part = _some_rows(values, logs.shape, rows)
+        return part[:, 0] if part.ndim == 3 else np.broadcast_to(part, (count, part.shape[1]))
+
+    def at_the_start(values: Array | None) -> Array | None:
+        return None if values is None else flat_part(values, logs.shape, bounds[:-1])
+
+    dt = signal(logs.dt)[:, 0]
+    timed = logs.u is not None and (logs.linear_inputs or model.input_delay is not None)
+    return Block(
+        bounds=bounds - rows.start,
+        model=model,
+        dt=dt,
+        y=signal(logs.y),
+        u=None if logs.u is None else signal(logs.u),
+        x0=at_the_start(logs.x0),
+        P0=at_the_start(logs.P0),
+        linear_inputs=logs.linear_inputs,
+        varying_in_time=frozenset(name for name in varying if varying[name].shape[-3] > 1),
+        spans=_sensor_steps(dt, bounds - rows.start) if model.has_white_noise_on_y else None,
+        times=np.cumsum(dt) if timed else None,
+    )
+
+
+def _some_rows(values: Array, shape: Shape, rows: slice) -> Array:
+    """Return a matrix for each of these flat rows, or one if that serves them all."""
+    if values.ndim == 2:
+        return values
+    item, first = divmod(rows.start, shape[-1])
+    last = first + rows.stop - rows.start
+    if last > shape[-1]:
+        part = flat_part(values, shape, rows)
+    else:  # within one item of the batch, nothing need be copied
+        part = flat_part(values, shape[:-1], slice(item, item + 1), rank=3)[0]
+        part = part[first:last] if len(part) > 1 else part
+    return part if len(part) > 1 else part[0]
+
+
+def _sensor_steps(dt: Array, bounds: Index) -> Array:
+    """Return the time over which each sample averages white noise: until the next later sample.
+
+    The last samples of a log get the step before them, or NaN if it has none.
+    """
+    if len(bounds) == 2 and len(dt) > 1 and dt[1:].all():
+        return np.append(dt[1:], dt[-1])
+    steps_so_far, lengths = np.cumsum(dt > 0), np.diff(bounds)
+    first = np.repeat(steps_so_far[bounds[:-1]], lengths)
+    last = np.repeat(steps_so_far[bounds[1:] - 1], lengths) - 1
+    chosen = np.where(last < first, -1, np.minimum(steps_so_far, last))
+    spans: Array = np.append(dt[dt > 0], np.nan)[chosen]
+    return spans

@@ -1,0 +1,281 @@
+"""From a call's matrices to the core's `Logs`: checked, and in the order of time."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.filtering import Failure, Filtered, Logs
+from .._core.models import ContinuousModel
+from .._core.types import Array, Index, Mask, Shape
+from .._datasets.chunks import is_lazy
+from .._inputs.problem.delays import check_delays
+from .._inputs.problem.problem import Matrix, Problem
+from .._inputs.problem.step import STEP
+from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.values.matrix import Labels
+from .._report.failures import Failures, first
+from .arguments import Call
+
+OF_THE_LOG = ("y", "u", "dt", "order", "padding")  # the other matrices are the model's
+
+
+class Plan(NamedTuple):
+    """What running logs needs to know of a call. It is small enough for a dask task."""
+
+    dim: Hashable  # along the rows
+    rules: Rules
+    labels: Mapping[str, Labels]  # of y's and u's columns
+    firsts: Index  # the first row of each log in a table, once that is sorted
+    linear_inputs: bool
+    gate: float | None
+
+
+class Layout(NamedTuple):
+    """Where the rows of `Logs` were in the user's batch."""
+
+    batch: Failures  # with the labels of the batch dims
+    dim: Hashable
+    shape: Shape  # the batch, and then the rows
+    order: Index | None  # (..., rows, 1, 1): the rows in the order of time, if that is not theirs
+
+    def sorted(self, values: Array) -> Array:
+        if self.order is None or values.ndim == 2 or values.shape[-3] == 1:
+            return values
+        return np.take_along_axis(values, self.order, axis=-3)
+
+    def unsorted(self, values: Array) -> Array:
+        """Return results that have the batch and then the rows, in the user's order."""
+        if self.order is None:
+            return values
+        axis, back = len(self.shape) - 1, np.argsort(self.order[..., 0, 0], axis=-1)
+        return np.take_along_axis(
+            values, back.reshape(back.shape + (1,) * (values.ndim - back.ndim)), axis
+        )
+
+    def locate(self, flat_row: int) -> tuple[int, str]:
+        """Return the user's number for a row of `Logs`, and a sentence that names its log."""
+        *item, row = map(int, np.unravel_index(flat_row, self.shape))
+        if self.order is not None:
+            row = int(np.broadcast_to(self.order[..., 0, 0], self.shape)[(*item, row)])
+        return row, self.sentence(tuple(item))
+
+    def sentence(self, item: tuple[int, ...]) -> str:
+        place = self.batch.place(tuple(self.batch.ticks), item)
+        return f" That is{place}." if place else ""
+
+
+def prepare(call: Call) -> tuple[Plan, Problem]:
+    """Return the plan, and the problem with the steps and the order of the rows as matrices."""
+    problem, timeline = call.problem, call.signals.timeline
+    rules = Rules.of(problem)
+    if any(is_lazy(matrix.values) for matrix in problem.matrices.values()):
+        # What is already in memory is refused now, and not in the middle of a long run.
+        arrays = problem.aligned().items()
+        model = {name: values for name, values in arrays if name not in OF_THE_LOG}
+        _check_entries(
+            {k: v for k, v in model.items() if not (is_lazy(v) or _has_blanks(k, v))},
+            rules,
+            problem.failures(),
+        )
+    rows = {"dt": timeline.dt, "order": timeline.order, "padding": timeline.padding}
+    matrices = {
+        name: Matrix(values[..., None, None], STEP, (*timeline.dims, timeline.dim))
+        for name, values in rows.items()
+        if values is not None
+    }
+    labels = {"y": problem.labels("output"), "u": problem.labels("input")}
+    firsts = np.zeros(1, np.intp) if timeline.groups is None else timeline.groups.firsts
+    plan = Plan(timeline.dim, rules, labels, firsts, call.method == "foh", call.gate)
+    return plan, problem.with_matrices(**matrices)
+
+
+def loaded(problem: Problem) -> Problem:
+    """Compute the matrices that are lazy."""
+    matrices = {
+        k: one._replace(values=np.asarray(one.values)) for k, one in problem.matrices.items()
+    }
+    return replace(problem, matrices=matrices)
+
+
+def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tuple[Logs, Layout]:
+    """Check the aligned matrices of a batch, or of a chunk of it."""
+    sizes, length = tuple(map(len, batch.ticks.values())), arrays["dt"].shape[-3]
+    layout = Layout(batch, plan.dim, (*sizes, length), arrays.get("order"))
+    y, u = arrays["y"], arrays.get("u")
+    _refuse(plan, layout, "y", y, np.isinf(y), "Write NaN for a missing reading.")
+    if "padding" in arrays:
+        remedy = "A reading needs its time. Only a row with neither is padding."
+        _refuse(
+            plan,
+            layout,
+            "y",
+            y,
+            arrays["padding"] & ~np.isnan(y),
+            remedy,
+            "NaN in a row without a time",
+        )
+        u = None if u is None else np.where(arrays["padding"], 0.0, u)
+    if u is not None:
+        remedy = "An input must be known at every time: to hold the last one, use ffill."
+        _refuse(plan, layout, "u", u, ~np.isfinite(u), remedy)
+    model = checked_model(
+        {k: v for k, v in arrays.items() if k not in OF_THE_LOG}, plan.rules, layout, y
+    )
+    firsts = length * np.arange(math.prod(sizes))[:, None] + plan.firsts
+    logs = Logs(
+        shape=layout.shape,
+        bounds=np.append(firsts, math.prod(layout.shape)),
+        model=ContinuousModel.of(model),
+        dt=arrays["dt"],
+        y=layout.sorted(y),
+        u=None if u is None else layout.sorted(u),
+        x0=model.get("x0"),
+        P0=model.get("P0"),
+        linear_inputs=plan.linear_inputs,
+        gate=plan.gate,
+    )
+    _check_sensor_noise(logs, layout)
+    return logs, layout
+
+
+def checked_model(
+    matrices: dict[str, Array], rules: Rules, layout: Layout, y: Array
+) -> dict[str, Array]:
+    """Return a model's matrices, checked and then sorted. ``y`` is in the user's order."""
+    for name, values in matrices.items():
+        if _has_blanks(name, values):
+            matrices = matrices | {name: _without_unused_nan(values, matrices["M"], y)}
+    failures = Failures({**layout.batch.ticks, layout.dim: range(layout.shape[-1])})
+    checked = _check_entries(matrices, rules, failures)
+    return {name: layout.sorted(values) for name, values in checked.items()}
+
+
+def judge(filtered: Filtered, layout: Layout) -> None:
+    """Raise if a log failed, and warn if its steps may be wrong."""
+    if filtered.failure is Failure.CONTRADICTION:
+        row, which = layout.locate(filtered.failure_row)
+        raise ValueError(
+            f"y: expected readings that the model allows, but the one in row {row} has no noise, "
+            "and differs from a value that was already certain. Give the sensor some noise, with "
+            f"Rd.{which}"
+        )
+    if filtered.error:
+        *item, _ = np.unravel_index(filtered.error_row, layout.shape)
+        ticks = {
+            dim: [labels[i]]
+            for (dim, labels), i in zip(layout.batch.ticks.items(), item, strict=True)
+        }
+        failures = Failures(ticks | {"row": [layout.locate(filtered.error_row)[0]]})
+        errors = np.full((1,) * len(failures.ticks), filtered.error)
+        failures.judge("Ad, Bd or Qd", tuple(failures.ticks), errors)
+        failures.announce()
+    if filtered.failure:
+        row, which = layout.locate(filtered.failure_row)
+        raise OverflowError(
+            f"sys: expected an estimate within float64, but it overflows in row {row}. An unstable "
+            "mode has gone too long without a reading: split the log there, or rescale the states "
+            f"and the noise.{which}"
+        )
+
+
+def _check_entries(model: dict[str, Array], rules: Rules, failures: Failures) -> dict[str, Array]:
+    """Check a model's entries. An infinite variance in P0 says that a state is unknown."""
+    model = check_delays(model, rules.dims, failures)
+    if "P0" not in model or not np.isinf(model["P0"]).any():
+        return check_entries(model, rules, failures)
+    unknown = np.diagonal(model["P0"], axis1=-2, axis2=-1) == np.inf
+    infinite = unknown[..., None] & np.eye(unknown.shape[-1], dtype=bool)
+    if (np.isinf(model["P0"]) & unknown[..., None] & ~infinite).any():
+        raise ValueError(
+            "P0: expected infinite entries only on the diagonal, but found infinite covariances. "
+            "A filter's P has those while its readings have fixed only combinations of some "
+            "states, and it does not say which. Filter the earlier rows and the new ones in one "
+            "call, or go on from a later row. If no reading can ever fix those states, start "
+            "them with finite variances."
+        )
+    # A covariance with a state that is unknown says nothing.
+    idle = (unknown[..., None] | unknown[..., None, :]) & np.isfinite(model["P0"])
+    finite = np.where(infinite | idle, 0, model["P0"])
+    checked = check_entries(model | {"P0": finite}, rules, failures)
+    return checked | {"P0": np.where(infinite, np.inf, checked["P0"])}
+
+
+def _has_blanks(name: str, values: Array) -> bool:
+    """Return whether this is a sensor noise for each row, with NaN in some."""
+    return (
+        name in ("R", "Rd")
+        and values.ndim > 2
+        and values.shape[-3] > 1
+        and bool(np.isnan(values).any())
+    )
+
+
+def _without_unused_nan(noise: Array, M: Array, y: Array) -> Array:
+    """Return the sensor noise with 0 for NaN where a row has no reading that it would reach."""
+    used = (~np.isnan(y).swapaxes(-1, -2) & (M != 0)).any(axis=-2)
+    unused = ~(used[..., None] & used[..., None, :])
+    blank = np.isnan(np.diagonal(noise, axis1=-2, axis2=-1))
+    cleared = np.isnan(noise) | blank[..., None] | blank[..., None, :]
+    return np.where(unused & cleared, 0, noise)
+
+
+def _refuse(
+    plan: Plan,
+    layout: Layout,
+    name: str,
+    values: Array,
+    bad: Mask,
+    remedy: str,
+    expected: str = "finite numbers",
+) -> None:
+    if bad.any():
+        shape = layout.shape + values.shape[-2:]
+        *item, row, _, column = place = first(np.broadcast_to(bad, shape))
+        raise ValueError(
+            f"{name}: expected {expected}, but found {np.broadcast_to(values, shape)[place]} for "
+            f"{plan.labels[name][column]!r} in row {row}, counting from 0. {remedy}"
+            + layout.sentence(tuple(item))
+        )
+
+
+def _check_sensor_noise(logs: Logs, layout: Layout) -> None:
+    """Refuse readings whose noise is not given, or is white and has no step to average over."""
+    model = logs.model
+    if (model.Rd is not None and model.H is None) or np.isnan(logs.y).all():
+        return
+    if not model.has_white_noise_on_y:
+        raise ValueError(
+            "R, Rd: expected the noise of the readings, but found none. Pass Rd for the variance "
+            "of one reading, which is 0 for an exact one, or R for a spectral density."
+        )
+    read, moves = (
+        np.broadcast_to(mask, logs.shape).ravel()
+        for mask in (~np.isnan(logs.y).all(axis=(-2, -1)), logs.dt[..., 0, 0] > 0)
+    )
+    firsts = logs.bounds[:-1]
+    one_time = np.logical_or.reduceat(read, firsts) & ~np.logical_or.reduceat(moves, firsts)
+    if one_time.any() and (model.H is not None or np.any(model.R)):
+        row, which = layout.locate(firsts[one_time.argmax()])
+        raise ValueError(
+            "R: expected two different times, since white noise on y becomes R/dt, but found one "
+            f"in the log of row {row}. Pass Rd, the covariance of one sample.{which}"
+        )
+    if model.has_correlated_noise:
+        repeated = read & ~np.roll(moves, -1) & ~_is_last(logs, read | moves)
+        if repeated.any():
+            row, which = layout.locate(int(repeated.argmax()))
+            raise ValueError(
+                "time: expected a step after each reading, over which its noise is correlated with "
+                f"the process noise, but row {row} shares its time with the next. Merge the rows "
+                f"of each time, as with groupby(...).mean().{which}"
+            )
+
+
+def _is_last(logs: Logs, matters: Mask) -> Mask:
+    """Return the rows after which their log has none that matters."""
+    so_far = np.cumsum(matters)
+    last: Mask = so_far == np.repeat(so_far[logs.bounds[1:] - 1], np.diff(logs.bounds))
+    return last

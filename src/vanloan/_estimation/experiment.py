@@ -1,0 +1,60 @@
+"""The logs of a fit, read and checked once, to which each trial brings only its model."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .._core.filtering import Logs
+from .._core.models import ContinuousModel
+from .._core.types import Array
+from .._inputs.problem.problem import align
+from .._inputs.problem.value_checks import Rules
+from .._report.failures import Failures
+from .align import read_system
+from .arguments import Call
+from .checks import Layout, checked_logs, checked_model, loaded, prepare
+
+BUILT = "build(...)"  # what messages call a model that a fit's function returned
+
+
+class Experiment(NamedTuple):
+    call: Call
+    logs: Logs  # with the first model
+    layout: Layout
+    y: Array  # in the user's order
+    fixed: Mapping[str, Array]  # the call's arguments that override each model's own
+
+    @classmethod
+    def of(cls, call: Call) -> "Experiment":
+        if extra := [dim for dim in call.problem.batch.sizes if dim not in call.signals.y.batch]:
+            raise ValueError(
+                f"sys: expected one model to fit, but found the dims {extra}, which y does not "
+                "have. Select one item. To compare the items, use log_likelihood."
+            )
+        plan, problem = prepare(call._replace(problem=loaded(call.problem)))
+        ticks = {dim: labels for dim, labels in problem.failures().ticks.items() if dim != plan.dim}
+        arrays = problem.aligned()
+        logs, layout = checked_logs(plan, arrays, Failures(ticks))
+        first = {"x0": logs.x0, "P0": logs.P0, "Rd": logs.model.Rd}
+        fixed = {
+            name: values
+            for name, values in first.items()
+            if values is not None and getattr(call.options, name) is not None
+        }
+        return cls(call, logs, layout, arrays["y"], fixed)
+
+    def with_model(self, system: Any) -> Logs:
+        problem, _ = read_system(BUILT, system, self.call.signals.timeline)
+        first = self.call.problem
+        for axis in ("state", "input", "output"):
+            if problem.size(axis) != first.size(axis):
+                raise ValueError(f"{BUILT}: expected as many {axis}s at every value.")
+        replaced = {*self.fixed, "R"} if "Rd" in self.fixed else self.fixed.keys()
+        matrices = {
+            name: align(matrix.values, matrix.dims, tuple(first.batch.sizes))
+            for name, matrix in loaded(problem).matrices.items()
+            if name not in replaced
+        }
+        checked = checked_model(matrices, Rules.of(problem), self.layout, self.y)
+        checked = {"M": self.logs.model.M, **checked, **self.fixed}
+        model = ContinuousModel.of(checked)
+        return self.logs._replace(model=model, x0=checked.get("x0"), P0=checked.get("P0"))
