@@ -59,3 +59,44 @@ def test_a_refusal_names_the_log(chunked):
 
 def test_long_work_shows_progress(terminal):
     assert "smoothing" in terminal(lambda: vl.kalman_smoother(MODEL, LOGS, Rd=1))
+
+
+def random_batch(seed):
+    """Return the arguments of five logs that differ in their model, start, times and gaps."""
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(1, 4, 2)
+
+    def draw(*dims):
+        sizes = {"log": 5, "row": 9, "state": n, "state2": n, "output": p, "input": 1}
+        return xr.DataArray(rng.normal(size=[sizes[dim] for dim in dims]), dims=dims)
+
+    stable = xr.DataArray(np.eye(n), dims=("state", "state2")) * 3 * (draw("log") > 0)
+    A, C = draw("log", "state", "state2") / 2 - stable, draw("log", "output", "state")
+    model = xr.Dataset({"A": A, "B": draw("state", "input"), "C": C.where(abs(C) > 0.3, 0)})
+    y = draw("log", "row", "output").where(draw("log", "row", "output") > -0.4)
+    time = draw("log", "row").round(1)
+    u = draw("log", "row", "input") * (draw("log") > 0)
+    sensor = [{"Rd": 1}, {"R": 1}, {"Rd": np.eye(p) + 0.5}][seed % 3]
+    return {"sys": model, "y": y.assign_coords(time=time), "u": u, "Q": np.eye(n), **sensor}
+
+
+@pytest.mark.parametrize("function", FUNCTIONS[:2])
+@pytest.mark.parametrize("seed", range(9))
+def test_logs_that_differ_in_everything_are_each_as_if_alone(function, seed, each_engine):
+    job = random_batch(seed)
+    batch = function(**job)
+    for log in range(5):
+        one = {k: v.isel(log=log) if "log" in getattr(v, "dims", ()) else v for k, v in job.items()}
+        xr.testing.assert_allclose(batch.isel(log=log), function(**one), rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_blocks_on_threads_give_what_one_block_gives(function, monkeypatch):
+    job = random_batch(0)
+    expected = function(**job)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    for rows in (20, 4):
+        for module in ("passes", "blocks"):
+            name = f"vanloan._core.filtering.{module}.rows_in_a_chunk"
+            monkeypatch.setattr(name, lambda *_, rows=rows: rows)
+        xr.testing.assert_allclose(function(**job), expected, rtol=1e-8, atol=1e-10)
