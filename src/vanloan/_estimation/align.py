@@ -19,9 +19,11 @@ from .._inputs.values.arrays import as_array, dtype_kind
 from .._inputs.values.matrix import ALIASES, MATRIX_DIMS, Argument, Labels, Spec, read
 from .._inputs.values.tables import Frame, as_table, holds_labelled
 from .._systems.reading import read_continuous
+from .groups import for_each_log
 from .timeline import Timeline
 
 _X0 = Spec("row of x0", "state", "row")
+LOG_OF_A_ROW = "log that the row belongs to"
 FILL_FORWARD = "Join it to the log on the times of both, and fill it forward with ffill."
 # Taking the model at the log's times alone would hold one matrix across each gap.
 _ADD_ROWS = (
@@ -91,7 +93,9 @@ def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
     coords = problem.batch.coords
     if coords is not None:  # a start that was picked from a result brings its own time along
         coords = coords.drop_vars([dim, signals.timeline.name], errors="ignore")
-    return problem.with_batch(BatchDims(sizes | {dim: count}, coords))
+    problem = problem.with_batch(BatchDims(sizes | {dim: count}, coords))
+    groups = signals.timeline.groups
+    return problem if groups is None else for_each_log(problem, groups, dim)
 
 
 def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
@@ -105,6 +109,12 @@ def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
     if timeline.name == timeline.column and timeline.name in coords:
         attrs = coords[timeline.name].attrs | attrs
     times = xr.Variable((*timeline.dims, timeline.dim), values.copy(), attrs | {"axis": "T"})
+    if (groups := timeline.groups) is not None:
+        coords.pop(groups.name, None)
+        about = {"long_name": LOG_OF_A_ROW}
+        coords[f"{groups.name}_of_row"] = xr.Variable(
+            timeline.dim, groups.labels[groups.of_row], about
+        )
     return coords | {timeline.name: times}
 
 

@@ -107,16 +107,13 @@ def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tupl
     y, u = arrays["y"], arrays.get("u")
     _refuse(plan, layout, "y", y, np.isinf(y), "Write NaN for a missing reading.")
     if "padding" in arrays:
-        remedy = "A reading needs its time. Only a row with neither is padding."
-        _refuse(
-            plan,
-            layout,
-            "y",
-            y,
-            arrays["padding"] & ~np.isnan(y),
-            remedy,
-            "NaN in a row without a time",
-        )
+        if (timeless := arrays["padding"] & ~np.isnan(y)).any():
+            *item, row, _, _ = first(np.broadcast_to(timeless, layout.shape + y.shape[-2:]))
+            raise ValueError(
+                f"time: expected a time in every row that has a reading, but found none in row "
+                f"{row}, counting from 0. Give it one, or make its readings NaN."
+                + layout.sentence(tuple(item))
+            )
         u = None if u is None else np.where(arrays["padding"], 0.0, u)
     if u is not None:
         remedy = "An input must be known at every time: to hold the last one, use ffill."
@@ -222,20 +219,13 @@ def _without_unused_nan(noise: Array, M: Array, y: Array) -> Array:
     return np.where(unused & cleared, 0, noise)
 
 
-def _refuse(
-    plan: Plan,
-    layout: Layout,
-    name: str,
-    values: Array,
-    bad: Mask,
-    remedy: str,
-    expected: str = "finite numbers",
-) -> None:
+def _refuse(plan: Plan, layout: Layout, name: str, values: Array, bad: Mask, remedy: str) -> None:
     if bad.any():
         shape = layout.shape + values.shape[-2:]
         *item, row, _, column = place = first(np.broadcast_to(bad, shape))
+        entry = np.broadcast_to(values, shape)[place]
         raise ValueError(
-            f"{name}: expected {expected}, but found {np.broadcast_to(values, shape)[place]} for "
+            f"{name}: expected finite numbers, but found {entry} for "
             f"{plan.labels[name][column]!r} in row {row}, counting from 0. {remedy}"
             + layout.sentence(tuple(item))
         )

@@ -49,7 +49,7 @@ def read_signals(model: Problem, y: Any, u: Any, timeline: Timeline) -> Signals:
         )
     names = [u] if isinstance(u, str) else u if isinstance(u, list | tuple) else []
     columns = _input_columns(y, names) if names and all(isinstance(x, str) for x in names) else []
-    taken = [timeline.column, *columns]
+    taken = [timeline.column, timeline.groups and timeline.groups.column, *columns]
     readings = _signal(y, Wanted("y", "output", model.labels("output"), taken), timeline.dim)
     if isinstance(y, pd.Series | xr.DataArray) and model.size("output") == 1:
         _refuse_another_state(y.name, model)
@@ -57,7 +57,7 @@ def read_signals(model: Problem, y: Any, u: Any, timeline: Timeline) -> Signals:
         _warn_of_unused_inputs(y, model)
     if u is None or is_empty(u):
         return Signals(timeline, readings, None, y)
-    wanted = Wanted("u", "input", model.labels("input"), [timeline.column], may_be_constant=True)
+    wanted = Wanted("u", "input", model.labels("input"), taken[:2], may_be_constant=True)
     if not wanted.labels or len(columns) not in (0, len(wanted.labels)):
         raise _wrong_count(wanted, counted(len(columns), "name") if columns else "a u")
     if not columns:

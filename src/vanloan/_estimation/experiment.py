@@ -12,6 +12,7 @@ from .._report.failures import Failures
 from .align import read_system
 from .arguments import Call
 from .checks import Layout, checked_logs, checked_model, loaded, prepare
+from .groups import for_each_log
 
 BUILT = "build(...)"  # what messages call a model that a fit's function returned
 
@@ -43,7 +44,10 @@ class Experiment(NamedTuple):
         return cls(call, logs, layout, arrays["y"], fixed)
 
     def with_model(self, system: Any) -> Logs:
-        problem, _ = read_system(BUILT, system, self.call.signals.timeline)
+        timeline = self.call.signals.timeline
+        problem, _ = read_system(BUILT, system, timeline)
+        if timeline.groups is not None:
+            problem = for_each_log(problem, timeline.groups, timeline.dim)
         first = self.call.problem
         for axis in ("state", "input", "output"):
             if problem.size(axis) != first.size(axis):

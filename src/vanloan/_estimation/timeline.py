@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.types import Array, Dims, Index
+from .._core.types import Array, Dims, Index, Mask
 from .._inputs.times.rows import Reference, counts_rows, matching_rows, times_in
 from .._inputs.times.sample_times import order_and_steps, read_times
 from .._inputs.times.timestamps import Stamps, holds_timestamps
@@ -16,6 +16,7 @@ from .._inputs.values.arrays import as_array
 from .._inputs.values.matrix import MATRIX_DIMS
 from .._inputs.values.tables import Frame, as_table, index_of
 from .._report.errors import listing
+from .groups import Groups, read_groups, warn_of_merged_logs
 
 _NAME_OF_A_TIME = re.compile(r"(?i)time|date|stamp|^\s*t\s*$|^\s*(sec|year|epoch)")
 
@@ -32,8 +33,8 @@ class Timeline(NamedTuple):
     column: Hashable | None  # the column or variable of the log that holds them
     index: Any  # the pandas index of the log's rows, if it has one
     log: Any  # from `as_log`
-    groups: Any = None
-    padding: Any = None
+    groups: Groups | None  # with ``by``. The order then puts one log after another.
+    padding: Mask | None  # the rows that have no time, if there are any
 
     @property
     def length(self) -> int:
@@ -72,7 +73,7 @@ def column_named(argument: str, name: Hashable, names: Any) -> Hashable | None:
     return matches[0] if matches else None
 
 
-def read_timeline(log: Any, time: Any) -> Timeline:
+def read_timeline(log: Any, time: Any, by: Any) -> Timeline:
     """Find the times of a log from `as_log`: in ``time``, or else in its index or coordinate."""
     find = _in_xarray if isinstance(log, xr.DataArray | xr.Dataset) else _in_table
     times, dim, name, column = find(log, time)
@@ -84,7 +85,8 @@ def read_timeline(log: Any, time: Any) -> Timeline:
     if isinstance(times, xr.DataArray) and dim in times.dims:
         dims = tuple(other for other in times.dims if other != dim)
         times = times.transpose(*dims, dim)
-    stamps = read_times("time", times_in(log, times))
+    may_be_padded = isinstance(log, xr.DataArray | xr.Dataset)
+    stamps = read_times("time", times_in(log, times), may_be_missing=may_be_padded)
     if not stamps.values.ndim:
         raise ValueError(
             f"time: expected a time for each row, but found only {time!r}. For a constant "
@@ -99,7 +101,20 @@ def read_timeline(log: Any, time: Any) -> Timeline:
     labels = index_of(time, dim) if isinstance(time, xr.DataArray) else labels
     if (rows := matching_rows(labels, index)) is not None:
         stamps = stamps._replace(values=stamps.values[..., rows])
-    return Timeline(dim, dims, stamps, *order_and_steps("time", stamps), name, column, index, log)
+    groups = None
+    if by is None:
+        warn_of_merged_logs(index, stamps.values)
+    elif dims:
+        raise ValueError(
+            f"by, time: expected one table of logs, but found times that differ along {dims}. "
+            "Stack those dims with the rows, or leave out by."
+        )
+    else:
+        groups = read_groups(by, log, dim, index, count)
+    order, dt = order_and_steps("time", stamps, None if groups is None else groups.of_row)
+    missing = pd.isna(stamps.values)
+    padding = missing if missing.any() else None
+    return Timeline(dim, dims, stamps, order, dt, name, column, index, log, groups, padding)
 
 
 def _in_table(log: Any, time: Any) -> tuple[Any, Hashable, Hashable, Hashable | None]:
@@ -214,4 +229,7 @@ def _no_times(index: Any, names: list[Hashable]) -> ValueError:
             f"Pass time={likely[0]!r}." if likely else "Pass time= a column's name or an array."
         )
         remedy += " If the index does hold the times, pass time=y.index." * (index.nlevels == 1)
+        remedy += " For many logs, also pass by= the level that tells them apart." * (
+            index.nlevels > 1
+        )
     return ValueError(f"time: expected the times of the log, but found {found}. {remedy}")

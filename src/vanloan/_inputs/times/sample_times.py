@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.types import Array, Index
+from ..._core.types import Array, Index, Mask
 from ..._report.errors import ArgumentError, warn
 from ..values.arrays import as_array, contents, is_sequence, real
 from ..values.units import is_quantity, scaled, seconds_in, units_attribute
@@ -25,15 +25,19 @@ _UNIX_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 # About the same years in days: as a spreadsheet or a modified Julian date has them, and as Julian.
 _DAYS = ((32_000, 89_000), (2_447_000, 2_489_000))
 _STEPS_TO_JUDGE = (3, 100)  # fewer could be whole seconds by chance, and more add nothing
+# Times that are rounded more coarsely than this share of a step are taken just as they are.
+_SAME_STEP = 1e-8
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT[17] = "%Y%m%d%H%M%S%f"
 
 
-def read_times(name: str, value: Any) -> Stamps:
-    """Return times that can be sorted and subtracted. A missing one is refused."""
+def read_times(name: str, value: Any, *, may_be_missing: bool = False) -> Stamps:
+    """Return times that can be sorted and subtracted."""
     read = read_timestamps if holds_timestamps(value) else _read_elapsed
     stamps = read(name, value)
-    _refuse_missing(name, stamps.values)
+    values = stamps.values
+    if not may_be_missing or (values.dtype.kind == "f" and np.isinf(values).any()):
+        _refuse_missing(name, values)
     return stamps
 
 
@@ -84,21 +88,67 @@ def is_dated(stamps: Stamps) -> bool:
     return stamps.values.dtype.kind in "MO" or " since " in stamps.attrs.get("units", "")
 
 
-def order_and_steps(name: str, stamps: Stamps) -> tuple[Index | None, Array]:
-    """Return the order that sorts the last axis, or None if it is sorted, and the step to each."""
-    values, order = stamps.values, None
-    if (values[..., 1:] < values[..., :-1]).any():
-        # In a log that has its newest row first, rows of one time are in reverse as well.
-        falling = (values[..., 1:] <= values[..., :-1]).all(axis=-1, keepdims=True)
-        falling &= values[..., :1] != values[..., -1:]
-        backward = np.arange(values.shape[-1])[::-1]
-        order = np.where(falling, backward, np.argsort(values, axis=-1, kind="stable"))
-        values = np.take_along_axis(values, order, axis=-1)
+def order_and_steps(
+    name: str, stamps: Stamps, logs: Index | None = None
+) -> tuple[Index | None, Array]:
+    """Return the order that sorts the last axis, or None if it is sorted, and the step to each.
+
+    ``logs`` numbers the log of each time in a vector, and those are then sorted one after another.
+    Missing times come last. Their steps are zero, as is that to the first time of a log.
+    """
+    values, missing = stamps.values, pd.isna(stamps.values)
+    order = _order(values, missing, logs)
+    if order is not None:
+        values, missing = (np.take_along_axis(one, order, axis=-1) for one in (values, missing))
     dt = np.zeros(values.shape)
     seconds_between(name, stamps.attrs, values[..., :-1], values[..., 1:], out=dt[..., 1:])
-    if values.dtype.kind in "iuf" and "units" not in stamps.attrs and values.size > 1:
-        _warn_of_dates_as_numbers(name, values, dt)
+    if logs is not None:
+        dt[1:][np.diff(np.sort(logs)) != 0] = 0
+    known: Any = slice(None)
+    if missing.any():
+        dt[missing], known = 0, ~missing
+    if values.dtype.kind == "f" and values.size > 2:
+        tick = seconds_in(name, stamps.attrs["units"]) if "units" in stamps.attrs else 1
+        ends = np.fmax.reduce(abs(values[..., [0, -1]] if logs is None else values), axis=None)
+        _even_out(dt, 2 * tick * np.spacing(ends))
+    if values.dtype.kind in "iuf" and "units" not in stamps.attrs and values[known].size > 1:
+        _warn_of_dates_as_numbers(name, values[known], dt[known])
     return order, dt
+
+
+def _order(times: Any, missing: Mask, logs: Index | None) -> Index | None:
+    if times.dtype.kind == "O":
+        times = np.where(
+            missing, np.nan, pd.factorize(times.ravel(), sort=True)[0].reshape(times.shape)
+        )
+    back = (times[..., 1:] < times[..., :-1]) | (missing[..., 1:] < missing[..., :-1])
+    if logs is not None:
+        back = np.where(logs[1:] == logs[:-1], back, logs[1:] < logs[:-1])
+    if not back.any():
+        return None
+    length = times.shape[-1]
+    logs = np.arange(times.size) // length if logs is None else logs
+    rows = np.argsort(logs, kind="stable")
+    keys, logs = times.ravel()[rows], logs[rows]
+    # In a log that has its newest row first, rows of one time are in reverse as well.
+    rises, falls = (
+        np.bincount(logs[1:], changes & (logs[1:] == logs[:-1]), logs[-1] + 1) > 0
+        for changes in (keys[1:] > keys[:-1], keys[1:] < keys[:-1])
+    )
+    ties = np.where((falls & ~rises)[logs], -rows, rows)
+    order: Index = rows[np.lexsort((ties, keys, logs))].reshape(times.shape) % length
+    return order
+
+
+def _even_out(dt: Array, rounding: float) -> None:
+    """Make the usual step one number, where it varies only by the rounding of the times."""
+    some = np.sort(dt.flat[:: 1 + dt.size // _STEPS_TO_JUDGE[1]])
+    usual = some[len(some) // 2]
+    if rounding < _SAME_STEP * usual and 4 * np.count_nonzero(abs(some - usual) <= rounding) > len(
+        some
+    ):
+        same = abs(dt - usual) <= rounding
+        np.copyto(dt, dt.mean(where=same), where=same)
 
 
 def _read_elapsed(name: str, value: Any) -> Stamps:

@@ -1,0 +1,130 @@
+"""``by``: which log each row of one long table belongs to."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.types import Index
+from .._datasets.schema import LONG_NAMES
+from .._inputs.problem.problem import BatchDims, Problem
+from .._inputs.times.rows import matching_rows
+from .._inputs.values.arrays import contents
+from .._inputs.values.coordinates import date_ticks, ticks
+from .._inputs.values.matrix import MATRIX_DIMS
+from .._inputs.values.tables import Frame, index_of
+from .._report.errors import listing, warn
+
+
+class Groups(NamedTuple):
+    name: str  # of the dim along the logs
+    labels: Any  # of the logs, sorted
+    of_row: Index  # the number of each row's log, in the table's order
+    column: Hashable | None  # of the table, if they came from one
+
+    @property
+    def firsts(self) -> Index:
+        """The first row of each log, once the table is sorted."""
+        lengths = np.bincount(self.of_row, minlength=len(self.labels))
+        return np.cumsum(lengths) - lengths
+
+
+def read_groups(by: Any, log: Any, dim: Hashable, index: Any, count: int) -> Groups:
+    """Read ``by``, for a log from `as_log` with this dim, index and number of rows."""
+    name = by if isinstance(by, str) else getattr(by, "name", None)
+    known = _names_along_the_rows(log, dim, index)
+    if isinstance(by, str):
+        if by not in known:
+            raise ValueError(
+                f"by: expected a column of y or a level of its index, among {listing(known, 20)}, "
+                f"but found {by!r}. Check the name, or pass a label for each row."
+            )
+        in_index = index is not None and by in index.names
+        by = index.get_level_values(by) if in_index else log[by]
+    if isinstance(by, list | tuple) and by and all(isinstance(x, str) and x in known for x in by):
+        raise ValueError(
+            f"by: expected one name, but found {listing(by)}. For one label from several columns, "
+            f"pass y.groupby({list(by)}).ngroup()."
+        )
+    data = contents(by)
+    labels = data if isinstance(data, pd.api.extensions.ExtensionArray) else np.asarray(data)
+    if labels.shape != (count,):
+        raise ValueError(
+            f"by: expected a label for each of the log's {count} rows, but found the shape "
+            f"{labels.shape}. Pass the name of a column, or a vector."
+        )
+    its_index = index_of(by, dim) if isinstance(by, xr.DataArray) else None
+    rows = matching_rows(by.index if isinstance(by, pd.Series) else its_index, index)
+    of_row, distinct = pd.factorize(labels if rows is None else labels[rows], sort=True)
+    missing = (of_row < 0) | np.ma.getmaskarray(data if np.ma.isMaskedArray(data) else of_row)
+    if missing.any():
+        raise ValueError(
+            f"by: expected a label in every row, but found none in row {missing.argmax()}, "
+            "counting from 0. Say which log that row belongs to, or drop it."
+        )
+    taken = {dim, "time", *MATRIX_DIMS, *LONG_NAMES, *getattr(log, "dims", ())}
+    usable = isinstance(name, str) and bool(name) and name not in taken
+    return Groups(
+        str(name) if usable else "log", _storable(distinct), of_row, name if name in known else None
+    )
+
+
+def warn_of_merged_logs(index: Any, times: Any) -> None:
+    """Warn if an index such as (id, time) has times that repeat from one id to another."""
+    if index is None or index.nlevels < 2 or times.ndim > 1 or pd.Index(times).is_unique:
+        return
+    for place, name in enumerate(index.names):
+        pairs = pd.MultiIndex.from_arrays([times, index.codes[place]])
+        if pairs.nunique() > len(pd.unique(times)):
+            by = repr(name) if isinstance(name, str) else f"y.index.get_level_values({place})"
+            return warn(
+                f"y: its times repeat across the level {place if name is None else name!r} of its "
+                f"index, but all the rows are taken as one log. If that level tells logs apart, "
+                f"pass by={by}. If they are one log, pass y.reset_index().",
+                UserWarning,
+            )
+
+
+def for_each_log(problem: Problem, groups: Groups, dim: Hashable) -> Problem:
+    """Give each row its log's entry of the matrices that have the dim of the logs."""
+    sizes, coords = problem.batch
+    if groups.name not in sizes:
+        return problem
+    varying = {name: one for name, one in problem.matrices.items() if groups.name in one.dims}
+    labels = None if coords is None else index_of(coords, groups.name)
+    places = np.arange(len(groups.labels))
+    if labels is not None and labels.is_unique:
+        places = labels.get_indexer(groups.labels)
+    fits = sizes[groups.name] == len(places) if labels is None else labels.is_unique
+    if not fits or (places < 0).any() or any(dim in one.dims for one in varying.values()):
+        raise ValueError(
+            f"{', '.join(varying)}: expected one entry for each of the logs "
+            f"{listing(groups.labels.tolist())} along {groups.name!r}, and no dim {dim!r}, but "
+            "found others. Label that dim as by does."
+        )
+    matrices = {
+        name: one._replace(
+            values=np.take(one.values, places[groups.of_row], one.dims.index(groups.name)),
+            dims=tuple(dim if other == groups.name else other for other in one.dims),
+        )
+        for name, one in varying.items()
+    }
+    sizes = {other: size for other, size in sizes.items() if other not in (groups.name, dim)}
+    coords = None if coords is None else coords.drop_dims(groups.name, errors="ignore")
+    batch = BatchDims(sizes | {dim: len(groups.of_row)}, coords)
+    return problem.with_matrices(**matrices).with_batch(batch)
+
+
+def _names_along_the_rows(log: Any, dim: Hashable, index: Any) -> list[Hashable]:
+    if isinstance(log, xr.DataArray | xr.Dataset):
+        variables = log.variables if isinstance(log, xr.Dataset) else log.coords
+        return [name for name in variables if variables[name].dims == (dim,)]
+    levels = [] if index is None else [name for name in index.names if name is not None]
+    return [*(log.columns if isinstance(log, Frame) else ()), *levels]
+
+
+def _storable(labels: Any) -> Any:
+    labels = pd.Index(labels)
+    return date_ticks(labels) if labels.dtype.kind == "M" else ticks(labels.tolist())
