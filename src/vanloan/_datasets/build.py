@@ -36,12 +36,21 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
     coords: dict[str, tuple[Dims, Any]] = {}
     if "dt" in problem:
         coords["dt"] = problem["dt"].dims, problem["dt"].values[..., 0, 0].copy()
-    if problem.batch.sizes or problem.batch.coords is not None or used > len(labelled):
+    many_steps = "dt" in problem and problem["dt"].dims
+    if many_steps or problem.batch.coords is not None or used > len(labelled):
         built = _assemble(variables, coords, axes)
         if problem.batch.coords is not None:
             built = _with_batch_coords(built, problem.batch.coords)
     else:
         built = _refill(_blank(layout, tuple(coords), axes), variables | coords)
+    built.attrs = dict(attrs)
+    return built
+
+
+def along_labels(variables: Variables, axes: _Axes, attrs: Mapping[str, Any]) -> xr.Dataset:
+    """Return a dataset all of whose dims are labelled by text."""
+    layout = tuple((name, dims) for name, (dims, _) in variables.items())
+    built = _refill(_blank(layout, (), axes), variables)
     built.attrs = dict(attrs)
     return built
 

@@ -145,6 +145,12 @@ def _for_each_row(
 ) -> xr.DataArray | None:
     """Return a covariance that has a row for each sample, in the log's order, or else None."""
     dim, axis, reference = timeline.dim, MODEL[name].rows, timeline.reference
+    if (
+        type(value) is np.ndarray
+        and value.dtype.kind == "f"
+        and value.shape[:1] != (timeline.length,)
+    ):
+        return None
     if isinstance(value, xr.DataArray):
         dims = dims_of_rows(value.dims, value.coords, timeline)
         labels = row_labels(value, dims[0], reference.names) if len(dims) == 1 else RowLabels()

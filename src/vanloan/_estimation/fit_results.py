@@ -8,7 +8,7 @@ import xarray as xr
 from .._core.float_errors import ignore_float_errors
 from .._core.types import Array, Mask
 from .._datasets import build
-from .._datasets.schema import LONG_NAMES, SCHEMA
+from .._datasets.schema import SCHEMA
 from .._report.errors import listing, warn
 from .align import log_coordinates
 from .arguments import Call
@@ -85,7 +85,9 @@ def _prefers_the_other_sign(terms_at: TermsAt, best: Maximum, i: int) -> bool:
 
 def as_a_model(call: Call) -> xr.Dataset:
     model, signals = build.model_dataset(loaded(call.model), call.name), call.signals
-    coords = log_coordinates(signals) if signals.timeline.dim in model.dims else {}
+    if signals.timeline.dim not in model.dims:
+        return model
+    coords = log_coordinates(signals)
     return model.assign_coords(
         {k: own for k, own in coords.items() if set(own.dims) <= set(model.dims)}
     )
@@ -94,16 +96,13 @@ def as_a_model(call: Call) -> xr.Dataset:
 def as_estimates(
     ranges: list[Range], best: Maximum, log_likelihood: float, evaluations: int
 ) -> xr.Dataset:
-    names = np.array([own.name for own in ranges], dtype=object)
+    names = tuple(one.name for one in ranges)
     variables = {
         "value": (("parameter",), best.values),
         "std_error": (("parameter",), np.sqrt(best.covariance.diagonal())),
         "covariance": (("parameter", "parameter2"), best.covariance),
-        "log_likelihood": ((), log_likelihood),
-        "evaluations": ((), np.int32(evaluations)),
+        "log_likelihood": ((), np.array(log_likelihood)),
+        "evaluations": ((), np.array(evaluations, np.int32)),
     }
-    return xr.Dataset(
-        {k: (dims, own, {"long_name": LONG_NAMES[k]}) for k, (dims, own) in variables.items()},
-        {"parameter": names, "parameter2": names.copy()},
-        {"schema": SCHEMA},
-    )
+    axes = ("parameter", names), ("parameter2", names)
+    return build.along_labels(variables, axes, {"schema": SCHEMA})

@@ -31,7 +31,7 @@ ROUGH_DAMPING = 1e-3  # for each reading, where the variances are only brought t
 SINGULAR = 1e-10  # is added to the information, scaled to a unit diagonal
 DAMPINGS = np.append(0, 4.0 ** np.arange(-15, 100))  # to try in turn
 ENOUGH = 0.05  # of what a step should gain
-AT_THE_TOP = 1e-4  # of the log-likelihood: a step that gains less is the last
+AT_THE_TOP = 1e-3  # of the log-likelihood: a step that gains less is the last
 MOST_STEPS = 50
 
 
@@ -137,7 +137,7 @@ def _step(likelihood: Likelihood, current: Trial, slopes: Slopes, free: Mask) ->
             continue
         slope = float(gradient @ step)
         expected = slope - step @ information @ step / 2
-        if not expected > AT_THE_TOP / 100:
+        if not expected > AT_THE_TOP / 1000:
             break
         trial = likelihood(current.at + move)
         if trial is not None and gain(current, trial) > ENOUGH * expected:

@@ -45,9 +45,10 @@ def discretize(A: Array, B: Array, L: Array, Q: Array, *, dt: Array, engine: Eng
     (..., r, r) and dt is (...). The leading axes broadcast as in NumPy, and each result has only
     those that it depends on. Without noise, Qd is a read-only view of one zero.
     """
-    one_item = dt.ndim == 0 and engine.uses_kernel(A.shape[-1])
-    if one_item and (results := kernel.one_model(A, B, float(dt), L, Q, False)):
-        return StepResult(*results, (_NO_ERROR,) * 3)
+    if dt.ndim <= 1 and engine.uses_kernel(A.shape[-1]):  # the kernel declines many models
+        results = kernel.one_model(A, B, dt if dt.ndim else float(dt), L, Q, False)
+        if results:
+            return StepResult(*results, (np.zeros(dt.shape) if dt.ndim else _NO_ERROR,) * 3)
 
     no_inputs = np.empty((A.shape[-1], 0))
     dynamics = _batch(A, no_inputs, *no_noise(A), dt)

@@ -71,6 +71,8 @@ def _give_up_if(stop: bytearray | None, rows_done: int) -> None:
 
 def _cuts(bounds: Index, most: int) -> list[slice]:
     """Return runs of whole logs that have at most so many rows, or are one log."""
+    if bounds[-1] <= most:
+        return [slice(0, int(bounds[-1]))]
     places = [0]
     while places[-1] < len(bounds) - 1:
         fitting = int(bounds.searchsorted(bounds[places[-1]] + most, "right")) - 1
@@ -199,7 +201,9 @@ def _some_rows(values: Array, shape: Shape, rows: slice) -> Array:
         return values
     item, first = divmod(rows.start, shape[-1])
     last = first + rows.stop - rows.start
-    if last > shape[-1]:
+    if len(shape) == 1:
+        part = values[rows] if len(values) > 1 else values
+    elif last > shape[-1]:
         part = flat_part(values, shape, rows)
     else:  # within one item of the batch, nothing need be copied
         part = flat_part(values, shape[:-1], slice(item, item + 1), rank=3)[0]

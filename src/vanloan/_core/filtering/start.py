@@ -3,7 +3,8 @@
 The arrays here have a first axis for the logs, which is of length 1 where they all agree.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,25 @@ from .rounding import careful_difference, careful_product
 
 MARGINAL = 256 * EPSILON  # of the size of A: a pole this near the imaginary axis may be on it
 TIME_CONSTANTS = 40  # and as many again for each state, since repeated poles decay more slowly
+MOST_REMEMBERED = 4096  # numbers
+
+T = TypeVar("T")
+
+
+def _remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep the last result of a function of small arrays. A fit of the noise alone repeats it."""
+    last: list[tuple[object, T]] = []
+
+    def wrapper(*arrays: Any) -> T:
+        if sum(array.size for array in arrays) > MOST_REMEMBERED:
+            return function(*arrays)
+        key = [(array.shape, array.tobytes()) for array in arrays]
+        remembered = last[:]  # another thread may replace it
+        if not remembered or remembered[0][0] != key:
+            last[:] = remembered = [(key, function(*arrays))]
+        return remembered[0][1]
+
+    return wrapper
 
 
 def first_states(block: Block, engine: Engine) -> Start:
@@ -46,7 +66,9 @@ def first_states(block: Block, engine: Engine) -> Start:
         levels: Array = -1.0 * unknown
         if not block.varying_in_time & {"A", "C"}:
             order = _outputs_by_first_reading(block)
-            directions, levels, depth = _hide_unobservable(model, order, directions, levels)
+            directions, levels, depth = _hide_unobservable(
+                model.A, model.C, order, directions, levels
+            )
         vectors[:, 1 + n :], weights[:, n:] = directions, levels
     if P0.any():
         vectors[:, 1 : 1 + n] = transpose(root(P0))
@@ -81,6 +103,7 @@ def _is_driven(block: Block) -> Mask:
     return np.asarray(acts.any(axis=1))
 
 
+@_remembered
 def _slowest_decay(A: Array) -> Array:
     """Return the least rate of decay of any mode, or 0 unless they all decay."""
     # The poles of |A| give a norm that the states' units do not change.
@@ -97,8 +120,9 @@ def _outputs_by_first_reading(block: Block) -> Index:
     return np.argsort(np.minimum.reduceat(rows, block.bounds[:-1]), axis=1, kind="stable")
 
 
+@_remembered
 def _hide_unobservable(
-    model: ContinuousModel, order: Index, directions: Array, weights: Array
+    A: Array, C: Array, order: Index, directions: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
     """Combine the unknown directions so that each output can never see those below its depth.
 
@@ -106,8 +130,8 @@ def _hide_unobservable(
     seem to fix that. The outputs go in the order of their first readings, each one deeper than the
     last. Return the directions, their weights and the depths.
     """
-    p, n = model.C.shape[-2:]
-    A, C = model.A.reshape(-1, n, n), model.C.reshape(-1, p, n)
+    p, n = C.shape[-2:]
+    A, C = A.reshape(-1, n, n), C.reshape(-1, p, n)
     each = np.arange(max(map(len, (A, C, order, weights))))
     C, depth = C[each % len(C)], np.empty((len(each), p))
     hidden = weights[each % len(weights)] < 0

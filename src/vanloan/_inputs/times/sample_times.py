@@ -108,9 +108,7 @@ def order_and_steps(
     if missing.any():
         dt[missing], known = 0, ~missing
     if values.dtype.kind == "f" and values.size > 2:
-        tick = seconds_in(name, stamps.attrs["units"]) if "units" in stamps.attrs else 1
-        ends = np.fmax.reduce(abs(values[..., [0, -1]] if logs is None else values), axis=None)
-        _even_out(dt, 2 * tick * np.spacing(ends))
+        _even_out(dt, values, seconds_in(name, stamps.attrs.get("units", "s")))
     if values.dtype.kind in "iuf" and "units" not in stamps.attrs and values[known].size > 1:
         _warn_of_dates_as_numbers(name, values[known], dt[known])
     return order, dt
@@ -140,15 +138,18 @@ def _order(times: Any, missing: Mask, logs: Index | None) -> Index | None:
     return order
 
 
-def _even_out(dt: Array, rounding: float) -> None:
-    """Make the usual step one number, where it varies only by the rounding of the times."""
-    some = np.sort(dt.flat[:: 1 + dt.size // _STEPS_TO_JUDGE[1]])
-    usual = some[len(some) // 2]
-    if rounding < _SAME_STEP * usual and 4 * np.count_nonzero(abs(some - usual) <= rounding) > len(
-        some
-    ):
+def _even_out(dt: Array, times: Array, tick: float) -> None:
+    """Make the usual step one number, where it varies only by the rounding of the times.
+
+    ``tick`` is the unit of the times. Three steps are asked what is usual, and two must agree.
+    """
+    shortest, usual, longest = sorted(dt.item(dt.size * quarter // 4) for quarter in (1, 2, 3))
+    if not min(usual - shortest, longest - usual) < _SAME_STEP * usual:
+        return
+    rounding = 2 * tick * np.spacing(np.fmax.reduce(abs(times), axis=None))
+    if rounding < _SAME_STEP * usual:
         same = abs(dt - usual) <= rounding
-        np.copyto(dt, dt.mean(where=same), where=same)
+        dt[same] = usual + (dt[same] - usual).mean()
 
 
 def _read_elapsed(name: str, value: Any) -> Stamps:

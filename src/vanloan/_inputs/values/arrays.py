@@ -20,6 +20,7 @@ from ..._report.memory import check_memory
 from .units import check_units_attribute, is_quantity, libraries_of, scaled, si_parts
 
 FLOAT = np.dtype(np.float64)
+_FEW = 4096  # numbers, which are copied without further thought
 _BARE = {bool, int, float, np.float64, np.float32, np.int64, np.ndarray}  # no unit, and no mask
 
 
@@ -206,7 +207,7 @@ def _is_real(entry: Any) -> bool:
 
 
 def to_float(name: str, values: Any) -> Any:
-    if not isinstance(values, np.ndarray):
+    if not isinstance(values, np.ndarray) or (values.size < _FEW and values.dtype.kind in "biu"):
         return values.astype(FLOAT)
     # A broadcast array stays one: its size may be absurd, which is refused later.
     distinct = values[(*(slice(None) if step else slice(1) for step in values.strides), ...)]

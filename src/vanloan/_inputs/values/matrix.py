@@ -54,6 +54,8 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Argument:
     """Take a matrix apart. With ``lazy``, dask-backed values are not computed."""
     if isinstance(value, Argument):
         return value
+    if type(value) is int and abs(value) <= 2**53:
+        value = float(value)
     if type(value) is np.ndarray or type(value) is float:
         raw = as_array(name, value)
         argument = Argument(raw, min(raw.ndim, 2))
