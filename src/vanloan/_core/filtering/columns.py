@@ -4,37 +4,68 @@ import numpy as np
 from scipy.linalg.lapack import dtpmqrt, dtpqrt
 
 from ..types import Array
-from .data import DECAYED, LEAST_VARIANCE, ROUNDED_VARIANCE, UDState
+from .data import DECAYED, LEAST_VARIANCE, ROUNDED_VARIANCE, Rows, UDState
 from .rounding import careful_product
+from .updates import Term
 
-REFLECTORS_AT_ONCE = 32  # LAPACK's usual block
+REFLECTORS_AT_ONCE = 16
 
 Rest = tuple[Array, Array]  # columns and their weights
 
 
-def predict(
-    state: UDState, Ad: Array, noise: Array, drive: Array, *, exact: bool, carry: bool
-) -> tuple[UDState, Rest]:
-    """Return Ad x + drive + noise w.
+def predict(state: UDState, Ad: Array, noise: Array, drive: Array, *, carry: bool) -> UDState:
+    """Return Ad x + drive + noise w, with a further column for each entry of w.
 
-    With ``carry``, each column gets further entries that say how the old e[j] depend on the new.
-    What that leaves open of the old ones is returned too.
+    With ``carry``, each column gets further entries, which stand for the old e[j].
     """
     m, n = len(state.weights), len(Ad)
-    unknown = np.flatnonzero(state.weights < 0)
-    W = np.vstack([state.vectors[1:] @ Ad.T, noise.T])
-    if unknown.size:
-        directions = careful_product(state.vectors[1 + unknown], Ad.T)
+    vectors = np.zeros((1 + m + noise.shape[1], n + m * carry))
+    np.matmul(state.vectors, Ad.T, out=vectors[: 1 + m, :n])
+    vectors[0, :n] += drive
+    vectors[1 + m :, :n] = noise.T
+    if (unknown := 1 + np.flatnonzero(state.weights < 0)).size:
+        directions = careful_product(state.vectors[unknown], Ad.T)
         directions[np.abs(directions).max(axis=1) < DECAYED] = 0
-        W[unknown] = directions
-    W = np.hstack([W, np.eye(m + n, m)]) if carry else W
-    weights = np.concatenate([np.maximum(state.weights, 0), np.ones(n)])
+        vectors[unknown, :n] = directions
+    if carry:
+        np.fill_diagonal(vectors[1:, n:], 1)
+    return UDState(vectors, np.append(state.weights, np.ones(noise.shape[1])))
 
-    moved = UDState(np.zeros((1 + m, W.shape[1])), np.zeros(m))
-    moved.vectors[0, :n] = Ad @ state.vectors[0] + drive
-    moved.vectors[1 + unknown], moved.weights[unknown] = W[unknown], state.weights[unknown]
-    moved.vectors[1 : 1 + n], moved.weights[:n], rest = _triangularize(W, weights, n, exact)
-    return moved, rest
+
+def compress(wide: UDState, m: int, n: int, *, exact: bool) -> tuple[UDState, Rest]:
+    """Return a predicted state with m columns again, and what that leaves open of the old e[j]."""
+    unknown = np.flatnonzero(wide.weights < 0)
+    state = UDState(np.zeros((1 + m, wide.vectors.shape[1])), np.zeros(m))
+    state.vectors[0] = wide.vectors[0]
+    state.vectors[1 + unknown] = wide.vectors[1 + unknown]
+    state.weights[unknown] = wide.weights[unknown]
+    columns, variances, rest = _triangularize(
+        wide.vectors[1:], np.maximum(wide.weights, 0), n, exact
+    )
+    state.vectors[1 : 1 + n], state.weights[:n] = columns, variances
+    return state, rest
+
+
+def compress_and_read(wide: UDState, rows: Rows, k: int) -> tuple[UDState, Rest, list[Term]]:
+    """Do as `compress` and then `take_readings` do, if nothing is unknown and no reading is exact.
+
+    The readings become the first entries of each column. Their own columns then hold the gains,
+    and the others the state given the readings, so that LAPACK does all the work.
+    """
+    read = np.flatnonzero(~np.isnan(rows.z[k, 0]))
+    H, (count, width), p = rows.H[k, read], wide.vectors.shape, len(read)
+    n = H.shape[1]
+    joint = np.zeros((count + p, p + width))
+    joint[:count, :p], joint[:count, p:] = wide.vectors[:, :n] @ H.T, wide.vectors
+    np.fill_diagonal(joint[count:], 1)
+    weights = np.append(wide.weights, rows.r[k, 0, read])
+    columns, variances, rest = _triangularize(joint[1:], weights, p + n, exact=False)
+    mean, terms = joint[0], []
+    for i, output in enumerate(read.tolist()):
+        innovation = rows.z[k, 0, output] - mean[i]
+        mean += innovation * columns[i]
+        terms.append(Term(output, innovation, variances[i], columns[i, p:]))
+    return UDState(np.vstack([mean[p:], columns[p:, p:]]), variances[p:]), rest, terms
 
 
 def substitute(vectors: Array, later: UDState) -> UDState:
@@ -64,11 +95,11 @@ def _triangularize(W: Array, weights: Array, size: int, exact: bool) -> tuple[Ar
     Householder's QR of W under a block of zeros is Gram-Schmidt, rounding errors included (Björck
     and Paige), so LAPACK does the work. But it cannot drop a variance that is only rounding.
     """
-    scaled, zeros = W * np.sqrt(weights)[:, None], np.zeros((size, W.shape[1]))
-    block = min(size, REFLECTORS_AT_ONCE)
-    R, reflectors, factors, _ = dtpqrt(0, block, zeros[:, :size], scaled[:, :size])
+    scaled = np.multiply(W, np.sqrt(weights)[:, None], order="F")
+    zeros, block = np.zeros((size, W.shape[1]), order="F"), min(size, REFLECTORS_AT_ONCE)
+    R, reflectors, factors, _ = dtpqrt(0, block, zeros[:, :size], scaled[:, :size], True, True)
     pivots = R.diagonal()
-    least = np.maximum(LEAST_VARIANCE, exact * ROUNDED_VARIANCE * (R**2).sum(axis=0))
+    least = np.maximum(LEAST_VARIANCE, ROUNDED_VARIANCE * (R**2).sum(axis=0) if exact else 0)
     if ((pivots != 0) & (pivots**2 < least)).any():
         return _gram_schmidt(W.copy(), weights, size, exact)
     rest = scaled[:, size:]

@@ -68,6 +68,11 @@ class Block(NamedTuple):
     spans: Array | None  # (K,): the time over which each row averages white noise on y, if any
     times: Array | None  # (K,): the sums of the steps, where an input is delayed or linear
 
+    @property
+    def shares_equal_steps(self) -> bool:
+        """Whether steps of one log that are equally long have the same Ad, Bd and Qd."""
+        return not (self.varying_in_time & {"A", "B", "L", "Q"} or self.model.has_correlated_noise)
+
 
 class Rows(NamedTuple):
     """Row k moves the state by x = Ad x + drive + w, and then reads z = H x + e.

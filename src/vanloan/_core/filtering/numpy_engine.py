@@ -15,7 +15,7 @@ import numpy as np
 from ..factors import root
 from ..matrices import symmetrize
 from ..types import Array
-from .columns import predict, step_back, substitute
+from .columns import compress, compress_and_read, predict, step_back, substitute
 from .data import FAINT, Estimates, Failure, Rows, Totals, UDState
 from .rounding import careful_product, predict_rounding
 from .settling import Settling, repeated_rows
@@ -67,7 +67,8 @@ def _filter_log(
 ) -> None:
     assert rows.step is not None
     n, exact = state.vectors.shape[1], rows.slack is not None
-    repeated = repeated_rows(rows) & (rows.may_settle and not exact and len(state.weights) == n)
+    ordinary = not exact and len(state.weights) == n
+    repeated = repeated_rows(rows) & (rows.may_settle and ordinary)
     settling, records = Settling(), []
     terms: list[Term] | None = []
     for k, step in enumerate(rows.step.tolist()):
@@ -76,13 +77,16 @@ def _filter_log(
         if terms is not None and 0 < settling.repeats <= settling.kept_until:
             terms = _move_mean(state.vectors[0], rows, k, step, terms, out)
         else:
-            moved, rest = predict(
-                state, rows.Ad[step], noise[step], rows.drive[k, 0], exact=exact, carry=bool(later)
-            )
+            factor = noise[step][:, noise[step].any(axis=0)]
+            wide = predict(state, rows.Ad[step], factor, rows.drive[k, 0], carry=bool(later))
             if state.rounding is not None and rows.rounding is not None:
                 predict_rounding(state.rounding, rows.Ad[step], rows.rounding[step, 0])
-            wild = _report_prediction(moved, rows, k, out)
-            terms = [] if wild else take_readings(moved, state.rounding, rows, k)
+            wild = _report_prediction(wide, rows, k, out)
+            if ordinary and not wild:
+                moved, rest, terms = compress_and_read(wide, rows, k)
+            else:
+                moved, rest = compress(wide, len(state.weights), n, exact=exact)
+                terms = [] if wild else take_readings(moved, state.rounding, rows, k)
             state.vectors[:], state.weights[:] = moved.vectors[:, :n], moved.weights
             if later is None:
                 _report(state, rows, k, out)

@@ -23,6 +23,7 @@ from .rows import Chunk, chunk_of
 
 CHUNK_NUMBERS = 2**20  # of a chunk's matrices: some milliseconds of the kernel's work
 SMOOTHER_SHARE = 4  # its chunks are this much shorter, since it also keeps a record of each row
+EVEN_SHARE = 16  # a chunk of equal steps is this much longer, since it has one Ad and one Qd
 NUMPY_ROWS = 1024  # in a chunk at most, so that a progress bar moves
 FIRST_ROWS = 32  # in the first chunk of an unknown start, which is slower; the next ones grow
 SHORT_LOG = 512  # rows for which a second chunk costs more than it saves
@@ -68,7 +69,7 @@ def walk(
     part = slice(0, 0)
     while part.stop < count:
         unknown = state.weights.shape[1] > n
-        part = _next_rows(block, part.stop, longest, unknown)
+        part = _next_rows(block, part.stop, longest, unknown, smoothing)
         chunk = chunk_of(block, start.depth, part, engine, state.rounding is not None, gate)
         if (error := float(chunk.errors.max())) > filtered.error:
             filtered = filtered._replace(error=error, error_row=part.start + chunk.worst_row())
@@ -100,13 +101,17 @@ def walk(
     return filtered
 
 
-def _next_rows(block: Block, first: int, longest: int, unknown: bool) -> slice:
+def _next_rows(block: Block, first: int, longest: int, unknown: bool, smoothing: bool) -> slice:
     count = len(block.dt)
     if len(block.bounds) > 2:
         return slice(0, count)
     if unknown:  # twice the columns take four times the memory
         growing = count if count <= SHORT_LOG else max(FIRST_ROWS, 3 * first)
         longest = min(growing, longest // 4 + 1)
+    elif count - first > longest and block.shares_equal_steps and not smoothing:
+        steps = block.dt[first + 1 : first + EVEN_SHARE * longest]
+        if steps[0] == steps[-1] and (steps == steps[0]).all():
+            longest *= EVEN_SHARE
     return slice(first, min(first + longest, count))
 
 

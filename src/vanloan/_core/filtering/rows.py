@@ -93,7 +93,7 @@ def _plain(array: Array) -> Array:
 def _steps(block: Block, part: slice, before: slice | Index, engine: Engine) -> Steps:
     """Discretize the steps up to some rows. A run of equal steps is discretized once."""
     model, dt, step = block.model.at(before), block.dt[part], None
-    if not (block.varying_in_time & {"A", "B", "L", "Q"} or model.has_correlated_noise):
+    if block.shares_equal_steps:
         changes = np.flatnonzero(dt[1:] != dt[:-1]) + 1
         if 2 * len(changes) < len(dt):
             firsts = np.append(0, changes)
