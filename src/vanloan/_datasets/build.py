@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._core.types import Dims
-from .._inputs.problem.model import MODEL
+from .._inputs.problem.model import SPECS
 from .._inputs.problem.problem import Problem
 from .._inputs.values.matrix import MATRIX_DIMS, Labels, Spec
-from .schema import ARBITRARY_STATES, LONG_NAMES, SCHEMA
+from .schema import ARBITRARY_STATES, LONG_NAMES, RECORDS, SCHEMA
 
 Variables = Mapping[str, tuple[Dims, Any]]
 _Layout = tuple[tuple[str, Dims], ...]
@@ -47,10 +47,21 @@ def dataset(problem: Problem, variables: Variables, attrs: Mapping[str, Any]) ->
 
 
 def model_dataset(problem: Problem, name: str | None, realized: bool = False) -> xr.Dataset:
-    """Return the problem's continuous matrices as a model dataset."""
-    found = {k: (problem[k].dims, problem[k].values.copy()) for k in MODEL if k in problem}
+    """Return the problem's continuous matrices, delays and start as a model dataset."""
+    variables = {}
+    for key, spec in SPECS.items():
+        matrix = problem.matrices.get(key)
+        if matrix is None or 0 in matrix.values.shape[-2:]:
+            continue
+        dims: Dims = spec.dims
+        values = matrix.values.copy()
+        if spec.rows not in MATRIX_DIMS:  # a vector, which the problem holds as a row
+            dims, values = dims[1:], values[..., 0, :]
+        if key in RECORDS and matrix.low_precision and (values.astype(np.float32) == values).all():
+            values = values.astype(np.float32)  # which says how near to whole steps is whole
+        variables[RECORDS.get(key, key)] = (*matrix.dims, *dims), values
     attrs = {"schema": SCHEMA} | named(name) | ({ARBITRARY_STATES: 1} if realized else {})
-    return dataset(problem, matrices(MODEL, found), attrs)
+    return dataset(problem, variables, attrs)
 
 
 def named(name: str | None) -> dict[str, Any]:
@@ -68,21 +79,21 @@ def _assemble(variables: Variables, coords: Variables, axes: _Axes) -> xr.Datase
     if taken := [dim for dims, _ in variables.values() for dim in dims if dim in variables]:
         raise _name_taken(taken[0])
     labels = _coordinates(axes)
-    # "s", because a reader turns "seconds" into timedeltas.
-    step = {
-        name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name], "units": "s"})
-        for name, (dims, values) in coords.items()
-    }
+    step = {name: _described(name, *parts) for name, parts in coords.items()}
     timed = xr.Coordinates(step)
     return xr.Dataset(
-        {
-            name: xr.Variable(dims, values, {"long_name": LONG_NAMES[name]})
-            for name, (dims, values) in variables.items()
-        },
+        {name: _described(name, *parts) for name, parts in variables.items()},
         xr.Coordinates(
             {**labels.variables, **timed.variables}, {**labels.xindexes, **timed.xindexes}
         ),
     )
+
+
+def _described(name: str, dims: Dims, values: Any) -> xr.Variable:
+    attrs = {"long_name": LONG_NAMES[name]}
+    if name == "dt" or name in RECORDS.values():
+        attrs["units"] = "s"  # a reader would turn "seconds" into timedeltas
+    return xr.Variable(dims, values, attrs)
 
 
 def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:

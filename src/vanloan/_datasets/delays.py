@@ -14,10 +14,8 @@ from .._inputs.problem.delays import DELAYS, WHOLE_WITHIN
 from .._inputs.problem.problem import Problem
 from .._inputs.times.durations import seconds
 from . import build
-from .schema import LONG_NAMES
+from .schema import LONG_NAMES, RECORDS
 
-# Not the arguments' own names, which are the natural ones for the dim of a sweep.
-RECORDS = {"input_delay": "input_delays", "output_delay": "output_delays"}
 EQUAL_STEPS = 1e-9  # relative: what rounding leaves of equal steps between times far from zero
 
 
@@ -36,7 +34,6 @@ def dataset_with_delays(
         if name in problem and problem.size(axis)
     }
     built = build.dataset(problem, {**variables, **records}, attrs)
-    built = built.assign({name: built[name].assign_attrs(units="s") for name in records})
     if "state" not in built.dims:
         return built
     ages = [age for count in (*lines.inputs, *lines.outputs) for age in range(1, count + 1)]

@@ -1,63 +1,114 @@
 """A model dataset, read as a plant."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.indexes import PandasIndex
 
-from .._inputs.problem.model import MODEL, Plant
+from .._inputs.problem.model import CARRIED, MODEL, SPECS, Plant
+from .._inputs.times.durations import seconds
 from .._inputs.values.arrays import FLOAT
-from .._inputs.values.matrix import MATRIX_DIMS, Argument, Labels
-from .schema import ARBITRARY_STATES, check_schema, name_in
+from .._inputs.values.matrix import MATRIX_DIMS, Argument, Labels, read
+from .schema import ARBITRARY_STATES, RECORDS, check_schema, name_in
 
-_DIMS = {name: spec.dims for name, spec in MODEL.items()}
+_STORED_AS = {name: RECORDS.get(name, name) for name in SPECS}
+_KNOWN = MATRIX_DIMS | set(_STORED_AS.values())
+_DIMS = {name: tuple(d for d in spec.dims if d in MATRIX_DIMS) for name, spec in SPECS.items()}
+# By their spelling in lower case, without underscores or a plural.
+_MEANT = {"inputdelay": "input_delay", "outputdelay": "output_delay", "x0": "x0", "p0": "P0"}
 
 
 def read_model(argument: str, model: xr.Dataset) -> Plant:
     check_schema(argument, model)
     variables = dict(model.variables)
-    static = "state" not in model.dims and {"D", "H"} & variables.keys() and "output" in model.dims
-    if "A" not in variables and not static:
+    if "A" not in variables and not _is_static(model):
         raise ValueError(
             f"{argument}: expected a model dataset with a variable A, but found "
             f"{list(model.data_vars)}. Name the matrices {', '.join(MODEL)}."
         )
+    if not variables.keys() <= _KNOWN:
+        _refuse_near_misses(argument, model)
     names = [name for name in MODEL if name in variables]
     if "H" in names and "disturbance" not in variables["H"].dims:
         names.remove("H")  # it is the user's own: many books call C so
-    given = _as_built(model, names) or {name: model[name] for name in names}
+    names += [name for name in CARRIED if _STORED_AS[name] in variables and _carries(model, name)]
+    given = _as_built(variables, names) or {name: _variable(model, name) for name in names}
+    carried = {name: given.pop(name) for name in CARRIED if name in given}
     if "A" not in given:  # a matrix without rows or columns is not stored
         for name in "ABCL" if "disturbance" in model.dims else "ABC":
             given[name] = Argument(np.zeros([model.sizes.get(a, 0) for a in MODEL[name][:2]]), 2)
-    return Plant(given, name=name_in(model), realized=bool(model.attrs.get(ARBITRARY_STATES)))
+    realized = bool(model.attrs.get(ARBITRARY_STATES))
+    return Plant(given, name=name_in(model), realized=realized, **carried)
 
 
-def _as_built(model: xr.Dataset, names: list[str]) -> dict[str, Any] | None:
+def _is_static(model: xr.Dataset) -> bool:
+    return "state" not in model.dims and "output" in model.dims and ("D" in model or "H" in model)
+
+
+def _carries(model: xr.Dataset, name: str) -> bool:
+    """Tell a delay or a start from the coordinate of a sweep that happens to have its name."""
+    stored = _STORED_AS[name]
+    return CARRIED[name].columns in model.variables[stored].dims or stored in model.data_vars
+
+
+def _refuse_near_misses(argument: str, model: xr.Dataset) -> None:
+    """Refuse a variable that was surely meant as a delay or a start, and would be ignored."""
+    for key in model.data_vars:
+        meant = _MEANT.get(str(key).lower().replace("_", "").removesuffix("s"))
+        if meant is None or key == _STORED_AS[meant]:
+            continue
+        if meant in RECORDS or "state" in model.variables[key].dims:  # p0 may be a pressure
+            raise ValueError(
+                f"{argument}: expected the variable {_STORED_AS[meant]}, but found {key}, which "
+                f"would be ignored. Use model.rename({key}={_STORED_AS[meant]!r}), or another "
+                "name if it means something else."
+            )
+
+
+def _variable(model: xr.Dataset, name: str) -> Any:
+    """Return a variable however it is laid out. A delay is read, as a row in seconds."""
+    stored = _STORED_AS[name]
+    array = model[stored]
+    if name not in RECORDS:
+        return array
+    axis = CARRIED[name].columns
+    times = xr.DataArray(seconds(stored, array), array.coords, array.dims)
+    if axis not in times.dims:  # one delay for all the channels
+        times = times.expand_dims({axis: model.sizes.get(axis, 1)})
+        times = times.assign_coords({axis: model[axis]} if axis in model.coords else {})
+    vector = read(stored, times, CARRIED[name], lazy=False)
+    row = vector.values[..., None, :]
+    return Argument(row, 2, (None, vector.labels[0]), vector.batch, array, array.dtype == "float32")
+
+
+def _as_built(variables: Mapping[Hashable, xr.Variable], names: list[str]) -> dict[str, Any] | None:
     """Read one model that is laid out just as we build them, and return None for any other.
 
     This makes no DataArrays, and so is many times quicker, which a sweep or a fit needs.
     """
     if "Q" in names and "L" not in names:
         return None
-    variables, indexes = dict(model.variables), model.xindexes
     labels: dict[Hashable, Labels] = {}
-    for dim in variables.keys() - names:
-        index = indexes.get(dim)
-        if dim not in MATRIX_DIMS or not isinstance(index, PandasIndex) or index.dim != dim:
+    for dim in variables.keys() - map(_STORED_AS.get, names):
+        index = variables[dim]
+        if dim not in MATRIX_DIMS or type(index) is not xr.IndexVariable or index.dims != (dim,):
             return None
-        labels[dim] = own = tuple(index.to_pandas_index().tolist())
+        labels[dim] = own = tuple(index.values.tolist())
         if set(map(type, own)) != {str} or len(set(own)) < len(own):
             return None
     found = {}
     for name in names:
-        variable, (rows, columns) = variables[name], _DIMS[name]
-        if variable.dims != (rows, columns) or rows not in labels or columns not in labels:
+        variable, dims = variables[_STORED_AS[name]], _DIMS[name]
+        if variable.dims != dims or dims[0] not in labels or dims[-1] not in labels:
             return None
-        values = variable.data
-        plain = type(values) is np.ndarray and values.dtype == FLOAT
-        if not plain or "units" in variable.attrs or "unit" in variable.attrs:
+        values, attrs = variable.data, variable.attrs
+        if type(values) is not np.ndarray or values.dtype != FLOAT:
             return None
-        found[name] = Argument(values, 2, (labels[rows], labels[columns]))
+        if "unit" in attrs or attrs.get("units") != ("s" if name in RECORDS else None):
+            return None
+        if len(dims) == 1:
+            found[name] = Argument(values[None], 2, (None, labels[dims[0]]))
+        else:
+            found[name] = Argument(values, 2, (labels[dims[0]], labels[dims[1]]))
     return found

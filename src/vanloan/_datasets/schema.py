@@ -8,6 +8,8 @@ from .._inputs.values.matrix import Spec
 
 SCHEMA = 1
 ARBITRARY_STATES = "arbitrary_states"  # the attribute of a model made from a transfer function
+# Not the arguments' own names, which are the natural ones for the dim of a sweep.
+RECORDS = {"input_delay": "input_delays", "output_delay": "output_delays"}
 
 BUNDLE = {
     "Ad": Spec("state", "state"),
@@ -34,6 +36,8 @@ LONG_NAMES = {
     "R": "spectral density of the sensor noise",
     "N": "cross density of the disturbances and the sensor noise",
     "H": "feed-through matrix of the disturbances",
+    "x0": "mean of the first state",
+    "P0": "covariance of the first state",
     "dt": "time step",
     "Ad": "state transition matrix",
     "Bd": "discrete input matrix",

@@ -13,10 +13,11 @@ from ..._report.errors import ArgumentError, counted, listing
 from ..._report.failures import Failures, Item
 from ..times.durations import seconds
 from ..values.arrays import is_sequence
-from ..values.matrix import Argument, Spec, is_empty
+from ..values.matrix import Argument, is_empty
 from ..values.tables import index_of, is_positions
 from .disturbances import channels_named
-from .problem import Matrix, Problem, align, labelled_axis
+from .model import CARRIED
+from .problem import Matrix, Problem, align, default_labels, labelled_axis
 from .shapes import merged_batch
 from .step import with_step
 
@@ -36,6 +37,8 @@ def with_delay(problem: Problem, name: str, value: Any) -> Problem:
     """
     if value is None or is_empty(value):
         return problem
+    if isinstance(value, Argument):
+        return _with_row(problem, name, value)
     axis = DELAYS[name]
     parts = _parts(problem, name, value)
     for _, part in parts:
@@ -54,7 +57,31 @@ def with_delay(problem: Problem, name: str, value: Any) -> Problem:
         for _, part in parts:  # with no channels, a bad delay is not in the row
             _valid(name, part.values[..., None, None], (), Failures({}))
         return problem
-    return problem.with_matrices(**{name: Matrix(row, Spec("", axis), dims, _is_float32(value))})
+    return problem.with_matrices(**{name: Matrix(row, CARRIED[name], dims, _is_float32(value))})
+
+
+def _with_row(problem: Problem, name: str, row: Argument) -> Problem:
+    """Add a model's own delays, which are for its channels before any became disturbances."""
+    axis, values = DELAYS[name], row.values
+    if not (row.batch or values.any()):
+        return problem
+    labels, wanted = row.labels[1] or default_labels(axis, values.shape[-1]), problem.labels(axis)
+    if row.labels[1] is None and len(labels) == len(wanted):
+        labels = wanted
+    if labels != wanted:
+        stray = [k for i, k in enumerate(labels) if k not in wanted and values[..., i].any()]
+        if stray or not set(wanted) <= set(labels):
+            raise ValueError(
+                f"{name}s: expected the model's delays to be for the {axis}s {listing(wanted)}, "
+                f"but found them for {listing(stray or labels)}. {_not_delayed(problem, name)}"
+                f"Give the model others, with models.from_system(model, {name}=...)."
+            )
+        values = values[..., [labels.index(label) for label in wanted]]
+        if not (row.batch or values.any()):
+            return problem
+    problem = problem.with_batch(merged_batch(problem, f"{name}s", row))
+    matrix = Matrix(values, CARRIED[name], row.batch, row.low_precision)
+    return problem.with_matrices(**{name: matrix})
 
 
 def _is_float32(value: Any) -> bool:

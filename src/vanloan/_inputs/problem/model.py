@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._report.errors import listing
 from ..values.arrays import as_array
-from ..values.matrix import ALIASES, Spec, is_empty, is_zero, read
+from ..values.matrix import ALIASES, Argument, Spec, is_empty, is_zero, read
 from .disturbances import split_disturbances
 from .problem import Axis, Matrix, Problem
 from .shapes import with_matrix
@@ -26,6 +26,14 @@ MODEL = {
     "N": Spec("disturbance", "sensor"),
     "H": Spec("output", "disturbance"),
 }
+# What a model carries besides its matrices. A problem holds each vector as a row.
+CARRIED = {
+    "input_delay": Spec("", "input", "row"),
+    "output_delay": Spec("", "output", "row"),
+    "x0": Spec("row of x0", "state", "row"),
+    "P0": Spec("state", "state", "covariance"),
+}
+SPECS = MODEL | CARRIED
 
 
 class Plant(NamedTuple):
@@ -36,12 +44,22 @@ class Plant(NamedTuple):
     dt: Any = None  # None if continuous
     name: str | None = None
     realized: bool = False  # from a transfer function, so nobody chose its states
+    # A model's own, for `with_delay` and `with_start`. A delay is a row, in seconds.
+    input_delay: Argument | None = None
+    output_delay: Argument | None = None
+    x0: Any = None
+    P0: Any = None
+
+    @property
+    def carried(self) -> dict[str, Any]:
+        """Those of the delays and the start that it has."""
+        return {name: value for name in CARRIED if (value := getattr(self, name)) is not None}
 
 
 def with_model(
     problem: Problem, plant: Plant, disturbance_indices: Any = None, **noise: Any
 ) -> Problem:
-    """Add a plant and its noise. What is given here overrides the plant's own."""
+    """Add a plant and its noise, but no delay or start. What is given overrides the plant's own."""
     noise = given_noise(noise)
     if isinstance(noise.get("L"), str):
         raise TypeError(

@@ -54,6 +54,9 @@ def check_entries(given: Mapping[str, Array], rules: Rules, failures: Failures) 
         if name == "dt":
             values[name] = _steps(matrix, rules, failures)
             continue
+        if name == "P0" and np.isinf(matrix).any():
+            values[name] = _with_unknown_states(matrix, rules, failures)
+            continue
         values[name] = _finite(name, matrix, rules, failures)
         if name in rules.covariances:
             values[name] = _covariance(name, values[name], (name,), rules, failures)
@@ -62,6 +65,24 @@ def check_entries(given: Mapping[str, Array], rules: Rules, failures: Failures) 
     if {"Qd", "Nd", "Rd_output"} <= values.keys():
         _joint(values, ("Qd", "Nd", "Rd_output"), rules, failures)
     return values
+
+
+def _with_unknown_states(P0: Array, rules: Rules, failures: Failures) -> Array:
+    """Check a P0 in which an infinite variance says that a state is unknown."""
+    unknown = np.diagonal(P0, axis1=-2, axis2=-1) == np.inf
+    infinite = unknown[..., None] & np.eye(unknown.shape[-1], dtype=bool)
+    if (np.isinf(P0) & unknown[..., None] & ~infinite).any():
+        raise ValueError(
+            "P0: expected infinite entries only on the diagonal, but found infinite covariances. "
+            "A filter's P has those while its readings have fixed only combinations of some "
+            "states, and it does not say which. Filter the earlier rows and the new ones in one "
+            "call, or go on from a later row. If no reading can ever fix those states, start "
+            "them with finite variances."
+        )
+    # A covariance with a state that is unknown says nothing.
+    idle = (unknown[..., None] | unknown[..., None, :]) & np.isfinite(P0)
+    finite = _finite("P0", np.where(infinite | idle, 0, P0), rules, failures)
+    return np.where(infinite, np.inf, _covariance("P0", finite, ("P0",), rules, failures))
 
 
 def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:

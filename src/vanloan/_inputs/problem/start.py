@@ -1,0 +1,34 @@
+"""``x0`` and ``P0``: the mean and the covariance of the first state."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..values.matrix import read
+from .model import CARRIED
+from .problem import Axis, Problem
+from .shapes import with_matrix
+
+_ONE_ROW = Axis(1, "a vector")
+
+
+def with_start(problem: Problem, x0: Any, P0: Any) -> Problem:
+    """Add whichever is not None, after the plant: x0 as a row, and P0 as a covariance."""
+    if x0 is not None:
+        problem = _with_mean(problem, x0)
+    if P0 is not None:
+        problem = with_matrix(problem, "P0", P0, CARRIED["P0"])
+    return problem
+
+
+def _with_mean(problem: Problem, x0: Any) -> Problem:
+    spec, n = CARRIED["x0"], problem.size("state")
+    mean = read("x0", x0, spec, lazy=problem.batching.lazy)
+    if mean.rank == 0:
+        mean = mean._replace(values=np.full(n, mean.values), rank=1)
+    elif mean.item_shape == (n, 1) and (n != 1 or mean.labels[0]):
+        mean = mean._replace(values=mean.values.swapaxes(-1, -2), labels=mean.labels[::-1])
+    problem = problem.with_axes(**{spec.rows: _ONE_ROW})
+    problem = with_matrix(problem, "x0", mean, spec, "Give it an entry for each state.")
+    return replace(problem, axes={k: axis for k, axis in problem.axes.items() if k != spec.rows})
