@@ -9,26 +9,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._inputs.problem.delays import with_delay
 from .._inputs.problem.model import MODEL, Plant, given_noise, with_model
 from .._inputs.problem.problem import BatchDims, Matrix, Problem, named_batch
 from .._inputs.problem.shapes import with_matrix
+from .._inputs.problem.start import with_start
 from .._inputs.times.rows import RowLabels, matching_rows, row_labels, row_order, without_times
 from .._inputs.times.sample_times import read_times
 from .._inputs.times.timestamps import holds_timestamps
 from .._inputs.values.arrays import as_array, dtype_kind
-from .._inputs.values.matrix import ALIASES, MATRIX_DIMS, Argument, Labels, Spec, read
+from .._inputs.values.matrix import ALIASES, MATRIX_DIMS, Argument, Labels, Spec
 from .._inputs.values.tables import Frame, as_table, holds_labelled
 from .._systems.reading import read_continuous
 from .groups import for_each_log
 from .timeline import Timeline
 
-_X0 = Spec("row of x0", "state", "row")
 LOG_OF_A_ROW = "log that the row belongs to"
 FILL_FORWARD = "Join it to the log on the times of both, and fill it forward with ffill."
 # Taking the model at the log's times alone would hold one matrix across each gap.
 _ADD_ROWS = (
     "Build the model at times that include the log's, and give the log a row of NaN at the others, "
     "as with y.reindex(model.time)."
+)
+
+_OTHER_ACCURACIES = (
+    "The model has the sensor noise of another log's rows. For these rows, pass Rd: one variance, "
+    "or one for each row, which may be NaN where a row only asks for a forecast."
 )
 
 
@@ -45,8 +51,11 @@ def read_system(
     timeline: Timeline,
     disturbance_indices: Any = None,
     noise: Mapping[str, Any] | None = None,
-) -> tuple[Problem, str | None]:
-    """Return a model with its noise, and its name. What varies in time has the log's rows."""
+) -> tuple[Problem, Plant]:
+    """Return a model with its noise, its delays and its start, and the plant that it came from.
+
+    What varies in time has the log's rows.
+    """
     plant = read_continuous(argument, sys, several=True)
     noise = given_noise(noise or {})
     covariances = [k for k in noise if MODEL[k].form == "covariance" and not np.isscalar(noise[k])]
@@ -56,7 +65,21 @@ def read_system(
         if (rows := _for_each_row(name, noise[name], signals, timeline)) is not None:
             for_rows[name] = rows
     model = with_model(named_batch(lazy=True), plant, disturbance_indices, **noise | for_rows)
-    return _along_the_log(model, timeline, for_rows.keys()), plant.name
+    if plant.carried:
+        model = with_start(with_delay(model, "input_delay", plant.input_delay), plant.x0, plant.P0)
+        if plant.output_delay is not None and np.any(plant.output_delay.values):
+            raise ValueError(
+                "output_delays: expected none in a model for a log, but found some. Subtract each "
+                "sensor's delay from the times of its readings, and drop the variable. To fit a "
+                "delay that all the outputs share, make it an input_delay."
+            )
+    model = _along_the_log(model, timeline, for_rows.keys())
+    if "input_delay" in model and timeline.dim in model["input_delay"].dims:
+        raise ValueError(
+            f"input_delays: expected one delay for each input, but found the dim {timeline.dim!r}. "
+            "Select one, or shift the input's own times."
+        )
+    return model, plant
 
 
 def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
@@ -65,19 +88,7 @@ def with_log(model: Problem, signals: Signals, x0: Any, P0: Any) -> Problem:
     problem = with_matrix(model, "y", signals.y, Spec("row of y", "output", "row"))
     if signals.u is not None:
         problem = with_matrix(problem, "u", signals.u, Spec("row of u", "input", "row"))
-    if x0 is not None:
-        start = read("x0", x0, _X0, lazy=True)
-        if start.rank == 0:
-            start = start._replace(values=np.full(model.size("state"), start.values), rank=1)
-        elif start.item_shape == (model.size("state"), 1):
-            labels = start.labels[::-1]
-            start = start._replace(values=start.values.swapaxes(-1, -2), labels=labels)
-        one_row = problem.with_axes(
-            **{_X0.rows: problem.axes["row of y"]._replace(origin="a vector")}
-        )
-        problem = with_matrix(one_row, "x0", start, _X0, "Give it an entry for each state.")
-    if P0 is not None:
-        problem = with_matrix(problem, "P0", P0, Spec("state", "state", "covariance"))
+    problem = with_start(problem, x0, P0)
     for name in ("x0", "P0"):
         if name in problem and dim in problem[name].dims:
             raise ValueError(
@@ -207,7 +218,8 @@ def _along_the_log(model: Problem, timeline: Timeline, aligned: Container[str]) 
     for dim in dims:
         varying = [k for k, matrix in matrices.items() if dim in matrix.dims and k not in aligned]
         labels = row_labels(coords, dim, timeline.reference.names)
-        order = row_order(", ".join(varying), labels, sizes[dim], timeline.reference, _ADD_ROWS)
+        remedy = _OTHER_ACCURACIES if set(varying) <= {"R", "Rd"} else _ADD_ROWS
+        order = row_order(", ".join(varying), labels, sizes[dim], timeline.reference, remedy)
         for name in varying:
             values, axes = matrices[name].values, matrices[name].dims
             matrices[name] = matrices[name]._replace(

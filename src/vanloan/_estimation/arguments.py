@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from .._inputs.problem.model import Plant
 from .._inputs.problem.problem import Problem
 from .._inputs.values.arrays import lone_number
 from .._report.errors import ArgumentError, choose
@@ -46,7 +47,7 @@ class Call(NamedTuple):
     problem: Problem  # the model, the log and the start
     signals: Signals
     options: LogOptions
-    name: str | None  # of the model
+    plant: Plant  # what the model was read from
     method: str
     gate: float | None
 
@@ -63,10 +64,10 @@ def read_call(argument: str, sys: Any, y: Any, options: LogOptions) -> Call:
         y.timeline if isinstance(y, Signals) else read_timeline(log, options.time, options.by)
     )
     noise = {name: getattr(options, name) for name in ("L", "Q", "M", "R", "Rd", "N")}
-    model, name = read_system(argument, sys, timeline, options.disturbance_indices, noise)
+    model, plant = read_system(argument, sys, timeline, options.disturbance_indices, noise)
     signals = y if isinstance(y, Signals) else read_signals(model, log, options.u, timeline)
     problem = with_log(model, signals, options.x0, options.P0)
-    return Call(model, problem, signals, options, name, method, gate)
+    return Call(model, problem, signals, options, plant, method, gate)
 
 
 def _gate(gate: Any) -> float | None:

@@ -19,6 +19,7 @@ from .._report.errors import warn
 from .._report.failures import Failures
 from .._report.memory import check_memory
 from .._report.progress import progress
+from .._systems.python_control import own_name
 from .align import log_coordinates
 from .arguments import Call
 from .checks import Layout, Plan, checked_logs, judge, loaded, prepare
@@ -65,7 +66,9 @@ def labelled(
         for name, (dims, values) in each_row.items()
     }
     variables |= each_log
-    result = build.dataset(call.problem, variables, {"schema": SCHEMA} | build.named(call.name))
+    result = build.dataset(
+        call.problem, variables, {"schema": SCHEMA} | build.named(own_name(call.plant))
+    )
     coords = log_coordinates(call.signals) if each_row else {}
     if (groups := call.signals.timeline.groups) is not None and each_log:
         coords[groups.name] = xr.Variable(groups.name, groups.labels.copy())

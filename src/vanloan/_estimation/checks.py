@@ -179,25 +179,7 @@ def judge(filtered: Filtered, layout: Layout) -> None:
 
 
 def _check_entries(model: dict[str, Array], rules: Rules, failures: Failures) -> dict[str, Array]:
-    """Check a model's entries. An infinite variance in P0 says that a state is unknown."""
-    model = check_delays(model, rules.dims, failures)
-    if "P0" not in model or not np.isinf(model["P0"]).any():
-        return check_entries(model, rules, failures)
-    unknown = np.diagonal(model["P0"], axis1=-2, axis2=-1) == np.inf
-    infinite = unknown[..., None] & np.eye(unknown.shape[-1], dtype=bool)
-    if (np.isinf(model["P0"]) & unknown[..., None] & ~infinite).any():
-        raise ValueError(
-            "P0: expected infinite entries only on the diagonal, but found infinite covariances. "
-            "A filter's P has those while its readings have fixed only combinations of some "
-            "states, and it does not say which. Filter the earlier rows and the new ones in one "
-            "call, or go on from a later row. If no reading can ever fix those states, start "
-            "them with finite variances."
-        )
-    # A covariance with a state that is unknown says nothing.
-    idle = (unknown[..., None] | unknown[..., None, :]) & np.isfinite(model["P0"])
-    finite = np.where(infinite | idle, 0, model["P0"])
-    checked = check_entries(model | {"P0": finite}, rules, failures)
-    return checked | {"P0": np.where(infinite, np.inf, checked["P0"])}
+    return check_entries(check_delays(model, rules.dims, failures), rules, failures)
 
 
 def _has_blanks(name: str, values: Array) -> bool:

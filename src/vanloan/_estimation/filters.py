@@ -1,5 +1,7 @@
 """Filter and smooth a log with a continuous model, and find its likelihood."""
 
+from __future__ import annotations
+
 import xarray as xr
 
 from .._core.filtering import Task

@@ -10,6 +10,7 @@ from .._core.types import Array, Mask
 from .._datasets import build
 from .._datasets.schema import SCHEMA
 from .._report.errors import listing, warn
+from .._systems.python_control import own_name
 from .align import log_coordinates
 from .arguments import Call
 from .checks import loaded
@@ -84,7 +85,8 @@ def _prefers_the_other_sign(terms_at: TermsAt, best: Maximum, i: int) -> bool:
 
 
 def as_a_model(call: Call) -> xr.Dataset:
-    model, signals = build.model_dataset(loaded(call.model), call.name), call.signals
+    model = build.model_dataset(loaded(call.model), own_name(call.plant), call.plant.realized)
+    signals = call.signals
     if signals.timeline.dim not in model.dims:
         return model
     coords = log_coordinates(signals)

@@ -1,5 +1,7 @@
 """Fit a model's noise, or any of its parameters, to a log by maximum likelihood."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
