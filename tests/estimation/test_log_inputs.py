@@ -115,7 +115,7 @@ def test_about_95_percent_of_the_intervals_hold_the_dead_time():
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (lambda: vl.models.from_system(lag(), output_delay=1), {}, "^output_delay.*shift"),
+        (lambda: vl.models.from_system(lag(), output_delay=1), {}, "^output_delays.*Subtract"),
         (lambda: lag().assign(input_delays=("input", [-1.0])), {}, "^input_delay.*-1"),
         (
             lambda: vl.models.from_system(

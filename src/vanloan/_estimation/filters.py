@@ -54,14 +54,15 @@ def kalman_filter(
         The log. Columns are matched to the outputs by name, and spare ones are ignored. If the
         outputs have no names, columns are matched by position. NaN is a missing reading, so add a
         row of NaN to get an estimate at that time. Any further dims make a batch of logs, which may
-        be backed by dask.
+        be backed by dask. There, a row with no time and no reading is padding, and gets NaN.
     L, Q, M, R, Rd, N, disturbance_indices
         The noise, as for `c2d`. Most sensors have the same error at any rate: give its variance as
         ``Rd``. A density ``R`` is divided by the step to the next later time. To give each row its
         own variances, pass a Series, a DataFrame or an array with the log's rows.
     u : array_like, pandas or xarray object, str or list of str, optional
         The known inputs: a row for each sample, one row for all, or the names of columns of ``y``.
-        Each is held over the step after its row. The default is zero.
+        The default is zero. A model's input delays are exact at any times: before the log, an input
+        has its first row's value.
     time : array_like or str, optional
         The times, or the name of their column. The default is the log's index or coordinate.
         Numbers are in the model's unit of time. With datetimes, timedeltas or ISO text, that unit
@@ -71,7 +72,17 @@ def kalman_filter(
         is zero by default. An infinite variance in ``P0`` says that nothing is known of that state.
         Without ``P0``, a stable model starts from its stationary covariance, and any other model
         starts with every state unknown. So does a stable model whose states ``u`` drives, unless
-        ``x0`` is given.
+        ``x0`` is given. Each overrides a model dataset's own.
+    method : {"zoh", "foh"}
+        Whether ``u`` is held over the step after its row, or is linear from row to row. ``x`` is
+        the physical state with both.
+    by : str or array_like, optional
+        For many logs in one table: the column, the level of the index, or the labels, that say
+        which log each row belongs to. The results stay along the rows, with those labels as the
+        coordinate ``<by>_of_row``, and ``log_likelihood`` has a dim of that name. A matrix with
+        that dim has an entry for each log.
+    gate : float, optional
+        A reading is left out if its innovation is beyond this many standard deviations.
 
     Returns
     -------
@@ -89,7 +100,13 @@ def kalman_filter(
         * ``nis``: the normalized innovation squared. If the model is right, its mean is the number
           of readings in a row. It and ``innovation`` are NaN where there is no reading. A reading
           that first determines an unknown state adds 0 to it.
-        * ``log_likelihood``: what `log_likelihood` returns.
+        * ``log_likelihood``: what `log_likelihood` returns for the readings that were kept.
+        * ``rejected``, with a gate: whether it left the reading out.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the gate rejects ten of an output's readings in a row, or over a tenth of them all.
 
     See Also
     --------
@@ -136,14 +153,14 @@ def kalman_smoother(
 
     Parameters
     ----------
-    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0
+    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0, method, by, gate
         As for `kalman_filter`.
 
     Returns
     -------
     xarray.Dataset
-        ``x``, ``P``, ``y``, ``y_std``, ``y_measured`` and ``log_likelihood``, as for
-        `kalman_filter`.
+        ``x``, ``P``, ``y``, ``y_std``, ``y_measured``, ``log_likelihood`` and ``rejected``, as for
+        `kalman_filter`. A gate judges each reading by the earlier ones.
 
     See Also
     --------
@@ -193,13 +210,13 @@ def log_likelihood(
 
     Parameters
     ----------
-    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0
+    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0, method, by
         As for `kalman_filter`.
 
     Returns
     -------
     xarray.DataArray
-        One number, or one for each item of the batch dims of the log and of the model.
+        One number, or one for each log of ``by`` and each item of the batch dims.
 
     See Also
     --------

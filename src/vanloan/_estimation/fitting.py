@@ -40,7 +40,8 @@ class Fit(NamedTuple):
         The model with the fitted values, ready for `kalman_filter` or `c2d`.
     estimates : xarray.Dataset
         The ``value`` and ``std_error`` of each parameter, along the dim ``parameter``. It also has
-        their ``covariance``, and the ``log_likelihood`` of the fitted model.
+        their ``covariance``, the ``log_likelihood`` of the fitted model, and the number of
+        ``evaluations`` of the likelihood. With a gate, ``rejected`` marks the readings left out.
 
     See Also
     --------
@@ -90,18 +91,19 @@ def fit_noise(
 
     Parameters
     ----------
-    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0
-        As for `kalman_filter`.
+    sys, y, L, Q, M, R, Rd, N, disturbance_indices, u, time, x0, P0, method, by, gate
+        As for `kalman_filter`. With a gate, the fit is that of the readings which the fitted model
+        itself keeps.
 
     Returns
     -------
     model : xarray.Dataset
         The model with the fitted noise, ready for `kalman_filter`.
     estimates : xarray.Dataset
-        ``value`` and ``std_error`` over the dim ``parameter``, their ``covariance``, and the
-        ``log_likelihood``. Parameters have names such as ``Q[w]`` and ``Rd[pos]``. If the given
-        variance differs between rows or logs, one factor on all its values is fitted, and has a
-        name such as ``Rd[pos] factor``.
+        ``value`` and ``std_error`` over the dim ``parameter``, and what else `Fit` lists.
+        Parameters have names such as ``Q[w]`` and ``Rd[pos]``. If the given variance differs
+        between rows or logs, one factor on all its values is fitted, and has a name such as
+        ``Rd[pos] factor``.
 
     Warns
     -----
@@ -173,9 +175,13 @@ def fit(
     ----------
     build : callable
         A function that takes the parameters by name, as in ``build(**start)``, and returns a model
-        dataset that includes its ``R`` or ``Rd``.
-    y, u, time, x0, P0
-        As for `kalman_filter`.
+        dataset that includes its noise. Its input delays and its start may be parameters too: see
+        `vanloan.models.from_system`.
+    y, u, time, x0, P0, method, by, gate
+        As for `fit_noise`.
+    Rd : array_like, optional
+        The variances of the readings, as for `kalman_filter`, in place of the model's own sensor
+        noise. They may differ from row to row.
     start : dict
         The first guess of each parameter, by name.
     bounds : dict, optional
