@@ -61,3 +61,32 @@ def test_a_fixed_offset_is_not_mistaken_for_the_zone_of_its_name():
     summer = datetime.timezone(datetime.timedelta(hours=-4), "EST")
     axes = vl.plot_estimates(vl.kalman_smoother(MODEL, LOG.tz_convert(summer), Rd=1))
     assert axes[-1].get_xlabel() == "time [UTC-04:00]"
+
+
+@pytest.mark.parametrize(
+    "labels", [["a", "b"], [3, 7], pd.to_datetime(["2025-01-01", "2025-01-02"])]
+)
+def test_many_logs_in_one_table_are_refused_with_advice_that_works(labels):
+    table = LOG.assign(cart=np.asarray(labels)[np.arange(9) % 2])
+    result = vl.kalman_filter(MODEL, table, Rd=1, by="cart")
+    with pytest.raises(ValueError, match="expected one log, but found 2"):
+        vl.plot_estimates(result.isel(cart=0))
+    with pytest.raises(ValueError, match="expected one log, but found 2") as refusal:
+        vl.plot_estimates(result)
+    advice = str(refusal.value).partition("as with ")[2].rstrip(".")
+    axes = vl.plot_estimates(eval(advice, {"result": result}))
+    assert_array_equal(axes[0].lines[0].get_ydata(), LOG.pos_x[::2])
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_log_from_a_padded_batch_is_drawn_without_its_padding(dated):
+    time = np.array([[0, 1, 2, 3], [2, 1, 0, np.nan]])
+    y = 10 * time
+    if dated:
+        time = np.datetime64("2025-06-01", "ns") + time.astype("m8[s]")
+    logs = xr.DataArray(y, {"time": (("cart", "row"), time)}, ("cart", "row"))
+    result = vl.kalman_filter(vl.models.integrator_chain(1, 1.0), logs, Rd=1, time="time")
+    with pytest.raises(ValueError, match=r"expected one log.*isel"):
+        vl.plot_estimates(result)
+    readings = vl.plot_estimates(result.isel(cart=1))[0].lines[0]
+    assert_array_equal(readings.get_ydata(), [0, 10, 20])

@@ -15,6 +15,7 @@ from .._core.types import Array
 from .._inputs.values.matrix import MATRIX_DIMS
 from .._report.errors import listing
 from .._typing import AxesLike
+from .align import LOG_OF_A_ROW
 
 BAND = 1.96  # deviations, which hold 95%
 WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off
@@ -34,7 +35,7 @@ def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArr
     ----------
     result : xarray.Dataset
         What `kalman_filter` or `kalman_smoother` gave for one log. Select outputs or times first
-        to see fewer.
+        to see fewer. Of a result with ``by``, select the rows of one log.
     axes : array_like of matplotlib.axes.Axes, optional
         Where to draw: one for each output, and for a filter as many again, for the innovations.
         The default is a new figure.
@@ -104,14 +105,31 @@ def _one_log(result: Any) -> tuple[xr.Dataset, Hashable]:
             f"result: expected one log, but found the sizes {dict(result['y'].sizes)}. Select one "
             "along the other dims, with isel."
         )
+    _refuse_many_logs(result, along[0])
     return result.squeeze([dim for dim in dims if dim != along[0]]).compute(), along[0]
 
 
+def _refuse_many_logs(result: xr.Dataset, dim: Hashable) -> None:
+    """Refuse a result of ``by`` that still has the rows of several logs."""
+    for name, labels in result.coords.items():
+        if labels.attrs.get("long_name") != LOG_OF_A_ROW:
+            continue
+        logs = pd.unique(labels.values.ravel())
+        if len(logs) > 1:
+            first = f"result[{name!r}][0]" if logs.dtype.kind in "mM" else repr(logs.tolist()[0])
+            raise ValueError(
+                f"result: expected one log, but found {len(logs)} in {name!r}. Select the rows of "
+                f"one, as with result.isel({{{dim!r}: result[{name!r}] == {first}}})."
+            )
+
+
 def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
-    """Return the sorted times, their label, their time zone if they have one, and their order."""
+    """Return the sorted times, their label, their time zone if they have one, and their rows."""
     marked = [times for times in result.coords.values() if times.attrs.get("axis") == "T"]
     coordinate = marked[0] if marked else result[dim]
     time, units, zone = coordinate.values, coordinate.attrs.get("units"), None
+    rows = np.flatnonzero(pd.notna(time))  # the others pad a batch
+    time = time[rows]
     if time.dtype.kind == "O" and len(time):  # the calendars of cftime, which matplotlib lacks
         time, units = pd.to_timedelta(time - time.min()).to_numpy(), f"s since {time.min()}"
     if time.dtype.kind == "m":
@@ -127,7 +145,7 @@ def _time_axis(result: xr.Dataset, dim: Hashable) -> tuple[Any, str, Any, Any]:
         time[order],
         f"{coordinate.name} [{units}]" if units else str(coordinate.name),
         zone,
-        order,
+        rows[order],
     )
 
 
