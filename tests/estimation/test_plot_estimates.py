@@ -1,6 +1,7 @@
 """What plot_estimates draws, read back from its axes."""
 
 import datetime
+import io
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,7 @@ import vanloan as vl
 MODEL = vl.models.integrator_chain(1, 0.01, axes=2)
 TIME = pd.date_range("2025-06-01 12:00", periods=9, freq="min", tz="Asia/Tokyo")
 LOG = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 2)), TIME, ["pos_x", "pos_y"])
+MARKOV = vl.models.gauss_markov(1.0, 5.0)
 
 
 @pytest.fixture(autouse=True)
@@ -90,3 +92,79 @@ def test_a_log_from_a_padded_batch_is_drawn_without_its_padding(dated):
         vl.plot_estimates(result)
     readings = vl.plot_estimates(result.isel(cart=1))[0].lines[0]
     assert_array_equal(readings.get_ydata(), [0, 10, 20])
+
+
+def smoothed(time):
+    return vl.kalman_smoother(MARKOV, np.zeros(len(time)), Rd=0.01, time=time)
+
+
+def pieces(ax):
+    """The first and last time of each piece of the band."""
+    times = [path.vertices[:, 0] for path in ax.collections[0].get_paths()]
+    return [(piece.min(), piece.max()) for piece in times]
+
+
+@pytest.mark.parametrize(
+    "runs",
+    [
+        [np.arange(20), 200 + np.arange(20)],
+        [np.arange(500), 507 + np.arange(500)],
+        [np.arange(20).repeat(9), 200 + np.arange(20).repeat(9)],
+        [[0, 1], [100]],
+        [[0], [100, 101, 102]],
+        [np.arange(20), [100], [200], [300], [400], [500], 600 + np.arange(20)],
+        [100 * burst + np.arange(3) for burst in range(10)],
+        [100 * day + np.arange(20) for day in range(150)],
+        [np.arange(9000), 10000 + np.arange(9000)],
+    ],
+    ids=["one", "short", "repeats", "last", "first", "lone", "bursts", "nights", "long"],
+)
+def test_the_band_and_the_estimate_break_at_each_gap(runs):
+    (ax,) = vl.plot_estimates(smoothed(np.concatenate(runs)))
+    assert pieces(ax) == [(run[0], run[-1]) for run in runs]
+    assert np.isnan(ax.lines[1].get_ydata()).sum() == len(runs) - 1
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        lambda rng: rng.exponential(size=3000).cumsum(),
+        lambda rng: rng.lognormal(size=3000, sigma=0.7).cumsum(),
+        lambda rng: np.flatnonzero(rng.random(4000) < 0.7),
+        lambda rng: np.r_[np.arange(0, 500, 0.2), np.arange(0.013, 500, 1.01)],
+        lambda rng: (np.arange(750)[:, None] + rng.uniform(0, 1e-3, (750, 4))).ravel(),
+        lambda rng: np.r_[np.arange(0, 25, 0.01), np.arange(25, 525)],
+    ],
+    ids=["exponential", "lognormal", "dropouts", "two rates", "skewed sensors", "change of rate"],
+)
+def test_an_ordinary_irregular_log_is_seldom_broken(family):
+    time = family(np.random.default_rng(0))
+    assert len(pieces(vl.plot_estimates(smoothed(time))[0])) <= len(time) / 300
+
+
+@pytest.mark.parametrize("lone", [[100], [100, 100], [100, 100.001]])
+def test_a_row_between_two_gaps_shows_its_band_as_a_bar(lone):
+    result = smoothed(np.r_[np.arange(20), lone, 200 + np.arange(20)])
+    (bar,) = vl.plot_estimates(result)[0].collections[1].get_segments()
+    half = 1.96 * result.y_std[20 : 20 + len(lone)].max().item()
+    assert_allclose(bar, [[lone[-1], -half], [lone[-1], half]])
+
+
+def test_rows_of_nan_carry_the_band_across_a_gap():
+    y = np.r_[np.zeros(20), np.full(180, np.nan), np.zeros(20)]
+    (ax,) = vl.plot_estimates(vl.kalman_smoother(MARKOV, y, Rd=0.01, time=np.arange(220)))
+    (band,) = ax.collections[0].get_paths()
+    assert band.contains_point((110, 1.9))
+
+
+def test_a_long_log_keeps_its_peaks_in_a_small_file():
+    y = np.random.default_rng(0).normal(size=50_000)
+    y[12_345] = 30
+    result = vl.kalman_filter(MARKOV, y, Rd=0.1, time=np.arange(len(y)))
+    ax = vl.plot_estimates(result)[0]
+    (band,) = ax.collections[0].get_paths()
+    assert len(band.vertices) < 10_000
+    assert_allclose(band.vertices[:, 1].max(), (result.y + 1.96 * result.y_std).max())
+    assert_allclose(ax.lines[1].get_ydata().max(), result.y.max())
+    ax.figure.savefig(file := io.BytesIO(), format="pdf")
+    assert file.tell() < 1e6

@@ -5,6 +5,7 @@ Read ``filters.py`` first.
     filters.py      kalman_filter, kalman_smoother and log_likelihood
     fitting.py      fit_noise and fit
     plots.py        plot_estimates
+    bands.py        the outline of its band, broken at gaps
 
 Fitting
     likelihood.py   the logs' likelihood at any values; variances.py has those of fit_noise

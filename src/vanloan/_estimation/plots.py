@@ -16,15 +16,23 @@ from .._inputs.values.matrix import MATRIX_DIMS
 from .._report.errors import listing
 from .._typing import AxesLike
 from .align import LOG_OF_A_ROW
+from .bands import Band, narrow_pieces, outline
 
 BAND = 1.96  # deviations, which hold 95%
 WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off
 MANY_POINTS = 2000  # beyond these, the dots are smaller, and are stored as an image in a PDF
+FAINTEST = 0.15  # the opacity at which a single dot can still be seen
 
 
 @ignore_float_errors
 def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArray[np.object_]:
     """Show a log's readings, the estimate of each output, and its 95% band.
+
+    The result holds nothing between its rows, so the estimate and the band break at a gap: a step
+    several times longer than the long steps around it. A row alone between gaps has a bar for its
+    band. To see the estimate within a gap, give the log rows of NaN there. Beyond 4000 rows, the
+    estimate and the band are drawn by their extremes in each 2000th of the time axis, so select
+    times, rather than zoom, to see detail.
 
     For a filter, each output gets a second plot: its innovations, divided by their standard
     deviations. If Q and the sensor noise are right, these look like white noise with an RMS of 1,
@@ -79,9 +87,7 @@ def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArr
         ax.grid(alpha=0.3)
         if time.dtype.kind == "M":
             _format_dates(ax, zone)
-    panels[0].legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
-    )
+    _draw_legend(panels[0])
     panels[-1].set_xlabel(label)
     return panels
 
@@ -169,21 +175,30 @@ def _axes(chosen: Any, outputs: int, filtered: bool) -> Any:
 
 
 def _dots(values: Array) -> dict[str, Any]:
-    many = np.isfinite(values).sum() > MANY_POINTS
-    return {
-        "marker": ".",
-        "linestyle": "none",
-        "markersize": 1.5 if many else 4,
-        "rasterized": many,
-    }
+    dots = {"marker": ".", "linestyle": "none", "markersize": 4}
+    count = np.isfinite(values).sum()
+    if count <= MANY_POINTS:
+        return dots
+    # Faint and beneath the band, so that a cloud shows its density and hides nothing.
+    alpha = max(np.sqrt(MANY_POINTS / count), FAINTEST)
+    small = {"markersize": 2.5, "markeredgewidth": 0}
+    return dots | small | {"alpha": alpha, "zorder": 0.9, "rasterized": True}
+
+
+def _draw_band(ax: Any, band: Band) -> None:
+    ax.plot(band.time, band.estimate, color="C0", linewidth=1.2, label="estimate")
+    shade = {"color": "C0", "alpha": 0.25}
+    ax.fill_between(band.time, band.low, band.high, linewidth=0, label="95% band", **shade)
+    bars = narrow_pieces(band)
+    if len(bars.time):
+        ax.vlines(bars.time, bars.low, bars.high, linewidth=3, **shade)
+        ax.plot(bars.time, bars.estimate, "_", color="C0", markersize=5)
 
 
 def _draw_output(ax: Any, time: Any, readings: Array, estimate: Array, std: Array) -> None:
     estimate = np.where(np.isfinite(std), estimate, np.nan)
-    low, high = estimate - BAND * std, estimate + BAND * std
     ax.plot(time, readings, color="0.35", label="readings", **_dots(readings))
-    ax.plot(time, estimate, color="C0", linewidth=1.2, label="estimate")
-    ax.fill_between(time, low, high, color="C0", alpha=0.25, linewidth=0, label="95% band")
+    _draw_band(ax, outline(Band(time, estimate, estimate - BAND * std, estimate + BAND * std)))
     data = np.concatenate([readings, estimate])
     if np.isfinite(readings).sum() > 1 and (pad := WIDEST_BAND * np.ptp(data[np.isfinite(data)])):
         bottom, top = ax.get_ylim()
@@ -201,6 +216,13 @@ def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
         rms, inside = np.sqrt(np.mean(known**2)), np.mean(np.abs(known) <= BAND)
         text = f"RMS {rms:.3g} (should be 1), {inside:.0%} inside the lines (should be 95%)"
         ax.set_title(text, loc="right", fontsize="small", pad=3)
+
+
+def _draw_legend(ax: Any) -> None:
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    legend = ax.legend(ncols=4, frameon=False, columnspacing=1, handletextpad=0.4, **above)
+    for line in legend.get_lines():
+        line.set(alpha=1, markersize=4)
 
 
 def _format_dates(ax: Any, zone: Any) -> None:
