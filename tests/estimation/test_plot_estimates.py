@@ -168,3 +168,19 @@ def test_a_long_log_keeps_its_peaks_in_a_small_file():
     assert_allclose(ax.lines[1].get_ydata().max(), result.y.max())
     ax.figure.savefig(file := io.BytesIO(), format="pdf")
     assert file.tell() < 1e6
+
+
+def marks(ax, marker):
+    return [x for line in ax.lines if line.get_marker() == marker for x in line.get_xdata()]
+
+
+@pytest.mark.parametrize("estimator", [vl.kalman_filter, vl.kalman_smoother])
+def test_rejected_readings_are_marked_and_do_not_set_the_scale(estimator):
+    y = np.random.default_rng(0).normal(size=(60, 2))
+    y[[20, 40], 1] = 1e6, -1e6
+    axes = vl.plot_estimates(estimator(MODEL, y, Rd=1, time=np.arange(60), gate=5))
+    for clean, glitched in axes.reshape(-1, 2):
+        assert not marks(clean, "x")
+        assert [marks(glitched, marker) for marker in "x^v"] == [[20, 40], [20], [40]]
+        assert np.abs(glitched.get_ylim()).max() < 10
+    assert "rejected" in [text.get_text() for text in axes[0].get_legend().get_texts()]

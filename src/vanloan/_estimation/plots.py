@@ -34,6 +34,9 @@ def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArr
     estimate and the band are drawn by their extremes in each 2000th of the time axis, so select
     times, rather than zoom, to see detail.
 
+    A reading that ``gate`` rejected is a red cross. It does not set the scale: if it lies beyond
+    the plot, a red triangle at the edge points to it.
+
     For a filter, each output gets a second plot: its innovations, divided by their standard
     deviations. If Q and the sensor noise are right, these look like white noise with an RMS of 1,
     and 95% lie between the dashed lines. If they are larger, Q or the sensor noise is too small. If
@@ -75,19 +78,22 @@ def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArr
             for name, values in result.data_vars.items()
             if set(values.dims) == {dim, "output"}
         }
-        _draw_output(panels[i], time, curves["y_measured"], curves["y"], curves["y_std"])
+        rejected = curves.get("rejected", np.zeros(len(time))) == 1  # Dataset.where makes it float
+        kept = np.where(rejected, np.nan, curves["y_measured"])
+        _draw_output(panels[i], time, kept, curves["y"], curves["y_std"])
+        _mark_rejected(panels[i], time[rejected], curves["y_measured"][rejected])
         panels[i].set_ylabel(str(output))
         if filtered:
             ax, known = panels[len(outputs) + i], np.isfinite(curves["innovation_std"])
-            _draw_innovations(
-                ax, time, np.where(known, curves["innovation"] / curves["innovation_std"], np.nan)
-            )
+            normalized = np.where(known, curves["innovation"] / curves["innovation_std"], np.nan)
+            _draw_innovations(ax, time, np.where(rejected, np.nan, normalized))
+            _mark_rejected(ax, time[rejected], normalized[rejected])
             ax.set_ylabel(f"{output} innovation / std", fontsize="small")
     for ax in panels:
         ax.grid(alpha=0.3)
         if time.dtype.kind == "M":
             _format_dates(ax, zone)
-    _draw_legend(panels[0])
+    _draw_legend(panels[: len(outputs)])
     panels[-1].set_xlabel(label)
     return panels
 
@@ -218,9 +224,27 @@ def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
         ax.set_title(text, loc="right", fontsize="small", pad=3)
 
 
-def _draw_legend(ax: Any) -> None:
+def _mark_rejected(ax: Any, time: Any, values: Array) -> None:
+    if not len(time):
+        return
+    bottom, top = ax.set_ylim(ax.get_ylim())  # fixed first, or a glitch would flatten the rest
+    style = {"color": "C3", "markersize": 5, "rasterized": len(time) > MANY_POINTS}
+    ax.plot(time, values, "x", label="rejected", **style)
+    edge = ax.get_xaxis_transform()
+    for beyond, height, marker in (values < bottom, 0.03, "v"), (values > top, 0.97, "^"):
+        if beyond.any():
+            ax.plot(time[beyond], np.full(beyond.sum(), height), marker, transform=edge, **style)
+
+
+def _draw_legend(panels: Any) -> None:
+    """Draw one legend above the first panel, for the marks of them all."""
+    handles, labels = panels[0].get_legend_handles_labels()
+    crosses = [line for ax in panels for line in ax.lines if line.get_label() == "rejected"]
+    if crosses and "rejected" not in labels:
+        handles.append(crosses[0])
     above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    legend = ax.legend(ncols=4, frameon=False, columnspacing=1, handletextpad=0.4, **above)
+    compact = {"ncols": 4, "columnspacing": 1, "handletextpad": 0.4}
+    legend = panels[0].legend(handles=handles, frameon=False, **above, **compact)
     for line in legend.get_lines():
         line.set(alpha=1, markersize=4)
 
