@@ -9,8 +9,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.stattools import acf
 
 import vanloan as vl
+from vanloan._estimation.whiteness import ljung_box
 
 MODEL = vl.models.integrator_chain(1, 0.01, axes=2)
 TIME = pd.date_range("2025-06-01 12:00", periods=9, freq="min", tz="Asia/Tokyo")
@@ -184,3 +187,74 @@ def test_rejected_readings_are_marked_and_do_not_set_the_scale(estimator):
         assert [marks(glitched, marker) for marker in "x^v"] == [[20, 40], [20], [40]]
         assert np.abs(glitched.get_ylim()).max() < 10
     assert "rejected" in [text.get_text() for text in axes[0].get_legend().get_texts()]
+
+
+def markov_readings(rng, time, logs=1):
+    """Logs of MARKOV with Rd = 0.25, in rows."""
+    covariance = np.exp(-np.abs(time[:, None] - time) / 5) + 0.25 * np.eye(len(time))
+    return rng.normal(size=(logs, len(time))) @ np.linalg.cholesky(covariance).T
+
+
+@pytest.mark.parametrize(("n", "lags"), [(10, 2), (37, 7), (1000, 10)])
+def test_ljung_box_agrees_with_statsmodels(n, lags):
+    samples = 1 + np.random.default_rng(n).normal(size=n)
+    whiteness = ljung_box(samples)
+    assert_allclose(whiteness.autocorrelation, acf(samples, nlags=lags)[1:])
+    assert_allclose(whiteness.p_value, acorr_ljungbox(samples, [lags]).lb_pvalue.item())
+
+
+@pytest.mark.parametrize("y", [np.arange(9.0), np.zeros(30), np.full(30, np.nan)])
+def test_innovations_that_are_few_or_constant_get_no_verdict(y):
+    result = vl.kalman_filter(MARKOV, y, Rd=1, time=np.arange(len(y)))
+    assert not vl.plot_estimates(result)[1].child_axes
+
+
+def test_the_autocorrelation_leaves_out_missing_and_rejected_readings():
+    time = np.arange(200.0)
+    y = markov_readings(np.random.default_rng(0), time)[0]
+    y[::3] = np.nan
+    y[100] = 1e6
+    result = vl.kalman_filter(MARKOV, y, Rd=0.25, time=time, gate=5)
+    normalized = (result.innovation / result.innovation_std).values[np.abs(y) < 1e6, 0]
+    (inset,) = vl.plot_estimates(result)[1].child_axes
+    assert_allclose(inset.containers[0].datavalues, acf(normalized, nlags=10)[1:])
+    p_value = acorr_ljungbox(normalized, [10]).lb_pvalue.item()
+    assert_allclose(float(inset.get_title().split()[-1]), p_value, rtol=0.06)
+
+
+def test_a_right_model_raises_about_one_alarm_in_twenty():
+    rng = np.random.default_rng(0)
+    time = rng.exponential(size=150).cumsum()
+    y = markov_readings(rng, time, logs=600)
+    y[rng.random(y.shape) < 0.3] = np.nan
+    logs = xr.DataArray(y, {"time": time}, ("cart", "time"))
+    result = vl.kalman_filter(MARKOV, logs, Rd=0.25)
+    normalized = (result.innovation / result.innovation_std).values
+    alarms = [ljung_box(log[np.isfinite(log)]).p_value < 0.05 for log in normalized]
+    assert 0.025 < np.mean(alarms) < 0.08
+
+
+def test_a_wrong_model_that_was_fitted_is_called_not_white():
+    time = np.arange(300.0)
+    y = np.sin(time / 2) + 0.2 * np.random.default_rng(0).normal(size=300)
+
+    def build(q):
+        return vl.models.from_system(vl.models.integrator_chain(1, q), Rd=0.01)
+
+    model, _ = vl.fit(build, y, {"q": 1.0}, time=time)
+    ax = vl.plot_estimates(vl.kalman_filter(model, y, time=time))[1]
+    assert_allclose(np.nanstd(ax.lines[0].get_ydata()), 1, rtol=0.15)
+    assert ax.child_axes[0].get_title() == "not white\nLjung-Box p < 0.001"
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_the_inset_stays_in_the_figure_and_covers_no_innovation(layout):
+    time = np.arange(100.0)
+    y = markov_readings(np.random.default_rng(0), time)[0]
+    figure, given = plt.subplots(2, layout=layout)
+    axes = vl.plot_estimates(vl.kalman_filter(MARKOV, y, Rd=0.25, time=time), axes=given)
+    figure.canvas.draw()
+    assert list(axes) == list(given) == figure.axes
+    box = axes[1].child_axes[0].get_tightbbox(figure.canvas.get_renderer())
+    assert figure.bbox.padded(3).count_contains(box.corners()) == 4
+    assert not box.count_contains(axes[1].transData.transform(axes[1].lines[0].get_xydata()))

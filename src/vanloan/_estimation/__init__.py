@@ -6,6 +6,7 @@ Read ``filters.py`` first.
     fitting.py      fit_noise and fit
     plots.py        plot_estimates
     bands.py        the outline of its band, broken at gaps
+    whiteness.py    its test of the innovations
 
 Fitting
     likelihood.py   the logs' likelihood at any values; variances.py has those of fit_noise

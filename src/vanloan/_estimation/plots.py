@@ -17,11 +17,15 @@ from .._report.errors import listing
 from .._typing import AxesLike
 from .align import LOG_OF_A_ROW
 from .bands import Band, narrow_pieces, outline
+from .whiteness import Whiteness, ljung_box
 
 BAND = 1.96  # deviations, which hold 95%
+SIGNIFICANCE = 0.05
 WIDEST_BAND = 3  # times the data's range: a band beyond this, as at an unknown start, is cut off
 MANY_POINTS = 2000  # beyond these, the dots are smaller, and are stored as an image in a PDF
 FAINTEST = 0.15  # the opacity at which a single dot can still be seen
+SMALL_CORRELATION = 0.1  # the least scale: in a long log, a significant one may yet be slight
+DASHED = {"color": "0.2", "linestyle": "--", "linewidth": 0.8}
 
 
 @ignore_float_errors
@@ -38,9 +42,16 @@ def plot_estimates(result: xr.Dataset, *, axes: AxesLike | None = None) -> NDArr
     the plot, a red triangle at the edge points to it.
 
     For a filter, each output gets a second plot: its innovations, divided by their standard
-    deviations. If Q and the sensor noise are right, these look like white noise with an RMS of 1,
-    and 95% lie between the dashed lines. If they are larger, Q or the sensor noise is too small. If
-    they drift slowly, Q is too small compared with the sensor noise.
+    deviations. If the model is right, these are white noise with a mean of 0 and an RMS of 1, and
+    95% lie between the dashed lines. If they are larger, Q or the sensor noise is too small. If
+    they drift slowly, Q is too small compared with the sensor noise, or the model lacks a state.
+
+    A fit brings the RMS near 1 even if the model is wrong, so judge it by the inset. That shows the
+    innovations' autocorrelation at up to 10 lags, its 95% bounds, and the Ljung-Box test, which
+    says "not white" if p < 0.05. A right model gets that verdict one time in twenty, and less often
+    on the log that it was fitted to. Missing and rejected readings are left out, so a lag counts
+    one output's readings. The test needs 10 of them. The inset is beside the plot if the figure has
+    ``layout="constrained"``, as a new one does, and otherwise within it.
 
     Parameters
     ----------
@@ -214,14 +225,49 @@ def _draw_output(ax: Any, time: Any, readings: Array, estimate: Array, std: Arra
 def _draw_innovations(ax: Any, time: Any, normalized: Array) -> None:
     ax.plot(time, normalized, color="C1", **_dots(normalized))
     for level in (-BAND, BAND):
-        ax.axhline(level, color="0.2", linestyle="--", linewidth=0.8)
+        ax.axhline(level, **DASHED)
     known = normalized[np.isfinite(normalized)]
     height = 1.1 * np.abs(known).max(initial=3)
     ax.set_ylim(-height, height)
     if known.size:
         rms, inside = np.sqrt(np.mean(known**2)), np.mean(np.abs(known) <= BAND)
-        text = f"RMS {rms:.3g} (should be 1), {inside:.0%} inside the lines (should be 95%)"
+        text = f"mean {known.mean():z.2f}, RMS {rms:.3g}, {inside:.0%} inside the lines"
         ax.set_title(text, loc="right", fontsize="small", pad=3)
+    if whiteness := ljung_box(known):
+        _draw_autocorrelation(ax, whiteness)
+
+
+def _inset(ax: Any, title: str, color: str) -> Any:
+    """Return axes for the autocorrelation, which cover no data and leave ``ax`` where it is."""
+    if ax.figure.get_constrained_layout():  # which makes room beside it
+        inset = ax.inset_axes([1.02, 0, 0.2, 1])
+        inset.set_title(title, color=color, fontsize="small", pad=3)
+        inset.set_xlabel("lag [readings]", fontsize="small", labelpad=1)
+        inset.set_ylabel("autocorrelation", fontsize="small")
+        inset.yaxis.set_label_position("right")
+    else:
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(bottom, top + (top - bottom))
+        inset = ax.inset_axes([0.58, 0.62, 0.32, 0.3], zorder=1.9)  # beneath rejected readings
+        left = {"ha": "right", "va": "top", "transform": inset.transAxes}
+        inset.text(-0.03, 1, f"autocorrelation: {title}", color=color, fontsize="x-small", **left)
+    inset.yaxis.tick_right()
+    inset.tick_params(labelsize="x-small", pad=1, length=2)
+    return inset
+
+
+def _draw_autocorrelation(ax: Any, whiteness: Whiteness) -> None:
+    autocorrelation, std, p_value = whiteness
+    lags = np.arange(1, len(std) + 1)
+    white = p_value >= SIGNIFICANCE
+    verdict = "looks white" if white else "not white"
+    p_text = f"p = {p_value:.2g}" if p_value >= 0.001 else "p < 0.001"
+    inset = _inset(ax, f"{verdict}\nLjung-Box {p_text}", "0.2" if white else "C3")
+    inset.bar(lags, autocorrelation, width=0.6, color="C1" if white else "C3")
+    for bound in (-BAND * std, BAND * std):
+        inset.stairs(bound, np.arange(len(lags) + 1) + 0.5, baseline=None, **DASHED)
+    height = 1.2 * max(np.abs(autocorrelation).max(), BAND * std[0], SMALL_CORRELATION)
+    inset.set(ylim=(-height, height), xticks=[1, len(lags)])
 
 
 def _mark_rejected(ax: Any, time: Any, values: Array) -> None:
