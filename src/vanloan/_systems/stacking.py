@@ -7,14 +7,26 @@ import numpy as np
 import xarray as xr
 
 from .._core.types import Dims
-from .._inputs.problem.model import MODEL, Plant, with_model
-from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, default_labels, one_item
+from .._inputs.problem.carried import with_carried
+from .._inputs.problem.model import CARRIED, MODEL, Plant, with_model
+from .._inputs.problem.problem import (
+    BatchDims,
+    Matrix,
+    Problem,
+    align,
+    default_labels,
+    labelled_axis,
+    named_batch,
+    one_item,
+)
+from .._inputs.problem.start import with_start
 from .._inputs.values.coordinates import plain, ticks
 from .._inputs.values.matrix import Argument, read
 from .._report.errors import listing
 from .python_control import own_name
 
-_ABSENT_IF_ZERO = ("N", "H")  # so an item that lacks one is still like the others
+# An item that lacks one of these is still like the others.
+_ABSENT_IF_ZERO = ("N", "H", "input_delay", "output_delay")
 
 
 def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
@@ -30,7 +42,13 @@ def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
         BatchDims({"system": len(keys)}, source),
         lambda i: f"sys[{plain(keys[i])!r}]",
     )
-    return Plant(matrices, realized=any(plant.realized for plant in plants.values()))
+    return as_plant(matrices)._replace(realized=any(plant.realized for plant in plants.values()))
+
+
+def as_plant(stacked: Mapping[str, Any]) -> Plant:
+    """Return the plant of stacked matrices, among which may be delays and a start."""
+    matrices = {name: value for name, value in stacked.items() if name in MODEL}
+    return Plant(matrices, **{name: stacked[name] for name in CARRIED if name in stacked})
 
 
 def stacked_matrices(
@@ -73,7 +91,7 @@ def _matched(
     items: list[dict[str, Matrix]] = []
     fitting: dict[Any, dict[str, Matrix]] = {}  # for each layout that was found to need no change
     for i, plant in enumerate(plants):
-        layout, unchecked = _layout(plant), plant.matrices
+        layout, unchecked = _layout(plant), {**plant.matrices, **plant.carried}
         names = {name for name, value in unchecked.items() if value is not None}
         if layout in fitting:
             item = dict(fitting[layout])
@@ -83,6 +101,7 @@ def _matched(
             continue
         try:  # each plant has its own matrices, but the axes of those before it
             problem = with_model(Problem(problem.batching, {}, problem.axes, problem.batch), plant)
+            problem = with_carried(problem, plant.carried)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{place(i)}: {error}") from None
         # Leave out what was made up: an L or M of I, and a B or C of zeros to match the others.
@@ -105,7 +124,7 @@ def _matched(
 def _layout(plant: Plant) -> tuple[Any, ...] | None:
     """Return all but the numbers of a plant whose matrices are read and have no batch dims."""
     layout = []
-    for name, matrix in plant.matrices.items():
+    for name, matrix in (*plant.matrices.items(), *plant.carried.items()):
         if type(matrix) is Argument and matrix.source is None:
             layout.append((name, matrix.values.shape, matrix[1:]))
         elif matrix is not None:
@@ -169,4 +188,16 @@ def _padded(plant: Plant, plant_order: int, order: int, rate: float) -> Plant:
                 labels[place] = None if labels[place] is None else default_labels(axis, order)
         matrices[name] = matrix._replace(values=np.pad(matrix.values, widths), labels=tuple(labels))
     matrices["A"].values[..., plant_order:, plant_order:] = -rate * np.eye(order - plant_order)
-    return plant._replace(matrices=matrices)
+    return plant._replace(matrices=matrices, **_padded_start(plant, plant_order, order))
+
+
+def _padded_start(plant: Plant, plant_order: int, order: int) -> dict[str, Any]:
+    """Return the start, in which the added states are known to be zero."""
+    states = labelled_axis(default_labels("state", plant_order), "the transfer function")
+    problem = with_start(named_batch().with_axes(state=states), plant.x0, plant.P0)
+    start = {}
+    for name, (values, spec, dims, low_precision, _) in problem.matrices.items():
+        widths = [(0, order - plant_order if axis == "state" else 0) for axis in spec[:2]]
+        padded = np.pad(values, [(0, 0)] * len(dims) + widths)
+        start[name] = Argument(padded, 2, (None, None), dims, problem.batch.coords, low_precision)
+    return start

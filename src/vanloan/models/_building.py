@@ -11,11 +11,11 @@ import xarray as xr
 
 from .._core.types import Dims
 from .._datasets.build import model_dataset
-from .._datasets.chunks import is_lazy
-from .._datasets.schema import BUNDLE
-from .._inputs.problem.model import MODEL, Plant, with_model
+from .._datasets.schema import BUNDLE, RECORDS
+from .._inputs.problem.carried import checked_model, overridden, with_carried
+from .._inputs.problem.delays import DELAYS
+from .._inputs.problem.model import MODEL, SPECS, Plant, with_model
 from .._inputs.problem.problem import BatchDims, align, named_batch
-from .._inputs.problem.value_checks import Rules, check_entries, checked_values
 from .._inputs.values.coordinates import plain
 from .._inputs.values.matrix import MATRIX_DIMS, Argument, is_empty, is_zero, read
 from .._report.errors import ArgumentError
@@ -23,14 +23,16 @@ from .._report.memory import check_memory
 from .._report.progress import progress
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous
-from .._systems.stacking import stacked_matrices
+from .._systems.stacking import as_plant, stacked_matrices
 from .._typing import (
+    DelayLike,
     IndicesLike,
     MatrixLike,
     SystemLike,
     SystemsLike,
 )
 from ._swept import Swept, read_swept
+from ._time_unit import delay_in_seconds, model_in_seconds, read_time_unit, refuse_quantities
 
 # A coordinate with one of these names would be read as a matrix. H is known by its dims.
 _RESERVED = (MODEL.keys() - {"H"}) | BUNDLE.keys() | MATRIX_DIMS
@@ -49,19 +51,34 @@ def from_system(
     Rd: MatrixLike | None = None,
     N: MatrixLike | None = None,
     disturbance_indices: IndicesLike | None = None,
+    input_delay: DelayLike | None = None,
+    output_delay: DelayLike | None = None,
+    x0: MatrixLike | None = None,
+    P0: MatrixLike | None = None,
+    time_unit: str | None = None,
 ) -> xr.Dataset:
-    """Return a system and its noise as one model dataset.
+    """Return a system with its noise, its delays and its start, as one model dataset.
 
     Discretizing the result gives what `~vanloan.c2d_batch` gives with the same arguments.
 
     Parameters
     ----------
     sys : system, model dataset, or list or dict of systems
-        A continuous system, as for `~vanloan.c2d_batch`. The noise that is given here overrides a
+        A continuous system, as for `~vanloan.c2d_batch`. Whatever is given here overrides a
         model dataset's own.
     L, Q, M, R, Rd, N, disturbance_indices
         As for `~vanloan.c2d_batch`. With ``disturbance_indices``, those columns of B become ``L``.
         Those of D, unless they are zero, become ``H``, through which w reaches y directly.
+    input_delay, output_delay
+        As for `~vanloan.c2d_batch`. They become the variables ``input_delays`` and
+        ``output_delays``, in seconds. A delay of 0 removes a model's own.
+    x0, P0 : array_like, optional
+        The mean and the covariance of the state at the start of a log, as for
+        `~vanloan.kalman_filter`. An infinite variance says that a state is unknown.
+    time_unit : str, optional
+        The unit of time of the system, of the densities, and of delays that are plain numbers, such
+        as "ms", "min", "h" or "day". The result is in seconds. Its states and signals keep their
+        values, so ``Rd``, ``x0`` and ``P0`` do not change. See :doc:`/units`.
 
     Returns
     -------
@@ -85,8 +102,16 @@ def from_system(
     plant = read_continuous("sys", sys, several=True)
     problem = named_batch(lazy=True)
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    in_memory = {name: values for name, values in problem.aligned().items() if not is_lazy(values)}
-    check_entries(in_memory, Rules.of(problem), problem.failures())
+    carried = overridden(plant, input_delay=input_delay, output_delay=output_delay, x0=x0, P0=P0)
+    if time_unit is not None and (length := read_time_unit(time_unit)) != 1:
+        for name, value in {"sys": sys, "L": L, "Q": Q, "R": R, "N": N}.items():
+            refuse_quantities(name, value)
+        for name in DELAYS.keys() & carried:
+            carried[name] = delay_in_seconds(name, carried[name], time_unit)
+        problem = model_in_seconds(with_carried(problem, carried), length)
+    else:
+        problem = with_carried(problem, carried)
+    checked_model(problem)
     return model_dataset(problem, own_name(plant), plant.realized)
 
 
@@ -148,14 +173,16 @@ def sweep(build: Callable[..., SystemLike], **values: object) -> xr.Dataset:
                 )
             advance(1)
     matrices = stacked_matrices(named_batch(), plants, grid, lambda i: _call_text(calls[i]))
+    _refuse_taken_names(grid, matrices)
 
     lone = tuple(dim for dim, size in grid.sizes.items() if size == 1)
     varying = {
         name: _where_it_varies(matrix, tuple(grid.sizes), lone if name == "A" else ())
         for name, matrix in matrices.items()
     }
-    problem = with_model(named_batch().with_batch(grid), Plant(varying))
-    checked_values(problem)
+    whole = as_plant(varying)
+    problem = with_carried(with_model(named_batch().with_batch(grid), whole), whole.carried)
+    checked_model(problem)
     names = {own_name(plant) for plant in plants}
     name = names.pop() if len(names) == 1 else None
     model = model_dataset(problem, name, any(plant.realized for plant in plants))
@@ -163,6 +190,17 @@ def sweep(build: Callable[..., SystemLike], **values: object) -> xr.Dataset:
         return model
     # The dims along which nothing varies are still the user's to select from.
     return model.assign_coords(grid.coords.copy(deep=True).drop_encoding().coords)
+
+
+def _refuse_taken_names(grid: BatchDims, matrices: Mapping[str, Argument]) -> None:
+    """Refuse a parameter named as a delay or a start, which only the models can tell of."""
+    used = {*grid.sizes, *(() if grid.coords is None else grid.coords.coords)}
+    for name in matrices:
+        if name not in MODEL and (stored := RECORDS.get(name, name)) in used:
+            raise ValueError(
+                f"{stored}: expected a name of its own for the parameter, but the models have a "
+                f"variable {stored}. Rename the parameter of build, as to {stored}_value."
+            )
 
 
 def _calls(parameters: Mapping[str, Swept], grid: BatchDims) -> list[dict[str, Any]]:
@@ -181,10 +219,11 @@ def _built(build: Callable[..., Any], call: Mapping[str, Any]) -> Plant:
     try:
         plant = _read_result(build(**call))
         matrices = {name: _copied(name, value) for name, value in plant.matrices.items()}
+        carried = {name: _copied(name, value) for name, value in plant.carried.items()}
     except Exception as error:
         say_where(error, f"in {_call_text(call)}")
         raise
-    return Plant(matrices, *plant[1:])
+    return plant._replace(matrices=matrices, **carried)
 
 
 def _read_result(system: Any) -> Plant:
@@ -217,7 +256,7 @@ def _copied(name: str, value: Any) -> Any:
             return value
         if type(value) is list and (rows := _plain_rows(value)) is not None:
             return Argument(rows, 2)
-        value = read(name, value, MODEL[name], lazy=False)
+        value = read(name, value, SPECS[name], lazy=False)
     return Argument(value.values.copy(), *value[1:])
 
 

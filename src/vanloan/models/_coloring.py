@@ -9,9 +9,11 @@ import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
 from .._datasets.build import model_dataset
+from .._inputs.problem.carried import checked_model, require_no_delays, with_carried
+from .._inputs.problem.delays import DELAYS
 from .._inputs.problem.model import MODEL, Plant, with_model
 from .._inputs.problem.problem import Problem, labelled_axis, named_batch
-from .._inputs.problem.value_checks import checked_values
+from .._inputs.problem.start import with_start
 from .._report.errors import counted
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous
@@ -20,7 +22,16 @@ from .._typing import (
     MatrixLike,
     SystemLike,
 )
-from ._parts import Block, assembled, block_of, diagonal, joined, product, shared_batch
+from ._parts import (
+    Block,
+    assembled,
+    block_of,
+    diagonal,
+    joined,
+    joined_start,
+    product,
+    shared_batch,
+)
 
 
 @ignore_float_errors
@@ -54,7 +65,8 @@ def color(
     xarray.Dataset
         A model with the states of ``model``, and then those of ``shaping``. If a new state's label
         is already in use, the disturbance's name is put in front, as in ``w_bias``. Inputs, outputs
-        and sensor noise are those of ``model``.
+        and sensor noise are those of ``model``, and so are the delays. The starts are joined as in
+        `parallel`.
 
     See Also
     --------
@@ -76,7 +88,8 @@ def color(
     plant = _disturbed(system, isinstance(model, xr.Dataset), L, disturbance_indices)
     filters = _filters(shaping)
     _check_connection(plant, filters)
-    batch = shared_batch({"model": plant} | {f"shaping[{i}]": f for i, f in enumerate(filters)})
+    parts = {"model": plant} | {f"shaping[{i}]": f for i, f in enumerate(filters)}
+    batch = shared_batch(parts)
 
     of_plant = {name: block_of(plant, name, batch) for name in MODEL}
     of_filters = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
@@ -98,6 +111,8 @@ def color(
     } | {name: of_plant[name] for name in ("D", "M", "R", "Rd") if name in plant}
     if white and "H" in plant:
         blocks["H"] = product(of_plant["H"], of_filters["H"])
+    blocks |= {name: block_of(plant, name, batch) for name in DELAYS if name in plant}
+    blocks |= joined_start(parts, batch)
     labels = {axis: plant.labels(axis) for axis in ("input", "output", "sensor")}
     labels["state"] = _appended_labels(plant, filters, "state", plant.labels("state"))
     labels["disturbance"] = _appended_labels(plant, filters, "disturbance", ())
@@ -109,7 +124,8 @@ def _disturbed(plant: Plant, is_dataset: bool, L: Any, disturbance_indices: Any)
     if L is not None or disturbance_indices is not None:  # its Q was for other disturbances
         plant = plant._replace(matrices={k: m for k, m in plant.matrices.items() if k != "Q"})
     problem = with_model(named_batch(), plant, disturbance_indices, L=L)
-    checked_values(problem)
+    problem = with_carried(problem, plant.carried)
+    checked_model(problem)
     if is_dataset or "L" in problem or not problem.size("input"):
         return problem
     matrices = {"L": problem["B"]} | ({"H": problem["D"]} if problem["D"].values.any() else {})
@@ -125,11 +141,12 @@ def _filters(shaping: object) -> list[Problem]:
 
 def _filter(shaping: Any) -> Problem:
     plant = read_continuous("shaping", shaping)
+    require_no_delays("shaping", plant, "A disturbance cannot be delayed.")
     if isinstance(shaping, xr.Dataset):
-        problem = with_model(named_batch(), plant)
+        problem = with_start(with_model(named_batch(), plant), plant.x0, plant.P0)
     else:
         problem = with_model(named_batch(), plant, slice(None), Q=1.0)
-    checked_values(problem)
+    checked_model(problem)
     return problem
 
 

@@ -10,9 +10,9 @@ import xarray as xr
 from .._core.jacobian import Jacobian, jacobian
 from .._core.types import Array
 from .._datasets.build import model_dataset
+from .._inputs.problem.carried import checked_model, with_carried
 from .._inputs.problem.model import with_model
 from .._inputs.problem.problem import default_labels, one_item
-from .._inputs.problem.value_checks import checked_values
 from .._inputs.values.matrix import Labels
 from .._report.errors import AccuracyWarning, ArgumentError, counted, warn
 from .._report.memory import check_memory
@@ -53,7 +53,7 @@ def linearize(
     Parameters
     ----------
     sys : control.NonlinearIOSystem
-        A continuous system. A linear one gives its own matrices.
+        A continuous system. A linear one gives its own matrices, delays and start.
     x : array_like, control.TimeResponseData or control.OperatingPoint
         One state, or a row for each point. Labelled states are matched by name. A simulated
         response also supplies ``u``, ``time`` and ``params``. A DataArray or a table also supplies
@@ -123,8 +123,8 @@ def linearize(
                 "control.nlsys(f, states=2, inputs=1), where f takes (t, x, u, params)."
             )
         plant = read_continuous("sys", sys)
-        problem = with_model(one_item("Select one model."), plant)
-        blocks = {key: (values, ()) for key, values in checked_values(problem)[0].items()}
+        problem = with_carried(with_model(one_item("Select one model."), plant), plant.carried)
+        blocks = {key: (values, ()) for key, values in checked_model(problem).items()}
         labels = {axis: problem.labels(axis) for axis in problem.axes}
         points, name, realized = read(labels), own_name(plant), plant.realized
     if points.batch.sizes and not any(dims and values.size for values, dims in blocks.values()):

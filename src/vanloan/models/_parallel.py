@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._datasets.build import model_dataset
+from .._inputs.problem.carried import checked_model, with_carried
+from .._inputs.problem.delays import WHOLE_WITHIN
 from .._inputs.problem.model import MODEL, with_model
-from .._inputs.problem.problem import Problem, default_labels, named_batch
-from .._inputs.problem.value_checks import checked_values
+from .._inputs.problem.problem import BatchDims, Problem, default_labels, named_batch
 from .._inputs.values.matrix import Labels
 from .._report.errors import ArgumentError, counted, listing, warn
 from .._systems.python_control import own_name
@@ -18,7 +19,7 @@ from .._systems.reading import is_collection, read_continuous
 from .._typing import (
     SystemLike,
 )
-from ._parts import Block, assembled, block_of, diagonal, joined, shared_batch
+from ._parts import Block, assembled, block_of, diagonal, joined, joined_start, shared_batch
 from ._processes import READY_MADE_OUTPUT
 
 
@@ -42,6 +43,9 @@ def parallel(*models: SystemLike) -> xr.Dataset:
         position if it shares no name. That gives a warning if you chose the names on both sides.
 
         Inputs of the same name become one input. Inputs without names are matched by position.
+
+        Models that share an input or an output must have the same delay on it. Their starts are
+        joined as independent. If one has ``P0``, all must.
 
     See Also
     --------
@@ -68,8 +72,8 @@ def parallel(*models: SystemLike) -> xr.Dataset:
     parts = []
     for i, plant in enumerate(plants):
         try:
-            parts.append(with_model(named_batch(), plant))
-            checked_values(parts[-1])
+            parts.append(with_carried(with_model(named_batch(), plant), plant.carried))
+            checked_model(parts[-1])
         except (TypeError, ValueError) as error:
             raise type(error)(f"models[{i}]: {error}") from None
     present = {name for part in parts for name in part.matrices}
@@ -78,7 +82,8 @@ def parallel(*models: SystemLike) -> xr.Dataset:
             "models: expected sensor noise of one kind, but found both a density R and a "
             "covariance Rd. Give them all as one or the other: at a step dt, Rd is R / dt."
         )
-    batch = shared_batch({f"models[{i}]": part for i, part in enumerate(parts)})
+    by_place = {f"models[{i}]": part for i, part in enumerate(parts)}
+    batch = shared_batch(by_place)
     outputs, rows = _outputs(parts)
     inputs, columns = _inputs(parts)
 
@@ -96,10 +101,36 @@ def parallel(*models: SystemLike) -> xr.Dataset:
     blocks["B"] = joined([[block] for block in each("B")])
     through, dims = zip(*each("D"), strict=True)
     blocks["D"] = sum(through[1:], through[0]), sum(dims, ())
+    blocks |= joined_start(by_place, batch)
+    if "input_delay" in present:
+        blocks["input_delay"] = _shared_delay("input_delay", parts, columns, inputs, batch)
+    if "output_delay" in present:
+        blocks["output_delay"] = _shared_delay("output_delay", parts, rows, outputs, batch)
     names = [own_name(plant) for plant in plants]
     labels = {axis: _all_labels(parts, names, axis) for axis in ("state", "disturbance", "sensor")}
     problem = assembled(blocks, labels | {"input": inputs, "output": outputs}, batch)
     return model_dataset(problem, None, any(plant.realized for plant in plants))
+
+
+def _shared_delay(
+    name: str, parts: Sequence[Problem], places: list[list[int]], labels: Labels, batch: BatchDims
+) -> Block:
+    """Return the delay of each signal of the sum, on which the models that have it must agree."""
+    blocks = [block_of(part, name, batch) for part in parts]
+    shape = np.broadcast_shapes(*(values.shape[:-1] for values, _ in blocks))
+    delays = np.full((*shape, len(labels)), np.nan)
+    for i, ((values, _), channels) in enumerate(zip(blocks, places, strict=True)):
+        earlier = delays[..., channels]
+        differs = abs(earlier - values) > WHOLE_WITHIN * values
+        if differs.any():
+            label = labels[channels[np.argwhere(differs)[0, -1]]]
+            raise ValueError(
+                f"models[{i}]: expected the same {name}s as the models before it, but found "
+                f"another for {label!r}, which they share. Give each the same delay, or give it to "
+                f"the sum alone, with from_system(parallel(...), {name}=...)."
+            )
+        delays[..., channels] = values
+    return delays, tuple(dim for _, dims in blocks for dim in dims)
 
 
 def _spread(part: Block, places: list[int], size: int, axis: int) -> Block:

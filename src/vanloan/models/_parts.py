@@ -6,10 +6,10 @@ import numpy as np
 
 from .._core.matrices import block
 from .._core.types import Array, Dims
-from .._inputs.problem.model import MODEL
+from .._inputs.problem.model import SPECS
 from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, labelled_axis, named_batch
 from .._inputs.problem.shapes import merged_batch
-from .._inputs.values.matrix import Argument, Labels
+from .._inputs.values.matrix import AXES, Argument, Labels
 
 Block = tuple[Array, Dims]  # values that broadcast over the whole batch, and the dims they vary on
 
@@ -29,7 +29,8 @@ def shared_batch(parts: Mapping[str, Problem]) -> BatchDims:
 def block_of(part: Problem, name: str, batch: BatchDims) -> Block:
     """Return a model's matrix, or zeros if it has none."""
     if name not in part:
-        return np.zeros((part.size(MODEL[name].rows), part.size(MODEL[name].columns))), ()
+        rows, columns, _ = SPECS[name]
+        return np.zeros((part.size(rows) if rows in AXES else 1, part.size(columns))), ()
     values, _, dims, *_ = part[name]
     return align(values, dims, tuple(batch.sizes)), dims
 
@@ -51,6 +52,24 @@ def product(left: Block, right: Block) -> Block:
     return left[0] @ right[0], (*left[1], *right[1])
 
 
+def joined_start(parts: Mapping[str, Problem], batch: BatchDims) -> dict[str, Block]:
+    """Return the start of independent models, whose states follow one another."""
+    given = {name for name in ("x0", "P0") for part in parts.values() if name in part}
+    for place, part in parts.items():
+        if not given or "P0" in part or not part.size("state"):
+            continue
+        # An absent x0 is zero, unless the start is unknown. An absent P0 is no matrix at all.
+        if "P0" in given or ("x0" not in part and part["B"].values.any()):
+            missing = "P0" if "P0" in given else "x0"
+            raise ValueError(
+                f"{place}: expected {missing}, since another of the models has it, but found none. "
+                f"Give it one, with from_system(model, {missing}=...), or give the start to the "
+                "joined model alone. For states that are unknown, P0 is inf."
+            )
+    blocks = {name: [block_of(part, name, batch) for part in parts.values()] for name in given}
+    return {k: joined([each]) if k == "x0" else diagonal(each) for k, each in blocks.items()}
+
+
 def assembled(
     blocks: Mapping[str, Block], labels: Mapping[str, Labels], batch: BatchDims
 ) -> Problem:
@@ -59,6 +78,6 @@ def assembled(
     for name, (values, used) in blocks.items():
         dims = tuple(dim for dim in batch.sizes if dim in used)
         shape = (*(batch.sizes[dim] for dim in dims), *values.shape[-2:])
-        matrices[name] = Matrix(values.reshape(shape), MODEL[name], dims)
+        matrices[name] = Matrix(values.reshape(shape), SPECS[name], dims)
     axes = {axis: labelled_axis(names, "the model") for axis, names in labels.items()}
     return named_batch().with_batch(batch).with_matrices(**matrices).with_axes(**axes)

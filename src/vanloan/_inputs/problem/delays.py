@@ -63,7 +63,7 @@ def with_delay(problem: Problem, name: str, value: Any) -> Problem:
 def _with_row(problem: Problem, name: str, row: Argument) -> Problem:
     """Add a model's own delays, which are for its channels before any became disturbances."""
     axis, values = DELAYS[name], row.values
-    if not (row.batch or values.any()):
+    if not values.any():
         return problem
     labels, wanted = row.labels[1] or default_labels(axis, values.shape[-1]), problem.labels(axis)
     if row.labels[1] is None and len(labels) == len(wanted):
@@ -77,7 +77,7 @@ def _with_row(problem: Problem, name: str, row: Argument) -> Problem:
                 f"Give the model others, with models.from_system(model, {name}=...)."
             )
         values = values[..., [labels.index(label) for label in wanted]]
-        if not (row.batch or values.any()):
+        if not values.any():
             return problem
     problem = problem.with_batch(merged_batch(problem, f"{name}s", row))
     matrix = Matrix(values, CARRIED[name], row.batch, row.low_precision)

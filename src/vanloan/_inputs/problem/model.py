@@ -59,7 +59,7 @@ class Plant(NamedTuple):
 def with_model(
     problem: Problem, plant: Plant, disturbance_indices: Any = None, **noise: Any
 ) -> Problem:
-    """Add a plant and its noise, but no delay or start. What is given overrides the plant's own."""
+    """Add a plant and its noise, but no delay or start. What is given overrides its own."""
     noise = given_noise(noise)
     if isinstance(noise.get("L"), str):
         raise TypeError(

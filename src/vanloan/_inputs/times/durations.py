@@ -42,11 +42,11 @@ _DURATION = re.compile(
 )
 
 
-def seconds(name: str, value: Any, *, lazy: bool = False) -> Any:
-    """Return durations as float seconds. A missing one becomes NaN."""
-    if type(value) is float:
+def seconds(name: str, value: Any, *, lazy: bool = False, units: str | None = None) -> Any:
+    """Return durations as float seconds. Bare numbers are in ``units``. A missing one is NaN."""
+    if type(value) in (float, np.float64) and units is None:
         return np.array(value)
-    return _seconds(name, None, value, lazy=lazy)
+    return _seconds(name, units, value, lazy=lazy)
 
 
 def is_duration_text(entry: Any) -> bool:
