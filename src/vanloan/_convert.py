@@ -1,4 +1,4 @@
-"""From a continuous system to a discrete one and its bundle, and from a bundle to a system."""
+"""From a continuous system to a discrete one and its bundle, and from a dataset to a system."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from ._core.sampling import APPROXIMATIONS
 from ._datasets.bundle import ONE_ITEM, check_bundle, squeezed, with_system
 from ._datasets.compute import compute_bundle, with_timing
 from ._datasets.schema import name_in
+from ._design.estimator import Estimator, labelled_filter
+from ._inputs.problem.carried import overridden, require_no_delays
 from ._inputs.problem.methods import no_noise_model
 from ._inputs.problem.model import with_model
 from ._inputs.problem.options import check_name, read_options
@@ -17,7 +19,8 @@ from ._inputs.problem.problem import named_batch, one_item
 from ._inputs.problem.step import NEEDS_A_STEP
 from ._inputs.problem.value_checks import checked_values
 from ._report.errors import choose
-from ._systems.libraries import to_system
+from ._systems.labelled import LabelledSystem
+from ._systems.libraries import build_system, continuous_system, to_system
 from ._systems.python_control import own_name, sampled_name
 from ._systems.reading import read_continuous
 from ._typing import (
@@ -174,7 +177,7 @@ def c2d(
         The time that u takes to reach the plant, and that y takes to be read. Give one time for all
         channels, one for each, or a dict by label. A delay need not be a whole number of steps. It
         adds states after the plant's own, which hold past values. The result stays exact, ``Qd``
-        included: see :doc:`/delays`.
+        included: see :doc:`/delays`. The default is a model dataset's own.
     alpha : float, optional
         The weight of "gbt", from 0 ("euler") through 0.5 ("tustin") to 1 ("backward_diff").
     prewarp_frequency : float, optional
@@ -256,7 +259,8 @@ def c2d(
     plant = read_continuous("sys", sys)
     problem = one_item("For a sweep, use c2d_batch.")
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    problem, options = with_timing(problem, options, dt, input_delay, output_delay)
+    delays = overridden(plant, input_delay=input_delay, output_delay=output_delay)
+    problem, options = with_timing(problem, options, dt, delays)
     bundle, matrices = compute_bundle(problem, options, own_name(plant) or name)
     if name is None and plant.library == "control":
         name = sampled_name(plant.name)
@@ -350,28 +354,34 @@ def c2d_batch(
     plant = read_continuous("sys", sys, several=True)
     problem = named_batch(lazy=True)
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
-    problem, options = with_timing(
-        problem, options, dt, input_delay, output_delay, tolerate=tolerate
-    )
+    delays = overridden(plant, input_delay=input_delay, output_delay=output_delay)
+    problem, options = with_timing(problem, options, dt, delays, tolerate=tolerate)
     return compute_bundle(problem, options, own_name(plant), tolerate=tolerate)[0]
 
 
 def to_control(
-    bundle: xr.Dataset, *, noise_inputs: bool = False, name: str | None = None
+    bundle: xr.Dataset | Estimator[object], *, noise_inputs: bool = False, name: str | None = None
 ) -> ControlStateSpace:
-    """Return the discrete python-control system of a bundle, with its labels.
+    """Return the python-control system of a bundle, a model or an estimator, with its labels.
 
     Parameters
     ----------
-    bundle : xarray.Dataset
-        The bundle of one system at one step. From a batch, select one, as in ``sweep.isel(dt=0)``.
-    noise_inputs, name
-        As for `c2d`.
+    bundle : xarray.Dataset or Estimator
+        The bundle of one system at one step, one model dataset, or the result of `kalmd`. From a
+        batch, select one, as in ``sweep.isel(dt=0)``. A model with delays is refused, since no
+        continuous state-space system has them: pass its bundle.
+    noise_inputs : bool
+        For a bundle, as for `c2d`. For a model, whether to append its disturbances as inputs, so
+        that B is ``[B, L]`` and D is ``[D, H]``. They keep their labels, unless another signal or a
+        state has one of those: then they are ``w[0]``, ... An estimator has none to append.
+    name : str, optional
+        The name of the system.
 
     Returns
     -------
     control.StateSpace
-        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step.
+        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step. A model gives
+        its continuous system, and an estimator its filter.
 
     See Also
     --------
@@ -387,25 +397,29 @@ def to_control(
     (0.25, ['level'], array([[0.5]]))
     """
     check_name(name)
-    check_bundle(bundle)
-    name = sampled_name(name_in(bundle)) if name is None else name
-    return _from_bundle("control", bundle, noise_inputs, name)
+    if _is_model_or_filter(bundle):
+        system = _labelled_system(bundle, noise_inputs)
+        return build_system("control", system if name is None else system._replace(name=name))
+    discrete = check_bundle(bundle)
+    name = sampled_name(name_in(discrete)) if name is None else name
+    return _from_bundle("control", discrete, noise_inputs, name)
 
 
-def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> ScipyStateSpace:
-    """Return the discrete SciPy system of a bundle.
+def to_scipy(
+    bundle: xr.Dataset | Estimator[object], *, noise_inputs: bool = False
+) -> ScipyStateSpace:
+    """Return the SciPy system of a bundle, a model or an estimator.
 
     Parameters
     ----------
-    bundle : xarray.Dataset
-        The bundle of one system at one step. From a batch, select one, as in ``sweep.isel(dt=0)``.
-    noise_inputs : bool
-        As for `c2d`.
+    bundle, noise_inputs
+        As for `to_control`.
 
     Returns
     -------
     scipy.signal.StateSpace
-        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step.
+        The system of ``Ad``, ``Bd``, ``Cd`` and ``Dd``, with the bundle's step. A model gives
+        its continuous system, and an estimator its filter.
 
     See Also
     --------
@@ -422,7 +436,31 @@ def to_scipy(bundle: xr.Dataset, *, noise_inputs: bool = False) -> ScipyStateSpa
     >>> y.ravel().round(12)
     array([0.  , 0.25, 0.5 , 0.75])
     """
+    if _is_model_or_filter(bundle):
+        return build_system("scipy", _labelled_system(bundle, noise_inputs))
     return _from_bundle("scipy", check_bundle(bundle), noise_inputs, None)
+
+
+def _is_model_or_filter(value: object) -> bool:
+    if isinstance(value, xr.Dataset):
+        return "Ad" not in value and not value.data_vars.keys().isdisjoint("ADH")
+    return isinstance(value, Estimator)
+
+
+def _labelled_system(value: xr.Dataset | Estimator[object], noise_inputs: bool) -> LabelledSystem:
+    noise_inputs = choose("noise_inputs", noise_inputs, (False, True))
+    if isinstance(value, Estimator):
+        if noise_inputs:
+            raise ValueError(
+                "noise_inputs: expected a bundle or a model with it, but found an Estimator, which "
+                "no process noise enters. Leave it out."
+            )
+        return labelled_filter("bundle", value)
+    plant = read_continuous("bundle", squeezed(value))
+    remedy = "Only a discrete system can hold them, so pass c2d_batch(model, dt)."
+    require_no_delays("bundle", plant, remedy)
+    problem = with_model(one_item("Select one model first, with .sel or .isel."), plant)
+    return continuous_system(problem, checked_values(problem)[0], noise_inputs, plant.name)
 
 
 def _from_bundle(library: str, bundle: xr.Dataset, noise_inputs: bool, name: str | None) -> Any:

@@ -12,6 +12,7 @@ from .._datasets import build
 from .._datasets.bundle import check_bundle, method_of, require_variables
 from .._datasets.delays import refuse_delays
 from .._datasets.schema import BUNDLE
+from .._inputs.problem.carried import require_no_delays
 from .._inputs.problem.model import with_model
 from .._inputs.problem.problem import Problem, labelled_axis, named_batch
 from .._inputs.problem.shapes import with_matrix
@@ -86,8 +87,10 @@ def verify(
     flint = require("flint", "verify", "verify")
     require_variables(check_bundle(bundle), ["Ad"])
     foh = method_of(bundle, known=("zoh", "foh")) == "foh"
-    refuse_delays(bundle, "Verify the same plant without them, at dt and at the parts of a step.")
+    remedy = "Verify the same plant without them, at dt and at the parts of a step."
+    refuse_delays(bundle, remedy)
     plant = read_continuous("sys", sys, several=True)
+    require_no_delays("sys", plant, remedy)
     problem = with_model(named_batch(), plant, L=L, Q=Q)
     for dim in dims_of_time(bundle):
         if problem.batch.sizes.get(dim) == bundle.sizes[dim] + 1:  # an entry for each timestamp

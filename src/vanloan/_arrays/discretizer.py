@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.factors import noise_factor
+from .._inputs.problem.carried import require_no_delays
 from .._inputs.problem.model import with_model
 from .._inputs.problem.problem import one_item
 from .._inputs.problem.value_checks import checked_values
@@ -112,7 +113,9 @@ def _matrices_of(system: Any, B: Any, L: Any, Q: Any, disturbance_indices: Any) 
             "Pass L and Q by name, and the step to the call: Discretizer(sys, L=L, Q=Q)(dt)."
         )
     problem = one_item("Select one model, with .sel or .isel. For them all, use c2d_batch.")
-    problem = with_model(problem, read_continuous("A", system), disturbance_indices, L=L, Q=Q)
+    plant = read_continuous("A", system)
+    require_no_delays("A", plant, "The states of a delay depend on the step, so use c2d.")
+    problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q)
     values, _ = checked_values(problem)
     return [values.get(name) for name in "ABLQ"]
 

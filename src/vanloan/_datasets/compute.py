@@ -1,5 +1,6 @@
 """From a problem to its bundle."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -20,12 +21,12 @@ def with_timing(
     problem: Problem,
     options: Options,
     dt: Any,
-    input_delay: Any,
-    output_delay: Any,
+    delays: Mapping[str, Any],
     *,
     tolerate: bool = False,
 ) -> tuple[Problem, Options]:
     """Add the step and the delays to a model. Its states become those of the discrete system."""
+    input_delay, output_delay = delays.get("input_delay"), delays.get("output_delay")
     if input_delay is None and output_delay is None and options.method in HOLDS:
         return with_step(problem, dt), options
     problem = with_delay(problem, "input_delay", input_delay)

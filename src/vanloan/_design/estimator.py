@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Generic, NamedTuple, Unpack, overload
+from typing import Any, Generic, NamedTuple, Unpack, overload
 
 import numpy as np
 import xarray as xr
@@ -17,19 +17,20 @@ from .._datasets import build
 from .._datasets.bundle import check_bundle, require_variables, with_variables
 from .._datasets.chunks import over_batch
 from .._datasets.compute import compute_bundle, with_timing
+from .._inputs.problem.carried import overridden
 from .._inputs.problem.methods import no_noise_model
 from .._inputs.problem.model import with_model
 from .._inputs.problem.options import check_name, read_options
-from .._inputs.problem.problem import named_batch, one_item
+from .._inputs.problem.problem import default_labels, named_batch, one_item
 from .._inputs.problem.value_checks import Rules, check_entries
-from .._inputs.values.matrix import Spec
+from .._inputs.values.matrix import Labels, Spec, as_labels
 from .._report.errors import choose
 from .._report.failures import Failures
 from .._report.memory import check_memory
 from .._systems.labelled import LabelledSystem
 from .._systems.libraries import build_system
 from .._systems.python_control import own_name
-from .._systems.reading import read_continuous
+from .._systems.reading import read_continuous, read_discrete
 from .._typing import (
     ControlStateSpace,
     ControlSystem,
@@ -54,6 +55,9 @@ GAINS = {
     "P_prior": Spec("state", "state"),
     "P_posterior": Spec("state", "state"),
 }
+# The attribute in which SciPy's system keeps the filter's inputs and name. It has no place for
+# them, and neither has the tuple, whose gains are just those of kalman_gains.
+_NAMES = "_vanloan_names"
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
 _TERMS = MessageTerms(
     argument="bundle",
@@ -152,7 +156,7 @@ def kalmd(
 
     * Its inputs are the plant's inputs and then its outputs. For a python-control plant they
       keep their names, so that `control.interconnect` joins the two systems. Any other plant, a
-      model dataset too, gives SciPy's system, which has no names: see :doc:`/models`.
+      model dataset too, gives SciPy's system, which has no names. `to_control` restores them.
     * Its state is the prediction x[k|k-1].
     * Its outputs, named like ``pos_hat`` or ``x_hat[0]``, are the best estimate that is known at
       time k. That is x[k|k]. With ``sampling="average"`` it is x[k|k-1], because y[k] is then
@@ -202,7 +206,8 @@ def kalmd(
     options = read_options(method, sampling, sqrt)
     if options.method in APPROXIMATIONS:
         raise no_noise_model(options.method, "a Kalman filter")
-    problem, options = with_timing(problem, options, dt, input_delay, output_delay)
+    delays = overridden(plant, input_delay=input_delay, output_delay=output_delay)
+    problem, options = with_timing(problem, options, dt, delays)
     bundle, matrices = compute_bundle(problem, options, None)
     gains = filter_gains(bundle, "sys, Q, R")
 
@@ -220,11 +225,33 @@ def kalmd(
     )
     states = problem.labels("state")
     inputs = problem.labels("input") + problem.labels("output")
-    estimates = [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
     if name is None and (plant_name := own_name(plant)):
         name = f"{plant_name}$estimator"
-    system = LabelledSystem(ABCD, problem["dt"].values.item(), states, inputs, estimates, name)
-    return Estimator(build_system(plant.library, system), gains)
+    dt = problem["dt"].values.item()
+    labelled = LabelledSystem(ABCD, dt, states, inputs, _estimates_of(states), name)
+    system = build_system(plant.library, labelled)
+    if plant.library == "scipy":
+        setattr(system, _NAMES, (inputs, name))
+    return Estimator(system, gains)
+
+
+def labelled_filter(argument: str, estimator: Estimator[Any]) -> LabelledSystem:
+    """Return a copy of an estimator's filter with its labels, whichever library holds it."""
+    system, gains = estimator
+    plant = read_discrete(argument, system)
+    A, B, C, D = (np.array(getattr(system, name), float) for name in "ABCD")
+    if plant.library == "control":
+        labels = system.state_labels, system.input_labels, system.output_labels
+        return LabelledSystem((A, B, C, D), plant.dt, *labels, own_name(plant))
+    states, outputs = (as_labels(argument, gains[axis].values) for axis in ("state", "output"))
+    # A pickle from an earlier release has only the labels of its gains.
+    unnamed = default_labels("input", B.shape[1] - len(outputs)) + outputs
+    inputs, name = getattr(system, _NAMES, (unnamed, None))
+    return LabelledSystem((A, B, C, D), plant.dt, states, inputs, _estimates_of(states), name)
+
+
+def _estimates_of(states: Labels) -> list[str]:
+    return [re.sub(r"(\[\d+\])?$", r"_hat\1", x.replace(".", "_"), count=1) for x in states]
 
 
 def kalman_gains(bundle: xr.Dataset, *, on_error: OnError = "raise") -> xr.Dataset:

@@ -34,7 +34,14 @@ from .._typing import (
     SystemsLike,
     TimeLike,
 )
-from .sampled_cost import WEIGHTS, CostProblem, SampledCost, read_cost, sample_cost
+from .sampled_cost import (
+    WEIGHTS,
+    CostProblem,
+    SampledCost,
+    read_cost,
+    sample_cost,
+    with_past_outputs,
+)
 from .solutions import MessageTerms, accepted, solve_sweep
 
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
@@ -120,7 +127,8 @@ def discretize_cost(
     Parameters
     ----------
     sys, dt
-        As for `c2d_batch`. Only A and B are used.
+        As for `c2d_batch`. Only A and B are used, and a model's delays. The states of its
+        ``output_delays`` get zeros, so that the result has the states that `c2d` gives.
     Q, R : array_like
         The weights on the states and on the inputs, not noise densities. A scalar is multiplied
         by the identity, and a vector is the diagonal.
@@ -159,7 +167,10 @@ def discretize_cost(
     step = sample_cost(problem.aligned(), rules, delay_states, failures)
     failures.announce()
     dims, weights = tuple(problem.batch.sizes), (step.Q, step.R, step.N)
-    costs = {name: (dims, part.copy()) for name, part in zip(COSTS, weights, strict=True)}
+    costs = {
+        name: (dims, with_past_outputs(part, COSTS[name], delay_states))
+        for name, part in zip(COSTS, weights, strict=True)
+    }
     return dataset_with_delays(problem, build.matrices(COSTS, costs), {}, delay_states)
 
 
@@ -227,7 +238,9 @@ def lqrd(
     step = sample_cost(cost.problem.aligned(), cost.rules, cost.delay_states, Failures({}))
     equation = riccati.Equation(*(matrix.copy() for matrix in _dual(step)))
     dual = accepted(equation, _solve_carefully(step, equation, ()), terms)
-    return Regulator(dual.predictor_gain.T.copy(), dual.P_prior, dual.poles)
+    K = with_past_outputs(dual.predictor_gain.T, _GAINS["K"], cost.delay_states)
+    S = with_past_outputs(dual.P_prior, _GAINS["S"], cost.delay_states)
+    return Regulator(K, S, np.pad(dual.poles, (0, len(S) - len(dual.poles))))
 
 
 def lqr_gains(
@@ -298,7 +311,7 @@ def _terms_for(cost: CostProblem) -> MessageTerms:
             "Pass a plant that has both."
         )
     terms = _TERMS._replace(states=problem.labels("state"), signals=problem.labels("input"))
-    return terms if cost.delay_states is None else terms._replace(exact=_LATE)
+    return terms._replace(exact=_LATE) if "input_delay" in problem else terms
 
 
 def _dual(step: SampledCost) -> tuple[Array, ...]:
@@ -326,4 +339,5 @@ def _solve_batch(
     failures.inaccurate.clear()  # the solver's own estimate covers the errors of the cost
     solve_item = partial(_solve_carefully, step)
     dual = solve_sweep(_dual(step), step.errors.shape, failures, terms, solve_item, step.errors)
-    return {"K": transpose(dual["predictor_gain"]).copy(), "S": dual["P_prior"]}
+    gains = {"K": transpose(dual["predictor_gain"]), "S": dual["P_prior"]}
+    return {name: with_past_outputs(gains[name], _GAINS[name], delay_states) for name in gains}

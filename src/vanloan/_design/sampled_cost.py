@@ -10,6 +10,7 @@ from .._core import exponential, riccati
 from .._core.matrices import joint, nonfinite, transpose, with_held_input
 from .._core.sampling import DelayStates, held_pieces, shift, worst
 from .._core.types import Array
+from .._inputs.problem.carried import overridden
 from .._inputs.problem.delays import (
     NO_ZERO_STEP,
     check_delays,
@@ -17,9 +18,9 @@ from .._inputs.problem.delays import (
     with_step_and_delay_states,
 )
 from .._inputs.problem.disturbances import split_disturbances
-from .._inputs.problem.model import require_chosen_states, with_plant
+from .._inputs.problem.model import Plant, require_chosen_states, with_plant
 from .._inputs.problem.options import auto_engine
-from .._inputs.problem.problem import Problem
+from .._inputs.problem.problem import Axis, Problem
 from .._inputs.problem.shapes import with_matrix
 from .._inputs.problem.value_checks import Rules, check_entries
 from .._inputs.values.matrix import Spec
@@ -66,8 +67,13 @@ def read_cost(
     no_zero_step: str = "",
 ) -> CostProblem:
     """Add a plant, its Q, R and N, its delay and the step to an empty problem."""
-    problem = _with_cost(problem, sys, *weights, disturbance_indices)
-    problem = with_delay(problem, "input_delay", input_delay)
+    plant = read_continuous("sys", sys, several=problem.batching.kind == "named")
+    problem = _with_cost(problem, plant, *weights, disturbance_indices)
+    delays = overridden(plant, input_delay=input_delay)
+    problem = with_delay(problem, "input_delay", delays.get("input_delay"))
+    if (row := plant.output_delay) is not None:  # for its states, which the filter has too
+        outputs = Axis(row.values.shape[-1], "output_delays", row.labels[1])
+        problem = with_delay(problem.with_axes(output=outputs), "output_delay", row)
     problem, delay_states = with_step_and_delay_states(problem, dt, tolerate=tolerate)
     rules = Rules.of(problem, no_zero_step or ("" if delay_states is None else NO_ZERO_STEP))
     return CostProblem(problem, rules, delay_states)
@@ -84,6 +90,8 @@ def sample_cost(
     The numbers of an item that ``failures`` marks mean nothing, and it is left to announce them.
     """
     (n, m), shape = unchecked["B"].shape[-2:], tuple(map(len, failures.ticks.values()))
+    if "input_delay" not in unchecked:
+        delay_states = None
     size = n if delay_states is None else n + sum(delay_states.inputs)
     check_memory(5 * math.prod(shape) * (size + m) ** 2)
     values = check_entries(check_delays(unchecked, rules.dims, failures), rules, failures)
@@ -128,8 +136,18 @@ def sample_cost(
     return SampledCost(*parts, errors, precise)
 
 
-def _with_cost(problem: Problem, sys: Any, Q: Any, R: Any, N: Any, disturbances: Any) -> Problem:
-    plant = read_continuous("sys", sys, several=problem.batching.kind == "named")
+def with_past_outputs(matrices: Array, spec: Spec, delay_states: DelayStates | None) -> Array:
+    """Return a copy with zeros for the states of output delays, which move and cost nothing."""
+    count = 0 if delay_states is None else sum(delay_states.outputs)
+    if not count:
+        return matrices.copy()
+    widths = [(0, count if axis == "state" else 0) for axis in spec[:2]]
+    return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + widths)
+
+
+def _with_cost(
+    problem: Problem, plant: Plant, Q: Any, R: Any, N: Any, disturbances: Any
+) -> Problem:
     remedy = ", as models.from_system(sys).drop_attrs() is. To weigh its outputs, pass Q = C' C"
     require_chosen_states("Q", plant, remedy)
     problem = with_plant(problem, {name: plant.matrices.get(name) for name in "AB"})

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._inputs.problem.problem import Problem
+from .._inputs.problem.problem import Problem, default_labels
 from .._report.errors import choose
 from . import python_control, scipy_signal
 from .labelled import LabelledSystem
@@ -42,6 +42,28 @@ def to_system(
         inputs += tuple(f"wd[{i}]" for i in range(len(A)))
     dt = problem["dt"].values.item()
     return build_system(library, LabelledSystem((A, B, C, D), dt, states, inputs, outputs, name))
+
+
+def continuous_system(
+    problem: Problem, matrices: Mapping[str, Array], noise_inputs: bool, name: str | None
+) -> LabelledSystem:
+    """Return a copy of a model's system. With ``noise_inputs``, its disturbances are inputs too."""
+    A, B, C, D = (matrices[name].copy() for name in "ABCD")
+    states, inputs, outputs = map(problem.labels, ("state", "input", "output"))
+    if noise_inputs:
+        if "L" not in problem:
+            raise ValueError(
+                "noise_inputs: expected a model with disturbances, but found one with no L or Q. "
+                "Add them with models.from_system, or leave out noise_inputs."
+            )
+        disturbances = problem.labels("disturbance")
+        # python-control connects signals by name, and these may be named for where they enter.
+        if not set(disturbances).isdisjoint((*states, *inputs, *outputs)):
+            disturbances = default_labels("disturbance", len(disturbances))
+        H = matrices.get("H", np.zeros((len(outputs), len(disturbances))))
+        B, D = np.hstack([B, matrices["L"]]), np.hstack([D, H])
+        inputs += disturbances
+    return LabelledSystem((A, B, C, D), None, states, inputs, outputs, name)
 
 
 def build_system(library: str, system: LabelledSystem) -> Any:
