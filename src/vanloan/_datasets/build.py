@@ -103,7 +103,7 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     rest of c2d. So its private one is used, for as long as that takes these arguments.
     """
     variables = {
-        name: old.copy(deep=False, data=filling[name][1] if name in filling else None)  # type: ignore[index]
+        name: xr.Variable(*filling[name], old.attrs) if name in filling else old.copy(deep=False)  # type: ignore[index]
         for name, old in blank.variables.items()
     }
     try:

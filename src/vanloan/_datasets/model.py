@@ -1,10 +1,11 @@
 """A model dataset, read as a plant."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from .._inputs.problem.model import CARRIED, MODEL, SPECS, Plant
 from .._inputs.times.durations import seconds
@@ -33,7 +34,7 @@ def read_model(argument: str, model: xr.Dataset) -> Plant:
     if "H" in names and "disturbance" not in variables["H"].dims:
         names.remove("H")  # it is the user's own: many books call C so
     names += [name for name in CARRIED if _STORED_AS[name] in variables and _carries(model, name)]
-    given = _as_built(variables, names) or {name: _variable(model, name) for name in names}
+    given = _as_built(model, names) or {name: _variable(model, name) for name in names}
     carried = {name: given.pop(name) for name in CARRIED if name in given}
     if "A" not in given:  # a matrix without rows or columns is not stored
         for name in "ABCL" if "disturbance" in model.dims else "ABC":
@@ -82,19 +83,20 @@ def _variable(model: xr.Dataset, name: str) -> Any:
     return Argument(row, 2, (None, vector.labels[0]), vector.batch, array, array.dtype == "float32")
 
 
-def _as_built(variables: Mapping[Hashable, xr.Variable], names: list[str]) -> dict[str, Any] | None:
+def _as_built(model: xr.Dataset, names: list[str]) -> dict[str, Any] | None:
     """Read one model that is laid out just as we build them, and return None for any other.
 
     This makes no DataArrays, and so is many times quicker, which a sweep or a fit needs.
     """
     if "Q" in names and "L" not in names:
         return None
+    variables, indexes = dict(model.variables), model.xindexes
     labels: dict[Hashable, Labels] = {}
     for dim in variables.keys() - map(_STORED_AS.get, names):
-        index = variables[dim]
-        if dim not in MATRIX_DIMS or type(index) is not xr.IndexVariable or index.dims != (dim,):
+        index = indexes.get(dim)
+        if dim not in MATRIX_DIMS or not isinstance(index, PandasIndex) or index.dim != dim:
             return None
-        labels[dim] = own = tuple(index.values.tolist())
+        labels[dim] = own = tuple(index.to_pandas_index().tolist())
         if set(map(type, own)) != {str} or len(set(own)) < len(own):
             return None
     found = {}

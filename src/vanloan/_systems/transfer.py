@@ -39,9 +39,9 @@ def from_coefficients(
     rounding = _rounding(den, *raw_rows)
     den = _denominator(argument, den)
     rows = [_numerator(argument, row, den) for row in raw_rows or [np.empty(0)]]
-    numerators = np.array([np.r_[np.zeros(len(den) - len(row)), row] for row in rows])
+    numerators = np.array([np.append(np.zeros(len(den) - len(row)), row) for row in rows])
     realized = realization.realize_coefficients(numerators, den, discrete)
-    if balance_if_slow and abs(np.trim_zeros(den)[-1]) < _SLOW * abs(den[0]):
+    if balance_if_slow and abs(den[den != 0][-1]) < _SLOW * abs(den[0]):
         realized = realization.balanced(realized)
     return _judged(argument, realized, rounding, _USE_ROOTS)
 
@@ -147,7 +147,10 @@ def _complex(name: str, values: Any) -> Any:
 
 
 def _real(name: str, values: Any) -> Any:
-    values = _complex(name, _vector(name, values))
+    values = _vector(name, values)
+    if values.dtype.kind in "if" and np.isfinite(numbers := real(name, values)).all():
+        return numbers
+    values = _complex(name, values)
     if values.imag.any():
         raise ValueError(
             f"{name}: expected real entries, but found complex ones. "
@@ -156,8 +159,14 @@ def _real(name: str, values: Any) -> Any:
     return values.real
 
 
+def _trimmed(coefficients: Array) -> Array:
+    """Drop the leading zeros, for which numpy.trim_zeros is slow."""
+    (nonzero,) = coefficients.nonzero()
+    return coefficients[nonzero[0] if len(nonzero) else len(coefficients) :]
+
+
 def _denominator(argument: str, values: Any) -> Any:
-    den = np.trim_zeros(_real(f"{argument}: den", values), "f")
+    den = _trimmed(_real(f"{argument}: den", values))
     if not len(den):
         raise ValueError(
             f"{argument}: expected a denominator that is not zero, but found {values.tolist()}. "
@@ -171,7 +180,7 @@ def _numerator(argument: str, values: Any, den: Array) -> Any:
         raise ValueError(
             f"{argument}: expected a numerator, but found an empty one. For no zeros, pass num=[1]."
         )
-    num = np.trim_zeros(_real(f"{argument}: num", values), "f")
+    num = _trimmed(_real(f"{argument}: num", values))
     if len(num) > len(den):
         raise _improper(argument, len(num) - 1, len(den) - 1)
     return num

@@ -135,6 +135,8 @@ def require_same_coords(**parameters: Any) -> None:
 
 def crossed(operation: Any, left: Any, right: Any) -> Any:
     """Apply a ufunc, with DataArrays crossed by their dims whatever xarray's options say."""
+    if not (isinstance(left, xr.DataArray) or isinstance(right, xr.DataArray)):
+        return operation(left, right)
     return xr.apply_ufunc(operation, left, right, keep_attrs=False)
 
 

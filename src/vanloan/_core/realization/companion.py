@@ -8,6 +8,9 @@ from ..types import Array, ComplexArray
 from .polynomials import ratios
 from .state_space import Realization, check_points, relative_error, static_gain
 
+MODERATE = 1e50  # no product or ratio of such coefficients, or of their inverses, leaves float64
+LEAST_DAMPING = 1e-3  # a resonance magnifies a rounding by the inverse of its damping ratio
+
 
 @ignore_float_errors
 def realize_coefficients(numerators: Array, denominator: Array, discrete: bool) -> Realization:
@@ -20,10 +23,26 @@ def realize_coefficients(numerators: Array, denominator: Array, discrete: bool) 
         return system._replace(error=np.inf)
     if len(denominator) == 1 or (denominator[0] == 1 and not system.D.any()):
         return system  # it holds the coefficients themselves
+    if not (discrete or system.D.any()) and _is_insensitive(numerators, denominator):
+        return system
     monic = denominator / denominator[0]
     points = check_points(np.roots(monic), discrete, [monic])
     wanted = ratios(numerators, denominator, points)[:, None]
     return system._replace(error=relative_error(companion_response(system, points), wanted))
+
+
+def _is_insensitive(numerators: Array, denominator: Array) -> bool:
+    """Tell a continuous lag or a damped pair, whose response survives one rounding of each entry.
+
+    A fit realizes those by the thousand, and measuring their error would take most of its time.
+    """
+    sizes = [abs(entry) for entry in (*numerators.flat, *denominator) if entry]
+    if len(denominator) > 3 or min(sizes) < 1 / MODERATE or max(sizes) > MODERATE:
+        return False
+    if len(denominator) == 2:
+        return True
+    mass, damping, stiffness = denominator
+    return bool(damping**2 >= 4 * LEAST_DAMPING**2 * abs(mass * stiffness))
 
 
 def companion(numerators: Array, denominator: Array) -> Realization:
