@@ -32,6 +32,8 @@ def with_method(problem: Problem, options: Options) -> Problem:
         if name in problem:
             found = "disturbance_indices" if problem[name].cut_from else name
             remedy = f", or leave out {found} (from a model dataset, with drop_vars)"
+            if name in DELAYS:
+                remedy = f", or leave out {name} (to remove a model's own, pass {name}=0)"
             raise no_noise_model(options.method, found, remedy)
     if options.method != "matched":
         return problem
