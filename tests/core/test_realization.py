@@ -177,6 +177,15 @@ def test_a_matrix_that_came_from_state_space_gets_its_order_back(kind, seed):
     assert_realizes(nums, dens, kind == "discrete", 6, [rate * (0.3 + 1j)], 1e-8)
 
 
+@pytest.mark.parametrize("damping", [1e-3, 0.7, 1e4])
+@pytest.mark.parametrize("rate", [3e-7, 1.3, 7e8])
+def test_a_damped_pair_is_realized_to_rounding(damping, rate):
+    num, den = np.array([0, 0.3, 0.7]), 3 * np.array([1, 2.1 * damping * rate, rate**2])
+    found = realization.realize_coefficients(num[None], den, False)
+    wanted = exact_ratio(num, den, 1j * rate)
+    assert_allclose(exact_response(*found[:4], 1j * rate).item(), wanted, 1e-12)
+
+
 def test_poles_that_the_coefficients_do_not_determine_are_not_joined_wrongly():
     den = signal.butter(24, 1, analog=True)[1]
     dens = [np.r_[den, 0], np.convolve(den, [1, 3, 0])]
