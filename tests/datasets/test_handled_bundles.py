@@ -109,13 +109,18 @@ READERS = {
         (lambda bundle: bundle.isel(state=[0, 0], state2=[0, 0]), "duplicates"),
         (lambda bundle: bundle.drop_vars("dt"), "variable dt"),
         (lambda bundle: bundle.drop_vars("Ad"), "variable Ad"),
-        (lambda bundle: vl.models.singer(1, 1), "c2d_batch"),
         (lambda bundle: vl.Discretized(None, bundle), r"its \.bundle"),
     ],
 )
 def test_a_broken_bundle_is_refused(plant, noise, reader, spoil, words):
     with pytest.raises((ValueError, TypeError), match=words):
         READERS[reader](spoil(vl.c2d_batch(plant, 0.1, **noise)))
+
+
+@pytest.mark.parametrize("reader", [name for name in READERS if not name.startswith("to_")])
+def test_a_model_is_refused_where_only_a_bundle_will_do(reader):
+    with pytest.raises(ValueError, match="c2d_batch"):
+        READERS[reader](vl.models.singer(1, 1))
 
 
 @pytest.mark.parametrize("reader", ["to_control", "to_scipy", "simulate"])
