@@ -67,6 +67,8 @@ def test_a_delayed_lag_follows_its_closed_form():
 def test_a_float32_delay_of_whole_steps_stays_whole():
     lag = from_system((-1, 1, 1, 0), input_delay=np.float32(0.3))
     assert vl.c2d_batch(lag, 0.1).sizes["state"] == 4
+    lag = from_system((-1, 1, 1, 0), input_delay=np.float32(0.3), time_unit="min")
+    assert vl.c2d_batch(lag, 6.0).sizes["state"] == 4
 
 
 def test_an_input_becomes_a_disturbance_only_without_a_delay():
@@ -260,6 +262,7 @@ def test_a_quantity_is_not_converted_twice():
         ({"input_delay": -1}, "input_delay: expected a finite delay of zero or more"),
         ({"output_delay": [1, 2]}, "output_delay: expected one delay"),
         ({"x0": [1, 2, 3]}, "x0: .*an entry for each state"),
+        ({"x0": xr.DataArray([1, 2], dims="run")}, "x0: expected the dim 'state'"),
         ({"x0": [1, np.inf]}, "x0: expected finite"),
         ({"P0": [np.inf, -1]}, "P0: expected a positive semidefinite"),
         ({"P0": np.full((2, 2), np.inf)}, "P0: expected infinite entries only on the diagonal"),

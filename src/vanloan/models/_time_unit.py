@@ -52,6 +52,8 @@ def delay_in_seconds(name: str, delay: Any, unit: str) -> Any:
     if is_sequence(delay):
         return [delay_in_seconds(name, entry, unit) for entry in delay]
     values = seconds(name, delay, units=unit)
+    if str(getattr(delay, "dtype", "")).lower() == "float32":
+        values = values.astype("float32")  # which says how near to whole steps is whole
     if isinstance(delay, xr.DataArray):
         return xr.DataArray(values, delay.coords, delay.dims)
     return pd.Series(values, delay.index) if isinstance(delay, pd.Series) else values

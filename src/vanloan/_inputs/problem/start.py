@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..values.matrix import read
 from .model import CARRIED
@@ -24,6 +25,11 @@ def with_start(problem: Problem, x0: Any, P0: Any) -> Problem:
 
 def _with_mean(problem: Problem, x0: Any) -> Problem:
     spec, n = CARRIED["x0"], problem.size("state")
+    if isinstance(x0, xr.DataArray) and x0.ndim and "state" not in x0.dims:
+        raise ValueError(
+            f"x0: expected the dim 'state', but found {x0.dims}. Rename the dim of the states, or "
+            f"pass .values. For a sweep of one value for all states, use expand_dims(state={n})."
+        )
     mean = read("x0", x0, spec, lazy=problem.batching.lazy)
     if mean.rank == 0:
         mean = mean._replace(values=np.full(n, mean.values), rank=1)
