@@ -1,5 +1,8 @@
 """Maximum likelihood: known answers, honest errors, and warnings that name the parameters."""
 
+import warnings
+
+import control as ct
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +181,49 @@ def test_a_fit_shows_progress(terminal):
 def test_a_refusal_names_its_cause(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@needs_speed
+def test_a_free_deviation_whose_best_value_is_zero_has_a_finite_error():
+    def build(sigma, r):
+        return vl.models.from_system((0, None, 1, None), Q=sigma**2, Rd=r)
+
+    y, start = (-1.0) ** np.arange(60), {"sigma": 1, "r": 1}
+    found = vl.fit(build, y, start, bounds={"sigma": (None, None)}, time=np.arange(60)).estimates
+    assert abs(found.value[0]) < 0.1 * found.std_error[0] < 0.01
+    assert_allclose(found.value[1], 60 / 59, rtol=1e-3)
+
+
+@needs_speed
+def test_fit_takes_an_accuracy_for_each_row_and_says_how_to_forecast():
+    log = walk(0, 80)
+    Rd = pd.Series(np.linspace(1, 4, 80), log.index)
+    log.iloc[3] = Rd.iloc[3] = np.nan
+    model, estimates = vl.fit(lambda q: WALK.assign(Q=q, R=7.0), log, {"q": 1}, Rd=Rd)
+    assert_allclose(vl.log_likelihood(model, log), estimates.log_likelihood)
+    in_the_model = vl.fit(
+        lambda q: vl.models.from_system(WALK, Q=q, Rd=Rd.rename_axis("time").to_xarray()),
+        log,
+        {"q": 1},
+    )
+    assert_allclose(in_the_model.estimates.value, estimates.value)
+    longer = pd.concat([log, pd.Series(np.nan, [1e3])])
+    with pytest.raises(ValueError, match="pass Rd"):
+        vl.kalman_filter(model, longer)
+    forecast = vl.kalman_filter(model, longer, Rd=Rd.reindex(longer.index))
+    assert_allclose(forecast.log_likelihood, estimates.log_likelihood)
+    with pytest.raises(ValueError, match="each row"):
+        vl.models.from_system(WALK, Rd=Rd)
+
+
+@pytest.mark.parametrize("function", ["fit", "fit_noise"])
+def test_a_fitted_transfer_function_keeps_its_arbitrary_states_and_gets_no_name(function):
+    def build(q):
+        return vl.models.from_system(ct.tf(1, [1, 3, 2]), Q=q, Rd=0.1, disturbance_indices=1)
+
+    job = {"y": [1.0, -2, 3, 1], "time": [0, 2, 4, 6]}
+    result = vl.fit(build, start={"q": 1}, **job) if function == "fit" else None
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        model = (result or vl.fit_noise(build(1), **job)).model
+    assert model.attrs == build(1).attrs == {"schema": 1, "arbitrary_states": 1}
+    assert "name" not in vl.kalman_filter(ct.ss(-1, 1, 1, 0), **job, Q=1, Rd=1).attrs

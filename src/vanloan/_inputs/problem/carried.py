@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..._core.types import Array
 from ..values.arrays import is_dask
 from ..values.matrix import is_empty
@@ -30,7 +32,11 @@ def checked_model(problem: Problem) -> dict[str, Array]:
     """Check the entries of a model and of what it carries. Return those that are in memory."""
     values = {name: values for name, values in problem.aligned().items() if not is_dask(values)}
     rules, failures = Rules.of(problem), problem.failures()
-    return check_entries(check_delays(values, rules.dims, failures), rules, failures)
+    # A row's accuracy may be missing beside a missing reading, which only the log can tell.
+    blank = {k: np.isnan(values[k]) for k in values.keys() & {"R", "Rd"} if problem[k].dims}
+    known = {name: np.where(missing, 0, values[name]) for name, missing in blank.items()}
+    checked = check_entries(check_delays(values | known, rules.dims, failures), rules, failures)
+    return checked | {name: values[name] for name, missing in blank.items() if missing.any()}
 
 
 def require_no_delays(argument: str, plant: Plant, remedy: str) -> None:

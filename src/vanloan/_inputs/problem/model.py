@@ -187,7 +187,10 @@ def with_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> Prob
     axis = "output" if M is None else "sensor"
     for name, value in (("R", R), ("Rd", Rd)):
         if value is not None:
-            advice = "For noise that is not one per output, pass M as well."
+            advice = (
+                "For noise that is not one per output, pass M as well. For an accuracy in each row "
+                "of a log, pass it to the function on that log, or as a DataArray along its times."
+            )
             problem = _with_noise(
                 problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None)
             )

@@ -38,6 +38,8 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
         elif own is not None and axes[axis].labels is None and size == axes[axis].size:
             axes[axis] = axes[axis]._replace(labels=own)
         elif own is not None and (known := axes[axis].labels) not in (None, own):
+            if size != axes[axis].size and set(own).isdisjoint(known or ()):
+                continue  # labels that have nothing to do with the axis: the shape says more
             values = np.take(values, _order(name, axis, noun, own, known), axis=place)
     rows, columns = axes[spec.rows], axes[spec.columns]
     if values.shape[-2:] != (rows.size, columns.size):
