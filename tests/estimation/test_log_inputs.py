@@ -130,3 +130,17 @@ def test_about_95_percent_of_the_intervals_hold_the_dead_time():
 def test_what_a_log_cannot_take_is_refused_by_name(model, options, message):
     with pytest.raises(ValueError, match=message):
         vl.kalman_filter(model(), **step_test(np.random.default_rng(0)), **options)
+
+
+def test_a_dead_time_on_the_kink_of_a_whole_step_has_an_ordinary_error():
+    """A reading that is too low, just as the response should begin, holds the delay there."""
+    job = step_test(np.random.default_rng(0), 3.0)
+    job["y"] = 2 * (1 - np.exp(-np.maximum(job["time"] - 8, 0) / 8))
+    job["y"][[8, 9]] += [-0.15, 0.02]
+    found = vl.fit(
+        lambda gain, tau, delay: lag(gain, tau, delay),
+        start={"gain": 1, "tau": 5, "delay": 2},
+        **job,
+    ).estimates
+    assert abs(found.value[2] - 3) < 0.02
+    assert 0.1 < found.std_error[2] < 0.2

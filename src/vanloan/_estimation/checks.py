@@ -118,7 +118,7 @@ def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tupl
     if u is not None:
         remedy = "An input must be known at every time: to hold the last one, use ffill."
         _refuse(plan, layout, "u", u, ~np.isfinite(u), remedy)
-    model = checked_model(
+    model = sorted_model(
         {k: v for k, v in arrays.items() if k not in OF_THE_LOG}, plan.rules, layout, y
     )
     firsts = length * np.arange(math.prod(sizes))[:, None] + plan.firsts
@@ -138,7 +138,7 @@ def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tupl
     return logs, layout
 
 
-def checked_model(
+def sorted_model(
     matrices: dict[str, Array], rules: Rules, layout: Layout, y: Array
 ) -> dict[str, Array]:
     """Return a model's matrices, checked and then sorted. ``y`` is in the user's order."""

@@ -11,7 +11,7 @@ from .._inputs.problem.value_checks import Rules
 from .._report.failures import Failures
 from .align import read_system
 from .arguments import Call
-from .checks import Layout, checked_logs, checked_model, loaded, prepare
+from .checks import Layout, checked_logs, loaded, prepare, sorted_model
 from .groups import for_each_log
 
 BUILT = "build(...)"  # what messages call a model that a fit's function returned
@@ -58,7 +58,7 @@ class Experiment(NamedTuple):
             for name, matrix in loaded(problem).matrices.items()
             if name not in replaced
         }
-        checked = checked_model(matrices, Rules.of(problem), self.layout, self.y)
+        checked = sorted_model(matrices, Rules.of(problem), self.layout, self.y)
         checked = {"M": self.logs.model.M, **checked, **self.fixed}
         model = ContinuousModel.of(checked)
         return self.logs._replace(model=model, x0=checked.get("x0"), P0=checked.get("P0"))

@@ -1,6 +1,7 @@
 """The greatest likelihood, the parameters that are at a limit there, and the standard errors."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._core.float_errors import ignore_float_errors
 from .._core.types import Array, Mask
-from .curvature import Curvature, Function, curvature
+from .curvature import Curvature, Nearby, curvature
 from .ranges import Range
 from .scoring import climb
 from .trials import Likelihood, TermsAt, Trial, gain, trial_of
@@ -21,6 +22,8 @@ FAR = 25.0  # in a logarithm: a parameter that can move this far for nothing is 
 STRIDE = 2.0  # in a logarithm, of the walk from a limit back to where the parameter matters
 MOST_STRIDES = 40
 BISECTIONS = 8
+
+Height = Callable[[Array], float]
 
 
 class Limits(NamedTuple):
@@ -45,9 +48,13 @@ class Peak(NamedTuple):
 
     trial: Trial
     units: Array  # of a move, in the coordinates
-    height: Function  # the log-likelihood after a move, less that at the peak
+    nearby: Nearby
     information: Array  # Fisher's, of a move
     limits: Limits
+
+    def height(self, move: Array) -> float:
+        """Return the log-likelihood after a move, less that at the peak."""
+        return gain(self.trial, self.nearby(move))
 
 
 @ignore_float_errors
@@ -64,9 +71,9 @@ def maximize(terms_at: TermsAt, ranges: list[Range]) -> Maximum:
     # Newton's step on the observed curvature ends the search, or shows that it must go on.
     for climbs_left in reversed(range(MOST_CLIMBS)):
         inside = ~(peak.limits.below | peak.limits.above)
-        shape = curvature(peak.height, peak.information, inside, free)
+        shape = curvature(peak.trial, peak.nearby, peak.information, inside, free)
         unsettled = _unsettled(shape)
-        newton = likelihood(peak.trial.at + peak.units * shape.newton)
+        newton = peak.nearby(shape.newton)
         best = newton if newton is not None and gain(peak.trial, newton) > 0 else peak.trial
         if not (unsettled.any() and climbs_left and gain(peak.trial, best) > NEGLIGIBLE):
             break
@@ -90,13 +97,20 @@ def _peak(likelihood: Likelihood, start: Trial, free: Mask) -> Peak:
         top, information = climb(likelihood, start, free)
         units = np.where(free & (information.diagonal() > 0), information.diagonal() ** -0.5, 1)
         information = information * np.outer(units, units)
-        height = partial(_height, likelihood, top, units)
-        limits = _limits(height, information.diagonal() < WELL_KNOWN)
-        move = _walk_in(height, limits)
-        if move is None or (further_in := likelihood(top.at + units * move)) is None:
+        nowhere = np.zeros(len(free), dtype=bool)
+        peak = Peak(
+            top,
+            units,
+            partial(_nearby, likelihood, top, units),
+            information,
+            Limits(nowhere, nowhere),
+        )
+        peak = peak._replace(limits=_limits(peak.height, information.diagonal() < WELL_KNOWN))
+        move = _walk_in(peak.height, peak.limits)
+        if move is None or (further_in := peak.nearby(move)) is None:
             break
         start = further_in
-    return Peak(top, units, height, information, limits)
+    return peak
 
 
 def _second_start(likelihood: Likelihood, start: Trial, peak: Peak) -> Trial | None:
@@ -146,11 +160,11 @@ def _start(likelihood: Likelihood, ranges: list[Range], free: Mask) -> Trial:
     return start
 
 
-def _height(likelihood: Likelihood, centre: Trial, units: Array, move: Array) -> float:
-    return gain(centre, likelihood(centre.at + units * move))
+def _nearby(likelihood: Likelihood, centre: Trial, units: Array, move: Array) -> Trial | None:
+    return likelihood(centre.at + units * move)
 
 
-def _limits(height: Function, doubtful: Mask) -> Limits:
+def _limits(height: Height, doubtful: Mask) -> Limits:
     below, above = np.zeros((2, len(doubtful)), dtype=bool)
     for i in np.flatnonzero(doubtful):
         far = FAR * np.eye(len(doubtful))[i]
@@ -158,7 +172,7 @@ def _limits(height: Function, doubtful: Mask) -> Limits:
     return Limits(below, above)
 
 
-def _walk_in(height: Function, limits: Limits) -> Array | None:
+def _walk_in(height: Height, limits: Limits) -> Array | None:
     """Return a move to a better point in one coordinate that is at a limit, if there is one.
 
     Near a limit a logarithm has no slope, even if the likelihood is higher further in.
@@ -197,7 +211,7 @@ def _covariance(peak: Peak, ranges: list[Range], shape: Curvature) -> Array:
     return covariance
 
 
-def _half_drop(height: Function, direction: Array) -> float:
+def _half_drop(height: Height, direction: Array) -> float:
     """Return how far the log-likelihood goes until it has dropped by ½: one standard error."""
     strides = STRIDE * np.arange(1, 4 * MOST_STRIDES)
     far = next((length for length in strides if height(length * direction) < -0.5), None)
