@@ -12,5 +12,4 @@ def each_engine(engine, monkeypatch):
 @pytest.fixture
 def short_chunks(monkeypatch):
     """Cut even a short log into several chunks."""
-    for module in ("passes", "blocks"):
-        monkeypatch.setattr(f"vanloan._core.filtering.{module}.rows_in_a_chunk", lambda *_: 7)
+    monkeypatch.setattr("vanloan._core.filtering.blocks.rows_in_a_chunk", lambda *_: 7)

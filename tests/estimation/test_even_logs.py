@@ -64,8 +64,8 @@ def test_steps_that_differ_by_fine_rounding_are_discretized_once(first, distinct
     monkeypatch.setattr(
         rows, "discretize", lambda *a, dt, **k: steps.extend(dt) or discretize(*a, dt=dt, **k)
     )
-    time = first + 0.1 * np.arange(300)
-    vl.log_likelihood(vl.models.gauss_markov(1, 5), np.zeros(300), Rd=1, time=time)
+    time = first + 0.1 * np.arange(3000)
+    vl.log_likelihood(vl.models.gauss_markov(1, 5), np.zeros(3000), Rd=1, time=time)
     assert (len(steps) > 2) == distinct
 
 

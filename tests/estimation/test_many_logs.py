@@ -96,7 +96,6 @@ def test_blocks_on_threads_give_what_one_block_gives(function, monkeypatch):
     expected = function(**job)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     for rows in (20, 4):
-        for module in ("passes", "blocks"):
-            name = f"vanloan._core.filtering.{module}.rows_in_a_chunk"
-            monkeypatch.setattr(name, lambda *_, rows=rows: rows)
+        name = "vanloan._core.filtering.blocks.rows_in_a_chunk"
+        monkeypatch.setattr(name, lambda *_, rows=rows: rows)
         xr.testing.assert_allclose(function(**job), expected, rtol=1e-8, atol=1e-10)

@@ -46,6 +46,7 @@ def arguments(count=6, n=2, p=3, fill=1.0):
             *(bounds, steps, *full((n, n), (n, n), items=3)),
             *full((1, n), (p, n), (1, p), (1, p), (p, n)),
             *full((2, p), items=2),
+            False,
             *(*full((1, p)), *full((1, n), items=3), *full((1, p), (1, p))),
             gate=fill,
         ),

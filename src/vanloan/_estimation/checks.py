@@ -121,10 +121,11 @@ def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tupl
     model = sorted_model(
         {k: v for k, v in arrays.items() if k not in OF_THE_LOG}, plan.rules, layout, y
     )
-    firsts = length * np.arange(math.prod(sizes))[:, None] + plan.firsts
+    count = math.prod(sizes)
+    bounds = np.add.outer(length * np.arange(count + 1), plan.firsts).ravel()
     logs = Logs(
         shape=layout.shape,
-        bounds=np.append(firsts, math.prod(layout.shape)),
+        bounds=bounds[: count * len(plan.firsts) + 1],
         model=ContinuousModel.of(model),
         dt=arrays["dt"],
         y=layout.sorted(y),
@@ -147,6 +148,8 @@ def sorted_model(
             matrices = matrices | {name: _without_unused_nan(values, matrices["M"], y)}
     failures = Failures({**layout.batch.ticks, layout.dim: range(layout.shape[-1])})
     checked = _check_entries(matrices, rules, failures)
+    if layout.order is None:
+        return checked
     return {name: layout.sorted(values) for name, values in checked.items()}
 
 
@@ -179,7 +182,8 @@ def judge(filtered: Filtered, layout: Layout) -> None:
 
 
 def _check_entries(model: dict[str, Array], rules: Rules, failures: Failures) -> dict[str, Array]:
-    return check_entries(check_delays(model, rules.dims, failures), rules, failures)
+    model = check_delays(model, rules.dims, failures) if "input_delay" in model else model
+    return check_entries(model, rules, failures)
 
 
 def _has_blanks(name: str, values: Array) -> bool:
@@ -202,7 +206,7 @@ def _without_unused_nan(noise: Array, M: Array, y: Array) -> Array:
 
 
 def _refuse(plan: Plan, layout: Layout, name: str, values: Array, bad: Mask, remedy: str) -> None:
-    if bad.any():
+    if np.count_nonzero(bad):
         shape = layout.shape + values.shape[-2:]
         *item, row, _, column = place = first(np.broadcast_to(bad, shape))
         entry = np.broadcast_to(values, shape)[place]

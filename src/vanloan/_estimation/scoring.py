@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from .._core.types import Array, Mask
 from .trials import Likelihood, Trial, gain
@@ -105,7 +106,7 @@ def _rescale(likelihood: Likelihood, current: Trial, slopes: Slopes, free: Mask)
     A step of scoring is linear, and would use any parameter to make up for so large an error.
     """
     z, J, D = slopes
-    factor = np.mean(z**2)
+    factor = z @ z / len(z)
     if not 1 < abs(np.log(factor)) < math.inf:
         return None
     # The direction that comes nearest to raising every log s by 1, and leaving v as it is.
@@ -163,6 +164,7 @@ def _solve(matrix: Array, vector: Array) -> Array:
     """Solve with an information, which may be singular and may span many decades."""
     scale = np.sqrt(matrix.diagonal())
     scale[scale == 0] = 1
-    scaled = matrix / scale / scale[:, None] + SINGULAR * np.eye(len(scale))
-    solution: Array = np.linalg.solve(scaled, vector / scale) / scale
+    scaled = matrix / scale / scale[:, None]
+    scaled.flat[:: len(scale) + 1] += SINGULAR
+    solution: Array = dgesv(scaled, vector / scale)[2] / scale
     return solution

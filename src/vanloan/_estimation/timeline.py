@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._core.types import Array, Dims, Index, Mask
 from .._inputs.times.rows import Reference, counts_rows, matching_rows, times_in
-from .._inputs.times.sample_times import order_and_steps, read_times
+from .._inputs.times.sample_times import missing_times, order_and_steps, read_times
 from .._inputs.times.timestamps import Stamps, holds_timestamps
 from .._inputs.values.arrays import as_array
 from .._inputs.values.matrix import MATRIX_DIMS
@@ -112,8 +112,8 @@ def read_timeline(log: Any, time: Any, by: Any) -> Timeline:
     else:
         groups = read_groups(by, log, dim, index, count)
     order, dt = order_and_steps("time", stamps, None if groups is None else groups.of_row)
-    missing = pd.isna(stamps.values)
-    padding = missing if missing.any() else None
+    missing = missing_times(stamps.values)
+    padding = missing if np.count_nonzero(missing) else None
     return Timeline(dim, dims, stamps, order, dt, name, column, index, log, groups, padding)
 
 

@@ -33,7 +33,11 @@ def trial_of(at: Array, terms: Terms | None) -> Trial | None:
         return None
     residuals, variances = terms
     densities = -(np.log(variances) + residuals / variances * residuals) / 2
-    return None if np.isinf(densities).any() else Trial(at, residuals, variances, densities)
+    return (
+        None
+        if np.count_nonzero(np.isinf(densities))
+        else Trial(at, residuals, variances, densities)
+    )
 
 
 def gain(before: Trial, after: Trial | None) -> float:
@@ -45,4 +49,4 @@ def gain(before: Trial, after: Trial | None) -> float:
     if after is None:
         return -math.inf
     changes = after.densities - before.densities
-    return float(changes.sum(where=~np.isnan(changes)))
+    return float(np.add.reduce(changes[changes == changes]))  # those that are not NaN

@@ -40,11 +40,13 @@ def variances_of(problem: Problem) -> list[Variance]:
 
 def scaled(model: ContinuousModel, variances: list[Variance], values: Array) -> ContinuousModel:
     """Give the variances these values, and keep the correlations."""
-    matrices = {name: getattr(model, name) for name in ("Q", "R", "Rd")}
-    roots = {name: np.ones(one.shape[-1]) for name, one in matrices.items() if one is not None}
-    for variance, value in zip(variances, values, strict=True):
+    roots = {
+        variance.matrix: np.ones(getattr(model, variance.matrix).shape[-1])
+        for variance in variances
+    }
+    for variance, value in zip(variances, values.tolist(), strict=True):
         roots[variance.matrix][variance.place] = math.sqrt(value / variance.start)
-    matrices = {name: matrices[name] * np.outer(root, root) for name, root in roots.items()}
+    matrices = {name: getattr(model, name) * (root[:, None] * root) for name, root in roots.items()}
     if model.N is not None:
-        matrices["N"] = model.N * np.outer(roots["Q"], roots["R"])
+        matrices["N"] = model.N * np.outer(roots.get("Q", 1.0), roots.get("R", 1.0))
     return model._replace(**matrices)

@@ -22,17 +22,13 @@ Results = Mapping[str, Array]  # by the names of `result_shapes`, each with a fi
 
 
 def result_shapes(task: Task, n: int, p: int, *, gated: bool = False) -> dict[str, Shape]:
-    """Return what a task finds for each row."""
-    estimates: dict[str, Shape] = {"x": (n,), "P": (n, n), "y": (p,), "y_std": (p,)}
-    innovations: dict[str, Shape] = {"innovation": (p,), "innovation_std": (p,)}
-    shapes: dict[Task, dict[str, Shape]] = {
-        Task.LIKELIHOOD: {},
-        Task.TERMS: {"residual": (p,), "residual_variance": (p,)},
-        Task.INNOVATIONS: innovations,
-        Task.FILTER: estimates | innovations | {"nis": ()},
-        Task.SMOOTHER: estimates,
-    }
-    return shapes[task] | ({"rejected": (p,)} if gated else {})
+    """Return what a likelihood, a filter or a smoother has for each row."""
+    shapes: dict[str, Shape] = {}
+    if task in (Task.FILTER, Task.SMOOTHER):
+        shapes = {"x": (n,), "P": (n, n), "y": (p,), "y_std": (p,)}
+    if task is Task.FILTER:
+        shapes |= {"innovation": (p,), "innovation_std": (p,), "nis": ()}
+    return shapes | ({"rejected": (p,)} if gated else {})
 
 
 def estimate(logs: Logs, task: Task, out: Results, engine: Engine) -> Filtered:
@@ -41,16 +37,20 @@ def estimate(logs: Logs, task: Task, out: Results, engine: Engine) -> Filtered:
     The sum runs over the innovations v, of variances s. It leaves out the readings that fix the
     unknown states, so it is the density of the others given those. There must be rows.
     """
-    cuts = _cuts(logs.bounds, rows_in_a_chunk(logs.model, task, engine))
+    most, count = rows_in_a_chunk(logs.model, task, engine), int(logs.bounds[-1])
+    run = partial(_estimate_block, logs, most, task, out)
+    if count <= most and task is not Task.SMOOTHER:  # one step of work has no progress to show
+        return run(slice(0, count), engine, lambda rows: None)
+    cuts = _cuts(logs.bounds, most)
     if len(cuts) == 1:
-        with engine.progress(cuts[0].stop) as advance:
-            return _estimate_block(logs, cuts[0], task, out, engine, advance)
+        with engine.progress(count) as advance:
+            return run(cuts[0], engine, advance)
 
     parts: dict[int, Filtered] = {}
 
     def work(rows: slice, stop: bytearray | None) -> None:
         advance = partial(_give_up_if, stop)
-        parts[rows.start] = _estimate_block(logs, rows, task, out, engine.for_a_chunk(), advance)
+        parts[rows.start] = run(rows, engine.for_a_chunk(), advance)
 
     run_blocks(work, cuts, engine)
     ordered = [parts[rows.start] for rows in cuts]
@@ -71,8 +71,6 @@ def _give_up_if(stop: bytearray | None, rows_done: int) -> None:
 
 def _cuts(bounds: Index, most: int) -> list[slice]:
     """Return runs of whole logs that have at most so many rows, or are one log."""
-    if bounds[-1] <= most:
-        return [slice(0, int(bounds[-1]))]
     places = [0]
     while places[-1] < len(bounds) - 1:
         fitting = int(bounds.searchsorted(bounds[places[-1]] + most, "right")) - 1
@@ -82,9 +80,9 @@ def _cuts(bounds: Index, most: int) -> list[slice]:
 
 @ignore_float_errors
 def _estimate_block(
-    logs: Logs, rows: slice, task: Task, out: Results, engine: Engine, advance: Advance
+    logs: Logs, most: int, task: Task, out: Results, rows: slice, engine: Engine, advance: Advance
 ) -> Filtered:
-    block, out = _block(logs, rows), {name: values[rows] for name, values in out.items()}
+    block, out = _block(logs, rows, most), {name: values[rows] for name, values in out.items()}
     start = first_states(block, engine)
     readings = block.y
     if logs.gate is not None:
@@ -93,6 +91,8 @@ def _estimate_block(
     filtered = _run(block, start, task, out, engine, advance)
     if "innovation" in out:
         np.subtract(readings, out["innovation"], out=out["innovation"])
+    if not rows.start:
+        return filtered
     return filtered._replace(
         error_row=rows.start + filtered.error_row, failure_row=rows.start + filtered.failure_row
     )
@@ -151,11 +151,9 @@ def _run(
 def _rows_while_all_is_unknown(block: Block, start: Start) -> Index:
     """Return the rows before the first reading, in the logs of whose start nothing is known."""
     n, firsts = start.state.vectors.shape[-1], block.bounds[:-1]
-    if start.state.weights.shape[1] == n:
+    if start.state.weights.shape[1] == n or not np.count_nonzero(np.isnan(block.y[firsts])):
         return firsts[:0]
     late = (start.state.weights[:, n:] < 0).all(axis=1) & np.isnan(block.y[firsts]).all(axis=1)
-    if not late.any():
-        return firsts[:0]
     read_before = np.append(0, np.cumsum(~np.isnan(block.y).all(axis=1)))
     late &= read_before[block.bounds[1:]] > read_before[firsts]
     lengths = np.diff(block.bounds)
@@ -163,13 +161,13 @@ def _rows_while_all_is_unknown(block: Block, start: Start) -> Index:
     return np.flatnonzero(unread & np.repeat(late, lengths))
 
 
-def _block(logs: Logs, rows: slice) -> Block:
-    first, last = logs.bounds.searchsorted((rows.start, rows.stop))
-    bounds, count = logs.bounds[first : last + 1], rows.stop - rows.start
-    varying = logs.model.varying
-    model = logs.model._replace(
-        **{name: _some_rows(matrix, logs.shape, rows) for name, matrix in varying.items()}
-    )
+def _block(logs: Logs, rows: slice, chunk_rows: int) -> Block:
+    model, bounds, count = logs.model, logs.bounds, rows.stop - rows.start
+    if count < bounds[-1]:
+        bounds = bounds[bounds.searchsorted(rows.start) : bounds.searchsorted(rows.stop) + 1]
+    if varying := model.varying:
+        parts = {name: _some_rows(matrix, logs.shape, rows) for name, matrix in varying.items()}
+        model = model._replace(**parts)
 
     def signal(values: Array) -> Array:
         part = _some_rows(values, logs.shape, rows)
@@ -189,6 +187,8 @@ def _block(logs: Logs, rows: slice) -> Block:
         x0=at_the_start(logs.x0),
         P0=at_the_start(logs.P0),
         linear_inputs=logs.linear_inputs,
+        is_constant=not varying,
+        chunk_rows=chunk_rows,
         varying_in_time=frozenset(name for name in varying if varying[name].shape[-3] > 1),
         spans=_sensor_steps(dt, bounds - rows.start) if model.has_white_noise_on_y else None,
         times=np.cumsum(dt) if timed else None,

@@ -22,8 +22,8 @@ class Task(Enum):
     """What a pass finds for each row, besides each log's likelihood."""
 
     LIKELIHOOD = auto()  # nothing
-    TERMS = auto()  # the likelihood's terms
-    INNOVATIONS = auto()
+    TERMS = auto()  # residual and residual_variance, as in `Estimates`
+    INNOVATIONS = auto()  # innovation and innovation_std
     FILTER = auto()
     SMOOTHER = auto()
 
@@ -64,9 +64,14 @@ class Block(NamedTuple):
     x0: Array | None  # (logs or 1, 1, n)
     P0: Array | None  # (logs or 1, n, n)
     linear_inputs: bool
+    is_constant: bool  # the model is one, for all the rows
     varying_in_time: frozenset[str]  # the matrices that do, and not only from log to log
+    chunk_rows: int  # how many are discretized and filtered at a time, as a rule
     spans: Array | None  # (K,): the time over which each row averages white noise on y, if any
     times: Array | None  # (K,): the sums of the steps, where an input is delayed or linear
+
+    def model_at(self, rows: slice | Index) -> ContinuousModel:
+        return self.model if self.is_constant else self.model.at(rows)
 
     @property
     def shares_equal_steps(self) -> bool:
@@ -91,6 +96,7 @@ class Rows(NamedTuple):
     r: Array  # (count, 1, p)
     C: Array  # (count, p, n): the outputs to report
     depth: Array  # (logs, 2, p): the lowest weight that each row of H, and of C, can see
+    may_settle: bool = False  # whether a covariance that has stopped changing may be kept
     # These two are None until a log has had a sensor without noise.
     slack: Array | None = None  # (count, 1, p): how far exact readings may disagree
     rounding: Array | None = None  # (steps, 1, n): bounds on the rounding of Qd's variances
@@ -98,7 +104,6 @@ class Rows(NamedTuple):
     y: Array | None = None  # (count, 1, p)
     noise_variance: Array | None = None  # (count, 1, p)
     gate: float = 0.0
-    may_settle: bool = False  # whether a covariance that has stopped changing may be kept
 
 
 class UDState(NamedTuple):

@@ -42,7 +42,7 @@ def response_to_inputs(block: Block, part: slice, engine: Engine) -> tuple[Array
         from_start[firsts] = dt[firsts]
         length = np.maximum(from_start - to_end, 0)
 
-        model = block.model.at(row - 1)
+        model = block.model_at(row - 1)
         A, B = model.A, model.B[..., channels]
         last = _values(block, row, segment, delay + to_end)[:, channels]
         response: Array
@@ -82,7 +82,7 @@ def inputs_at(block: Block, part: slice | Index) -> Array:
 
 def _delays(block: Block, rows: Index) -> list[tuple[list[int], Array]]:
     """Return each group of inputs with equal delays, and that delay at each of these rows."""
-    m, delays = block.model.B.shape[-1], block.model.at(rows).input_delay
+    m, delays = block.model.B.shape[-1], block.model_at(rows).input_delay
     delays = np.zeros((1, m)) if delays is None else delays
     groups = equal_channels(delays, range(m))
     return [(group, np.broadcast_to(delays[..., 0, group[0]], len(rows))) for group in groups]

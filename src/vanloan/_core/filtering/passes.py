@@ -9,6 +9,7 @@ A block of several logs is one chunk.
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -59,19 +60,20 @@ def walk(
     ``out["innovation"]`` gets the prediction of each reading.
     """
     count, n, smoothing = len(block.dt), block.model.A.shape[-1], task is Task.SMOOTHER
-    longest = rows_in_a_chunk(block.model, task, engine)
     state, last_weights = start.state.copy(), start.state.weights
     worst = int(start.errors.argmax())
     filtered = Filtered(
         np.zeros(len(block.bounds) - 1), 0, float(start.errors[worst]), int(block.bounds[worst])
     )
+    may_settle = gate is None and not smoothing
+    discretized = partial(chunk_of, block, start.depth, engine, gate, may_settle)
     kept: list[tuple[slice, UDState]] = []
     part = slice(0, 0)
     while part.stop < count:
         unknown = state.weights.shape[1] > n
-        part = _next_rows(block, part.stop, longest, unknown, smoothing)
-        chunk = chunk_of(block, start.depth, part, engine, state.rounding is not None, gate)
-        if (error := float(chunk.errors.max())) > filtered.error:
+        part = _next_rows(block, part.stop, unknown, smoothing)
+        chunk = discretized(part, exact=state.rounding is not None)
+        if np.count_nonzero(chunk.errors) and (error := float(chunk.errors.max())) > filtered.error:
             filtered = filtered._replace(error=error, error_row=part.start + chunk.worst_row())
         if filtered.error == np.inf:
             return filtered._replace(failure=Failure.OVERFLOW, failure_row=filtered.error_row)
@@ -79,8 +81,6 @@ def walk(
             state = state._replace(rounding=rounding_of_state(state, part.start))
         if smoothing:
             kept.append((part, state.copy()))
-        elif gate is None:
-            chunk = chunk._replace(rows=chunk.rows._replace(may_settle=True))
         totals = _run_engine(block, chunk, part, state, None, {} if smoothing else out, engine)
         filtered = _with_totals(filtered, totals, part.start)
         if filtered.failure:
@@ -93,7 +93,7 @@ def walk(
     later = _nothing_later(state.weights, n) if kept else state
     for part, state in reversed(kept):
         if part.stop < count:  # the last chunk is still at hand
-            chunk = chunk_of(block, start.depth, part, engine, state.rounding is not None, gate)
+            chunk = discretized(part, exact=state.rounding is not None)
         if later.vectors.shape[2] < state.weights.shape[1]:
             later = _widened(later, last_weights)
         _run_engine(block, chunk, part, state, later, out, engine)
@@ -101,8 +101,8 @@ def walk(
     return filtered
 
 
-def _next_rows(block: Block, first: int, longest: int, unknown: bool, smoothing: bool) -> slice:
-    count = len(block.dt)
+def _next_rows(block: Block, first: int, unknown: bool, smoothing: bool) -> slice:
+    count, longest = len(block.dt), block.chunk_rows
     if len(block.bounds) > 2:
         return slice(0, count)
     if unknown:  # twice the columns take four times the memory
@@ -129,7 +129,7 @@ def _run_engine(
     in_kernel = engine.uses_kernel(state.vectors.shape[2])
     filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
     written = Estimates(**{_WRITTEN_AS.get(name, name): rows for name, rows in results.items()})
-    totals = Totals(*np.zeros((len(Totals._fields), len(state.weights))))
+    totals = Totals._make([np.zeros(len(state.weights)) for _ in Totals._fields])
     filter_rows(chunk.rows, state, later, written, totals)
     if "y" in results:
         results["y"] += chunk.feedthrough
@@ -143,14 +143,14 @@ def _run_engine(
 
 
 def _with_totals(filtered: Filtered, totals: Totals, first_row: int) -> Filtered:
-    if totals.failure.any():
+    if np.count_nonzero(totals.failure):
         log = np.flatnonzero(totals.failure)[0]
         failure, row = Failure(int(totals.failure[log])), first_row + int(totals.row[log])
         return filtered._replace(failure=failure, failure_row=row)
     terms = totals.readings * math.log(2 * math.pi) + totals.log_determinant + totals.squares
-    return filtered._replace(
-        log_likelihood=filtered.log_likelihood - terms / 2,
-        readings=filtered.readings + int(totals.readings.sum()),
+    readings = filtered.readings + int(totals.readings.sum())
+    return Filtered(
+        filtered.log_likelihood - terms / 2, readings, filtered.error, filtered.error_row
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..exponential import Engine, discretize
 from ..matrices import congruence, symmetrize, times_vectors, transpose
 from ..models import ContinuousModel
-from ..sampling import cross_covariance, density_of_disturbances, worst
+from ..sampling import cross_covariance, density_of_disturbances
 from ..tolerances import EPSILON
 from ..types import Array, Index
 from .data import AGREEMENT, CANCELLED, LEAST_VARIANCE, Block, Rows
@@ -15,6 +15,7 @@ from .inputs import inputs_at, response_to_inputs
 from .rounding import rounding_of_steps
 
 EXPLAINED = 64 * EPSILON  # a variance that falls to this share of itself has only rounding left
+FEW_NUMBERS = 2000  # in the Ad of all the steps: these are computed sooner than compared
 
 
 class Chunk(NamedTuple):
@@ -43,15 +44,18 @@ class Steps(NamedTuple):
 
 
 def chunk_of(
-    block: Block, depth: Array, part: slice, engine: Engine, exact: bool, gate: float | None
+    block: Block,
+    depth: Array,
+    engine: Engine,
+    gate: float | None,
+    may_settle: bool,
+    part: slice,
+    *,
+    exact: bool,
 ) -> Chunk:
     """Discretize the steps up to some rows. ``exact`` says that an earlier sensor had no noise."""
     # The step up to a row has the model and the input of the row before it.
-    before = (
-        slice(part.start - 1, part.stop - 1)
-        if part.start
-        else np.maximum(np.arange(-1, part.stop - 1), 0)
-    )
+    before = slice(part.start - 1, part.stop - 1) if part.start else _earlier_rows(part.stop)
     steps = _steps(block, part, before, engine)
     Ad, Qd, drive, errors = steps.Ad, steps.Qd, steps.drive, steps.errors
     if block.model.has_correlated_noise:
@@ -73,8 +77,8 @@ def chunk_of(
         mixed = np.minimum.accumulate(np.where(unread, -1, depth), axis=1)
         depths = np.stack(np.broadcast_arrays(mixed, depth), axis=1)
     Ad, Qd, drive, H, z, r, C = map(_plain, (Ad, Qd, drive[:, None], H, z[:, None], r[:, None], C))
-    rows = Rows(bounds, steps.step, Ad, Qd, drive, H, z, r, C, _plain(depths))
-    if exact or r.min() < LEAST_VARIANCE:
+    rows = Rows(bounds, steps.step, Ad, Qd, drive, H, z, r, C, _plain(depths), may_settle)
+    if exact or np.count_nonzero(r < LEAST_VARIANCE):
         largest = np.fmax.reduce(np.abs(block.y[part]), axis=0, initial=0)
         rounding = rounding_of_steps(steps.model.A, steps.dt, steps.Qd)
         rows = rows._replace(slack=AGREEMENT * largest[None, None], rounding=rounding)
@@ -85,6 +89,12 @@ def chunk_of(
     return Chunk(rows, feedthrough, variances, errors)
 
 
+def _earlier_rows(count: int) -> Index:
+    rows = np.arange(-1, count - 1)
+    rows[0] = 0
+    return rows
+
+
 def _plain(array: Array) -> Array:
     """Return an array that is contiguous and aligned, as the kernel takes it."""
     return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
@@ -92,18 +102,18 @@ def _plain(array: Array) -> Array:
 
 def _steps(block: Block, part: slice, before: slice | Index, engine: Engine) -> Steps:
     """Discretize the steps up to some rows. A run of equal steps is discretized once."""
-    model, dt, step = block.model.at(before), block.dt[part], None
-    if block.shares_equal_steps:
+    model, dt, step = block.model_at(before), block.dt[part], None
+    n = model.A.shape[-1]
+    if len(dt) * n * n > FEW_NUMBERS and block.shares_equal_steps:
         changes = np.flatnonzero(dt[1:] != dt[:-1]) + 1
         if 2 * len(changes) < len(dt):
             firsts = np.append(0, changes)
             step = np.repeat(np.arange(len(firsts)), np.append(changes, len(dt)) - firsts)
             model, dt = model.at(firsts), dt[firsts]
-    n = model.A.shape[-1]
     held = block.u is not None and block.times is None
     B = model.B if held else np.empty((n, 0))
     Ad, Bd, Qd, each_error = discretize(model.A, B, *model.process_noise, dt=dt, engine=engine)
-    errors = np.asarray(worst(*each_error))
+    errors = np.maximum(each_error[0], np.maximum(*each_error[1:]))
     drive: Array = np.zeros((1, n))
     if block.u is not None and held:
         drive = times_vectors(Bd if step is None else Bd.take(step, axis=0), block.u[before])
@@ -117,7 +127,7 @@ def _steps(block: Block, part: slice, before: slice | Index, engine: Engine) -> 
 
 def _sensors(block: Block, rows: slice | Index) -> tuple[Array, Array, Array, Array | float]:
     """Return C, y - D u, the covariance of the noise H w + M v on y, and D u."""
-    model, y = block.model.at(rows), block.y[rows]
+    model, y = block.model_at(rows), block.y[rows]
     p = y.shape[1]
     Rd = np.zeros((p, p)) if model.Rd is None else congruence(model.M, model.Rd)
     if block.spans is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..exponential import Engine, discretize
 from ..factors import root
+from ..matrices import block as block_of
 from ..matrices import transpose
 from ..models import ContinuousModel
 from ..tolerances import EPSILON
@@ -47,32 +48,33 @@ def first_states(block: Block, engine: Engine) -> Start:
     matrices of its first row. Any other model's state is unknown. So is that of a model which
     inputs drive, unless x0 is given: it depends on what they did before the log began.
     """
-    model = block.model.at(block.bounds[:-1])
-    logs, (p, n) = len(block.bounds) - 1, model.C.shape[-2:]
+    model = block.model_at(block.bounds[:-1])
     P0, errors = _covariance(block, model, engine)
-    unknown = np.isinf(P0.diagonal(axis1=1, axis2=2))
-    some_unknown = bool(unknown.any())
+    order = _outputs_by_first_reading(block)
+    if block.varying_in_time & {"A", "C"}:  # what an output can observe is then decided row by row
+        order = order[:, :0]
+    columns, weights, depth = _columns(P0, model.A, model.C, order)
+    logs, (m, n) = len(block.bounds) - 1, columns.shape[1:]
+    state = UDState(np.empty((logs, 1 + m, n)), np.empty((logs, m)))
+    state.vectors[:, :1] = 0 if block.x0 is None else block.x0
+    state.vectors[:, 1:], state.weights[:] = columns, weights
+    return Start(state, depth, errors)
 
-    vectors, weights = (
-        np.zeros((logs, 1 + n + n * some_unknown, n)),
-        np.ones((logs, n + n * some_unknown)),
-    )
-    if block.x0 is not None:
-        vectors[:, :1] = block.x0
+
+@_remembered
+def _columns(P0: Array, A: Array, C: Array, order: Index) -> tuple[Array, Array, Array]:
+    """Return the columns of P0, their weights, and the depth of each output."""
+    unknown, (p, n) = np.isinf(P0.diagonal(axis1=1, axis2=2)), C.shape[-2:]
     depth: Array = np.full((1, p), -1.0)
-    if some_unknown:
-        P0 = np.where(unknown[:, None] | unknown[:, :, None], 0, P0)
-        directions: Array = unknown[:, None] * np.eye(n)
-        levels: Array = -1.0 * unknown
-        if not block.varying_in_time & {"A", "C"}:
-            order = _outputs_by_first_reading(block)
-            directions, levels, depth = _hide_unobservable(
-                model.A, model.C, order, directions, levels
-            )
-        vectors[:, 1 + n :], weights[:, n:] = directions, levels
-    if P0.any():
-        vectors[:, 1 : 1 + n] = transpose(root(P0))
-    return Start(UDState(vectors, weights), depth, errors)
+    if not unknown.any():
+        return transpose(root(P0)), np.ones((1, n)), depth
+    finite = root(np.where(unknown[:, None] | unknown[:, :, None], 0, P0))
+    directions: Array = unknown[:, None] * np.eye(n)
+    levels: Array = -1.0 * unknown
+    if order.size:
+        directions, levels, depth = _hide_unobservable(A, C, order, directions, levels)
+    weights = np.hstack([np.ones(levels.shape), levels])
+    return block_of([[transpose(finite)], [directions]]), weights, depth
 
 
 def _covariance(block: Block, model: ContinuousModel, engine: Engine) -> tuple[Array, Array]:
@@ -80,10 +82,15 @@ def _covariance(block: Block, model: ContinuousModel, engine: Engine) -> tuple[A
     if block.P0 is not None:
         return block.P0, np.zeros(1)
     n = model.A.shape[-1]
-    unknown = np.diag(np.full(n, np.inf))[None]
+    unknown = np.zeros((1, n, n))
+    unknown.flat[:: n + 1] = np.inf
     driven = _is_driven(block) if block.x0 is None else np.zeros(1, dtype=bool)
-    decay = np.zeros(1) if driven.all() else _slowest_decay(model.A.reshape(-1, n, n))
-    if not decay.any():
+    decay = (
+        np.zeros(1)
+        if np.count_nonzero(driven) == driven.size
+        else _slowest_decay(model.A.reshape(-1, n, n))
+    )
+    if not np.count_nonzero(decay):
         return unknown, np.zeros(1)
     long_time = np.where(decay > 0, TIME_CONSTANTS * (1 + n) / decay, 0)
     step = discretize(model.A, np.empty((n, 0)), *model.process_noise, dt=long_time, engine=engine)
@@ -114,13 +121,12 @@ def _slowest_decay(A: Array) -> Array:
 
 def _outputs_by_first_reading(block: Block) -> Index:
     count, p = block.y.shape
-    if p == 1 or not np.isnan(block.y[block.bounds[:-1]]).any():
+    if p == 1 or not np.count_nonzero(np.isnan(block.y[block.bounds[:-1]])):
         return np.arange(p)[None]
     rows = np.where(np.isnan(block.y), count, np.arange(count)[:, None])
     return np.argsort(np.minimum.reduceat(rows, block.bounds[:-1]), axis=1, kind="stable")
 
 
-@_remembered
 def _hide_unobservable(
     A: Array, C: Array, order: Index, directions: Array, weights: Array
 ) -> tuple[Array, Array, Array]:

@@ -1,12 +1,10 @@
 """``x0`` and ``P0``: the mean and the covariance of the first state."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ..values.matrix import read
+from ..values.matrix import Argument, read
 from .model import CARRIED
 from .problem import Axis, Problem
 from .shapes import with_matrix
@@ -32,9 +30,10 @@ def _with_mean(problem: Problem, x0: Any) -> Problem:
         )
     mean = read("x0", x0, spec, lazy=problem.batching.lazy)
     if mean.rank == 0:
-        mean = mean._replace(values=np.full(n, mean.values), rank=1)
+        mean = Argument(mean.values.repeat(n), 1)
     elif mean.item_shape == (n, 1) and (n != 1 or mean.labels[0]):
         mean = mean._replace(values=mean.values.swapaxes(-1, -2), labels=mean.labels[::-1])
     problem = problem.with_axes(**{spec.rows: _ONE_ROW})
     problem = with_matrix(problem, "x0", mean, spec, "Give it an entry for each state.")
-    return replace(problem, axes={k: axis for k, axis in problem.axes.items() if k != spec.rows})
+    axes = {name: axis for name, axis in problem.axes.items() if name != spec.rows}
+    return Problem(problem.batching, problem.matrices, axes, problem.batch)

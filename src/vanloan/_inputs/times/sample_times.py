@@ -88,6 +88,11 @@ def is_dated(stamps: Stamps) -> bool:
     return stamps.values.dtype.kind in "MO" or " since " in stamps.attrs.get("units", "")
 
 
+def missing_times(values: Any) -> Mask:
+    missing: Mask = pd.isna(values) if values.dtype.kind in "OUST" else np.isnan(values)
+    return missing
+
+
 def order_and_steps(
     name: str, stamps: Stamps, logs: Index | None = None
 ) -> tuple[Index | None, Array]:
@@ -96,7 +101,7 @@ def order_and_steps(
     ``logs`` numbers the log of each time in a vector, and those are then sorted one after another.
     Missing times come last. Their steps are zero, as is that to the first time of a log.
     """
-    values, missing = stamps.values, pd.isna(stamps.values)
+    values, missing = stamps.values, missing_times(stamps.values)
     order = _order(values, missing, logs)
     if order is not None:
         values, missing = (np.take_along_axis(one, order, axis=-1) for one in (values, missing))
@@ -105,7 +110,7 @@ def order_and_steps(
     if logs is not None:
         dt[1:][np.diff(np.sort(logs)) != 0] = 0
     known: Any = slice(None)
-    if missing.any():
+    if np.count_nonzero(missing):
         dt[missing], known = 0, ~missing
     if values.dtype.kind == "f" and values.size > 2:
         _even_out(dt, values, seconds_in(name, stamps.attrs.get("units", "s")))
@@ -122,7 +127,7 @@ def _order(times: Any, missing: Mask, logs: Index | None) -> Index | None:
     back = (times[..., 1:] < times[..., :-1]) | (missing[..., 1:] < missing[..., :-1])
     if logs is not None:
         back = np.where(logs[1:] == logs[:-1], back, logs[1:] < logs[:-1])
-    if not back.any():
+    if not np.count_nonzero(back):
         return None
     length = times.shape[-1]
     logs = np.arange(times.size) // length if logs is None else logs
@@ -194,9 +199,9 @@ def _have_own_units(entries: Any) -> bool:
 
 
 def _refuse_missing(name: str, values: Any) -> None:
-    values = np.atleast_1d(values)
-    missing = ~np.isfinite(values) if values.dtype.kind == "f" else pd.isna(values)
-    if missing.any():
+    missing = ~np.isfinite(values) if values.dtype.kind == "f" else missing_times(values)
+    if np.count_nonzero(missing):
+        values, missing = np.atleast_1d(values, missing)
         place = np.argwhere(missing)[0]
         raise ValueError(
             f"{name}: expected a time in every row, but found {values[tuple(place)]} in row "

@@ -226,6 +226,10 @@ def diagonal(entries: Any, size: int) -> Any:
     if size == 1:
         return entries[..., None]
     if isinstance(entries, np.ndarray):
+        if entries.ndim == 1 and size * size < _FEW:
+            matrix = np.zeros((size, size))
+            matrix.flat[:: size + 1] = entries
+            return matrix
         check_memory(2 * size * entries.size)
         if entries.shape[-1] == 1 < size < entries.size:
             # Each row is a window on (0, ..., 0, q, 0, ..., 0), so a sweep takes little memory.

@@ -17,6 +17,20 @@ inline void choose_filter([[maybe_unused]] const char* instruction_set) {
 #endif
 }
 
+// Return Python's string for a literal. Making it again for each call would take longer than the
+// filter of a short log. The GIL guards the table, and its strings live as long as the process.
+inline PyObject* interned(const char* literal) {
+    constexpr Size MOST = 128;
+    static const char* literals[MOST];
+    static PyObject* strings[MOST];
+    for (Size i = 0; i < MOST; ++i) {
+        if (!literals[i] && (strings[i] = PyUnicode_InternFromString(literal)))
+            literals[i] = literal;
+        if (!literals[i] || literals[i] == literal) return strings[i];
+    }
+    return nullptr;
+}
+
 // The named fields of a Python object. They stay alive for as long as this does.
 class Fields {
   public:
@@ -28,7 +42,8 @@ class Fields {
 
     // A field that is missing reads as Ellipsis, which is neither an array nor None.
     PyObject* operator[](const char* name) {
-        PyObject* const field = count_ < MOST ? PyObject_GetAttrString(object_, name) : nullptr;
+        PyObject* const key = count_ < MOST ? interned(name) : nullptr;
+        PyObject* const field = key ? PyObject_GetAttr(object_, key) : nullptr;
         if (field) return held_[count_++] = field;
         PyErr_Clear();
         return Py_Ellipsis;
