@@ -97,7 +97,13 @@ def times_vectors(matrices: Array, vectors: Array) -> Array:
 
 def congruence(outer: Array, inner: Array) -> Array:
     """Return outer inner outer', exactly symmetric."""
+    if outer.ndim == 2 and outer.shape == inner.shape[-2:] and _is_identity(outer):
+        return symmetrize(inner)
     return symmetrize(outer @ inner @ transpose(outer))
+
+
+def _is_identity(matrix: Array) -> bool:
+    return matrix.diagonal().tolist().count(1) == len(matrix) == np.count_nonzero(matrix)
 
 
 def sum_of_squares(values: Array) -> float:
@@ -109,9 +115,10 @@ def sum_of_squares(values: Array) -> float:
 
 def plainly_finite(values: Array) -> bool:
     """Return True only if every entry is finite. Huge entries may give False too."""
-    if values.flags.c_contiguous:  # these two are quickest, and raise no floating-point warning
-        if values.size <= MOST_FOR_ONE_BLAS_THREAD:
-            return sum_of_squares(values) < math.inf
+    # The first two ways are quickest, and raise no floating-point warning.
+    if values.size <= MOST_FOR_ONE_BLAS_THREAD:
+        return sum_of_squares(values) < math.inf
+    if values.flags.c_contiguous:
         return math.isfinite(np.einsum("i->", values.ravel()))
     with np.errstate(all="ignore"):
         return bool(np.isfinite(values.sum()))

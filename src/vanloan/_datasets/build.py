@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.types import Dims
+from .._core.types import Array, Dims
 from .._inputs.problem.model import SPECS
 from .._inputs.problem.problem import Problem
 from .._inputs.values.matrix import MATRIX_DIMS, Labels, Spec
@@ -53,6 +53,11 @@ def along_labels(variables: Variables, axes: _Axes, attrs: Mapping[str, Any]) ->
     built = _refill(_blank(layout, (), axes), variables)
     built.attrs = dict(attrs)
     return built
+
+
+def number(name: str, value: Array) -> xr.DataArray:
+    """Return one number as the variable of this name would be, without a dataset around it."""
+    return xr.DataArray(_described(name, (), value), {}, name=name, indexes={}, fastpath=True)
 
 
 def model_dataset(problem: Problem, name: str | None, realized: bool = False) -> xr.Dataset:
@@ -112,7 +117,9 @@ def _refill(blank: xr.Dataset, filling: Variables) -> xr.Dataset:
     rest of c2d. So its private one is used, for as long as that takes these arguments.
     """
     variables = {
-        name: xr.Variable(*filling[name], old.attrs) if name in filling else old.copy(deep=False)  # type: ignore[index]
+        name: xr.Variable(*filling[name], old.attrs, fastpath=True)  # type: ignore[index]
+        if name in filling
+        else old.copy(deep=False)
         for name, old in blank.variables.items()
     }
     try:

@@ -58,12 +58,12 @@ def read_system(
     """
     plant = read_continuous(argument, sys, several=True)
     noise = given_noise(noise or {})
-    covariances = [k for k in noise if MODEL[k].form == "covariance" and not np.isscalar(noise[k])]
     for_rows = {}
-    for name in covariances:
-        signals = partial(_noise_signals, name, plant, disturbance_indices, noise)
-        if (rows := _for_each_row(name, noise[name], signals, timeline)) is not None:
-            for_rows[name] = rows
+    for name, value in noise.items():
+        if MODEL[name].form == "covariance" and _may_have_rows(value, timeline.length):
+            signals = partial(_noise_signals, name, plant, disturbance_indices, noise)
+            if (rows := _for_each_row(name, value, signals, timeline)) is not None:
+                for_rows[name] = rows
     model = with_model(named_batch(lazy=True), plant, disturbance_indices, **noise | for_rows)
     if plant.carried:
         model = with_start(with_delay(model, "input_delay", plant.input_delay), plant.x0, plant.P0)
@@ -151,24 +151,24 @@ def _among_the_times(labels: xr.DataArray, timeline: Timeline) -> bool:
     )
 
 
+def _may_have_rows(value: Any, count: int) -> bool:
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return bool(value.shape[:1] == (count,))
+    return not np.isscalar(value)
+
+
 def _for_each_row(
     name: str, value: Any, signals: Callable[[], Labels], timeline: Timeline
 ) -> xr.DataArray | None:
     """Return a covariance that has a row for each sample, in the log's order, or else None."""
     dim, axis, reference = timeline.dim, MODEL[name].rows, timeline.reference
-    if (
-        type(value) is np.ndarray
-        and value.dtype.kind == "f"
-        and value.shape[:1] != (timeline.length,)
-    ):
-        return None
     if isinstance(value, xr.DataArray):
         dims = dims_of_rows(value.dims, value.coords, timeline)
         labels = row_labels(value, dims[0], reference.names) if len(dims) == 1 else RowLabels()
         if labels.index is None and labels.times is None:
             return None
         order = row_order(name, labels, value.sizes[dims[0]], reference, _ADD_ROWS)
-        along = [key for key in value.coords if dims[0] in value[key].dims]
+        along = [key for key, coord in value.coords.variables.items() if dims[0] in coord.dims]
         return value.drop_vars(along).isel({dims[0]: order}).rename({dims[0]: dim})
     if isinstance(value, pd.DataFrame) and value.index.equals(value.columns):
         return None

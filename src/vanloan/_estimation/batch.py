@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core.filtering import Logs, Task, estimate, result_shapes
 from .._core.matrices import allocate
-from .._core.types import Array, Dims, Shape
+from .._core.types import Array, Shape
 from .._datasets import build
 from .._datasets.chunks import over_batch
 from .._datasets.schema import SCHEMA
@@ -34,6 +33,19 @@ _IN_PIECES = (
 
 def run(task: Task, call: Call) -> xr.Dataset:
     """Return a task's results and the log-likelihood. They are lazy if any argument is."""
+    return labelled(call, *_results(task, call))
+
+
+def likelihoods(call: Call) -> xr.DataArray:
+    _, each_log = _results(Task.LIKELIHOOD, call)
+    dims, values = each_log["log_likelihood"]
+    if dims or call.problem.batch.coords is not None:
+        return labelled(call, {}, each_log)["log_likelihood"]
+    return build.number("log_likelihood", values)
+
+
+def _results(task: Task, call: Call) -> tuple[build.Variables, build.Variables]:
+    """Return the results for each row and for each log, as `labelled` takes them."""
     plan, problem = prepare(call)
     timeline = call.signals.timeline
     n, p = problem.size("state"), problem.size("output")
@@ -44,19 +56,17 @@ def run(task: Task, call: Call) -> xr.Dataset:
     compute = partial(_run_batch, task, plan, shapes)
     results = over_batch(compute, problem, shapes, whole=(plan.dim,))
 
-    dims, likelihoods = results.pop("log_likelihood")
-    variables = {name: ((*dims, plan.dim), values) for name, (dims, values) in results.items()}
+    dims, values = results.pop("log_likelihood")
+    variables = {name: ((*dims, plan.dim), rows) for name, (dims, rows) in results.items()}
     if each_row:
         readings = call.signals.y.values
         copy = np.array(readings) if type(readings) is np.ndarray else readings
         variables["y_measured"] = call.signals.y.batch, copy
     by = () if timeline.groups is None else (timeline.groups.name,)
-    return labelled(call, variables, {"log_likelihood": ((*dims, *by), likelihoods)})
+    return variables, {"log_likelihood": ((*dims, *by), values)}
 
 
-def labelled(
-    call: Call, each_row: Mapping[str, tuple[Dims, Any]], each_log: Mapping[str, tuple[Dims, Any]]
-) -> xr.Dataset:
+def labelled(call: Call, each_row: build.Variables, each_log: build.Variables) -> xr.Dataset:
     """Return a dataset of results, from their values and their dims other than a row's own."""
     variables = {
         name: (

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,10 +93,10 @@ def prepare(call: Call) -> tuple[Plan, Problem]:
 
 def loaded(problem: Problem) -> Problem:
     """Compute the matrices that are lazy."""
-    matrices = {
-        k: one._replace(values=np.asarray(one.values)) for k, one in problem.matrices.items()
-    }
-    return replace(problem, matrices=matrices)
+    lazy = {name: one for name, one in problem.matrices.items() if is_lazy(one.values)}
+    return problem.with_matrices(
+        **{name: one._replace(values=np.asarray(one.values)) for name, one in lazy.items()}
+    )
 
 
 def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tuple[Logs, Layout]:
@@ -122,10 +121,12 @@ def checked_logs(plan: Plan, arrays: Mapping[str, Any], batch: Failures) -> tupl
         {k: v for k, v in arrays.items() if k not in OF_THE_LOG}, plan.rules, layout, y
     )
     count = math.prod(sizes)
-    bounds = np.add.outer(length * np.arange(count + 1), plan.firsts).ravel()
+    bounds = length * np.arange(count + 1)
+    if len(plan.firsts) != 1:
+        bounds = np.add.outer(bounds, plan.firsts).ravel()[: count * len(plan.firsts) + 1]
     logs = Logs(
         shape=layout.shape,
-        bounds=bounds[: count * len(plan.firsts) + 1],
+        bounds=bounds,
         model=ContinuousModel.of(model),
         dt=arrays["dt"],
         y=layout.sorted(y),

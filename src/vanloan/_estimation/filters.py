@@ -16,7 +16,7 @@ from .._typing import (
     TimestampsLike,
 )
 from .arguments import LogOptions, read_call
-from .batch import run
+from .batch import likelihoods, run
 
 
 def kalman_filter(
@@ -233,6 +233,4 @@ def log_likelihood(
     >>> vl.log_likelihood(walk, [3.0, 5.0], Rd=1.0, time=[0, 2]).values.round(2)
     array([-2.22, -2.11, -2.56])
     """
-    return run(Task.LIKELIHOOD, read_call("sys", sys, y, LogOptions.among(locals())))[
-        "log_likelihood"
-    ]
+    return likelihoods(read_call("sys", sys, y, LogOptions.among(locals())))

@@ -40,13 +40,13 @@ def variances_of(problem: Problem) -> list[Variance]:
 
 def scaled(model: ContinuousModel, variances: list[Variance], values: Array) -> ContinuousModel:
     """Give the variances these values, and keep the correlations."""
-    roots = {
-        variance.matrix: np.ones(getattr(model, variance.matrix).shape[-1])
-        for variance in variances
+    roots: dict[str, list[float]] = {}
+    for (name, place, _, start), value in zip(variances, values.tolist(), strict=True):
+        factors = roots.setdefault(name, [1.0] * getattr(model, name).shape[-1])
+        factors[place] = math.sqrt(value / start)
+    matrices = {
+        name: getattr(model, name) * np.multiply.outer(root, root) for name, root in roots.items()
     }
-    for variance, value in zip(variances, values.tolist(), strict=True):
-        roots[variance.matrix][variance.place] = math.sqrt(value / variance.start)
-    matrices = {name: getattr(model, name) * (root[:, None] * root) for name, root in roots.items()}
     if model.N is not None:
         matrices["N"] = model.N * np.outer(roots.get("Q", 1.0), roots.get("R", 1.0))
     return model._replace(**matrices)

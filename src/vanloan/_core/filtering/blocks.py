@@ -151,7 +151,9 @@ def _run(
 def _rows_while_all_is_unknown(block: Block, start: Start) -> Index:
     """Return the rows before the first reading, in the logs of whose start nothing is known."""
     n, firsts = start.state.vectors.shape[-1], block.bounds[:-1]
-    if start.state.weights.shape[1] == n or not np.count_nonzero(np.isnan(block.y[firsts])):
+    if start.state.weights.shape[1] == n or not np.count_nonzero(
+        np.isnan(block.y.take(firsts, axis=0))
+    ):
         return firsts[:0]
     late = (start.state.weights[:, n:] < 0).all(axis=1) & np.isnan(block.y[firsts]).all(axis=1)
     read_before = np.append(0, np.cumsum(~np.isnan(block.y).all(axis=1)))

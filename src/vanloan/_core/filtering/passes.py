@@ -28,6 +28,7 @@ EVEN_SHARE = 16  # a chunk of equal steps is this much longer, since it has one 
 NUMPY_ROWS = 1024  # in a chunk at most, so that a progress bar moves
 FIRST_ROWS = 32  # in the first chunk of an unknown start, which is slower; the next ones grow
 SHORT_LOG = 512  # rows for which a second chunk costs more than it saves
+LOG_OF_2_PI = math.log(2 * math.pi)
 # The results that an engine first writes something else into
 _WRITTEN_AS = {
     "y_std": "y_variance",
@@ -129,7 +130,7 @@ def _run_engine(
     in_kernel = engine.uses_kernel(state.vectors.shape[2])
     filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
     written = Estimates(**{_WRITTEN_AS.get(name, name): rows for name, rows in results.items()})
-    totals = Totals._make([np.zeros(len(state.weights)) for _ in Totals._fields])
+    totals = Totals(*np.zeros((len(Totals._fields), len(state.weights))))
     filter_rows(chunk.rows, state, later, written, totals)
     if "y" in results:
         results["y"] += chunk.feedthrough
@@ -147,8 +148,8 @@ def _with_totals(filtered: Filtered, totals: Totals, first_row: int) -> Filtered
         log = np.flatnonzero(totals.failure)[0]
         failure, row = Failure(int(totals.failure[log])), first_row + int(totals.row[log])
         return filtered._replace(failure=failure, failure_row=row)
-    terms = totals.readings * math.log(2 * math.pi) + totals.log_determinant + totals.squares
-    readings = filtered.readings + int(totals.readings.sum())
+    terms = totals.readings * LOG_OF_2_PI + totals.log_determinant + totals.squares
+    readings = filtered.readings + int(np.add.reduce(totals.readings))
     return Filtered(
         filtered.log_likelihood - terms / 2, readings, filtered.error, filtered.error_row
     )

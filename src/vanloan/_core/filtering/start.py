@@ -114,14 +114,15 @@ def _is_driven(block: Block) -> Mask:
 def _slowest_decay(A: Array) -> Array:
     """Return the least rate of decay of any mode, or 0 unless they all decay."""
     # The poles of |A| give a norm that the states' units do not change.
-    poles, of_sizes = np.linalg.eigvals(np.array([A, np.abs(A)]))
+    both = np.array([A, np.abs(A)])
+    poles, of_sizes = both[..., 0] if A.shape[-1] == 1 else np.linalg.eigvals(both)
     decay = -poles.real.max(axis=1)
     return np.where(decay > MARGINAL * np.abs(of_sizes).max(axis=1), decay, 0)
 
 
 def _outputs_by_first_reading(block: Block) -> Index:
     count, p = block.y.shape
-    if p == 1 or not np.count_nonzero(np.isnan(block.y[block.bounds[:-1]])):
+    if p == 1 or not np.count_nonzero(np.isnan(block.y.take(block.bounds[:-1], axis=0))):
         return np.arange(p)[None]
     rows = np.where(np.isnan(block.y), count, np.arange(count)[:, None])
     return np.argsort(np.minimum.reduceat(rows, block.bounds[:-1]), axis=1, kind="stable")

@@ -35,6 +35,8 @@ CARRIED = {
 }
 SPECS = MODEL | CARRIED
 
+_EMPTY_AXES = {axis: Axis(0, f"the system's 0 {axis}s") for axis in ("state", "input", "output")}
+
 
 class Plant(NamedTuple):
     """A system as it was given. Its matrices have not been checked."""
@@ -135,13 +137,14 @@ def with_plant(problem: Problem, given: Mapping[str, Any]) -> Problem:
 
 def with_missing_zeros(problem: Problem, suffix: str = "") -> Problem:
     """Add zeros for those of A, B, C and D, named with ``suffix``, that the problem lacks."""
+    matrices, axes = dict(problem.matrices), dict(problem.axes)
     for name in "ABCD":
-        if name + suffix not in problem:
+        if name + suffix not in matrices:
             spec = MODEL[name]
-            empty = {a: Axis(0, f"the system's 0 {a}s") for a in spec[:2] if a not in problem.axes}
-            zeros = Matrix(np.zeros((problem.size(spec.rows), problem.size(spec.columns))), spec)
-            problem = problem.with_axes(**empty).with_matrices(**{name + suffix: zeros})
-    return problem
+            rows = axes.setdefault(spec.rows, _EMPTY_AXES[spec.rows])
+            columns = axes.setdefault(spec.columns, _EMPTY_AXES[spec.columns])
+            matrices[name + suffix] = Matrix(np.zeros((rows.size, columns.size)), spec)
+    return Problem(problem.batching, matrices, axes, problem.batch)
 
 
 def with_process_noise(problem: Problem, L: Any, Q: Any) -> Problem:

@@ -52,7 +52,7 @@ class BatchDims(NamedTuple):
 NO_BATCH = BatchDims({})
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but a frozen one takes four times as long to make
 class Problem:
     """``problem["A"]`` is a `Matrix`. The step, ``"dt"``, is held as a 1 by 1 matrix."""
 

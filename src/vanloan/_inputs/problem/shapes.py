@@ -19,6 +19,10 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
     ``advice`` is the remedy for a wrong shape.
     """
     argument = read(name, value, spec, lazy=problem.batching.lazy)
+    if _plainly_fits(problem, argument, spec):
+        matrix = Matrix(argument.values, spec, (), argument.low_precision)
+        matrices = {**problem.matrices, name: matrix}
+        return Problem(problem.batching, matrices, problem.axes, problem.batch)
     batch = merged_batch(problem, name, argument)
     values, labels = _as_matrix(problem, simplified(problem, argument, spec), spec)
     axes = dict(problem.axes)
@@ -56,6 +60,14 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
     return Problem(problem.batching, {**problem.matrices, name: matrix}, axes, batch)
 
 
+def _plainly_fits(problem: Problem, argument: Argument, spec: Spec) -> bool:
+    """Return whether this is one matrix of the known shape, whose labels change nothing."""
+    rows, columns = problem.axes.get(spec.rows), problem.axes.get(spec.columns)
+    if rows is None or columns is None or argument.rank != 2 or argument.source is not None:
+        return False
+    return argument.values.shape == (rows.size, columns.size) and not any(argument.labels)
+
+
 def simplified(problem: Problem, argument: Argument, spec: Spec) -> Argument:
     """Read a plain matrix that does not fit as the scalar or the vector that it holds.
 
@@ -67,7 +79,7 @@ def simplified(problem: Problem, argument: Argument, spec: Spec) -> Argument:
     if argument.source is not None or any(argument.labels):
         return argument
     wanted = [problem.axes[axis].size if axis in problem.axes else None for axis in spec[:2]]
-    if all(size in (None, found) for size, found in zip(wanted, values.shape, strict=True)):
+    if wanted[0] in (None, values.shape[0]) and wanted[1] in (None, values.shape[1]):
         return argument
     if values.shape == (0, 0) and None not in wanted and spec.rows != spec.columns:
         return argument._replace(values=np.zeros(()), rank=0)

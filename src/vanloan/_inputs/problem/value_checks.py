@@ -54,10 +54,11 @@ def check_entries(given: Mapping[str, Array], rules: Rules, failures: Failures) 
         if name == "dt":
             values[name] = _steps(matrix, rules, failures)
             continue
-        if name == "P0" and np.isinf(matrix).any():
-            values[name] = _with_unknown_states(matrix, rules, failures)
-            continue
-        values[name] = _finite(name, matrix, rules, failures)
+        if matrix.size and not plainly_finite(matrix):
+            if name == "P0" and np.isinf(matrix).any():
+                values[name] = _with_unknown_states(matrix, rules, failures)
+                continue
+            values[name] = _finite(name, matrix, rules, failures)
         if name in rules.covariances:
             values[name] = _covariance(name, values[name], (name,), rules, failures)
     if {"Q", "N", "R"} <= values.keys():
@@ -104,8 +105,6 @@ def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:
 
 
 def _finite(name: str, matrix: Array, rules: Rules, failures: Failures) -> Array:
-    if plainly_finite(matrix):
-        return matrix
     bad = nonfinite(matrix)
     if not bad.any():
         return matrix
