@@ -1,5 +1,6 @@
 """Many logs of unequal length: one long table with ``by``, or a padded batch."""
 
+import control as ct
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,3 +152,43 @@ def test_a_reading_without_a_time_is_no_padding():
     batch["y"][1, 3] = 5.0
     with pytest.raises(ValueError, match=r"^time: .*none in row 3.*id='b'"):
         vl.log_likelihood(MODEL, batch, Rd=1, u="u")
+
+
+def fleet():
+    """Return three logs that share their times, and the same rows with those ties reordered."""
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"id": [*"abc"] * 6, "time": np.arange(6.0).repeat(3)})
+    log = log.assign(y=rng.normal(size=18), u=rng.normal(size=18), Rd=rng.uniform(0.1, 9, 18))
+    return log, log.sort_values(["time", "id"], ascending=[True, False], ignore_index=True)
+
+
+def test_a_fitted_models_accuracies_stay_with_their_logs():
+    log, reordered = fleet()
+    options = {"time": "time", "by": "id", "u": "u"}
+    plant = ct.ss(-1, 1, 1, 0, inputs="u", outputs="y")
+    model = vl.fit(
+        lambda q: vl.models.from_system(plant, Q=q), log, {"q": 1}, Rd=log.Rd, **options
+    ).model
+    expected = vl.kalman_filter(model, reordered, Rd=reordered.Rd.to_numpy(), **options)
+    assert_allclose(vl.kalman_filter(model, reordered, **options).x, expected.x)
+    assert_allclose(vl.kalman_filter(model, reordered, Rd=model.Rd, **options).x, expected.x)
+    with pytest.raises(ValueError, match="Rd: expected rows of the same logs"):
+        vl.kalman_filter(model, log.assign(id=[*"abd"] * 6), **options)
+
+
+@pytest.mark.parametrize("name", ["u", "Rd"])
+@pytest.mark.parametrize("form", ["columns", "levels", "coordinates"])
+def test_rows_that_name_their_logs_are_matched_by_log_and_time(name, form):
+    log, reordered = fleet()
+    column = "u" if name == "u" else "y"
+    given = log[["id", "time", name]].rename(columns={name: column})
+    if form == "levels":
+        given = given.set_index(["id", "time"])
+    elif form == "coordinates":
+        given = xr.DataArray(
+            log[name].values, {"time": log.time.values, "id": ("time", log.id.values)}, "time"
+        )
+    plant = ct.ss(-1, 1, 1, 0, inputs="u", outputs="y")
+    options = {"Q": 1, "Rd": 1, "u": 0, "time": "time", "by": "id"}
+    expected = vl.kalman_filter(plant, reordered, **options | {name: reordered[name].to_numpy()})
+    assert_allclose(vl.kalman_filter(plant, reordered, **options | {name: given}).x, expected.x)

@@ -14,7 +14,7 @@ from .._inputs.problem.model import MODEL, Plant, given_noise, with_model
 from .._inputs.problem.problem import BatchDims, Matrix, Problem, named_batch
 from .._inputs.problem.shapes import with_matrix
 from .._inputs.problem.start import with_start
-from .._inputs.times.rows import RowLabels, matching_rows, row_labels, row_order, without_times
+from .._inputs.times.rows import RowLabels, matching_rows, row_labels, without_times
 from .._inputs.times.sample_times import read_times
 from .._inputs.times.timestamps import holds_timestamps
 from .._inputs.values.arrays import as_array, dtype_kind
@@ -123,9 +123,7 @@ def log_coordinates(signals: Signals) -> dict[Hashable, xr.Variable]:
     if (groups := timeline.groups) is not None:
         coords.pop(groups.name, None)
         about = {"long_name": LOG_OF_A_ROW}
-        coords[f"{groups.name}_of_row"] = xr.Variable(
-            timeline.dim, groups.labels[groups.of_row], about
-        )
+        coords[groups.coordinate] = xr.Variable(timeline.dim, groups.labels[groups.of_row], about)
     return coords | {timeline.name: times}
 
 
@@ -167,12 +165,12 @@ def _for_each_row(
         labels = row_labels(value, dims[0], reference.names) if len(dims) == 1 else RowLabels()
         if labels.index is None and labels.times is None:
             return None
-        order = row_order(name, labels, value.sizes[dims[0]], reference, _ADD_ROWS)
+        order = timeline.order_of(name, value, dims[0], labels, value.sizes[dims[0]], _ADD_ROWS)
         along = [key for key, coord in value.coords.variables.items() if dims[0] in coord.dims]
         return value.drop_vars(along).isel({dims[0]: order}).rename({dims[0]: dim})
     if isinstance(value, pd.DataFrame) and value.index.equals(value.columns):
         return None
-    value = as_table(name, value)
+    value = table = as_table(name, value)
     columns = signals() if isinstance(value, Frame | xr.Dataset) else ()
     # Only pandas' own index can be the log's. That of another table is made up.
     indexed = isinstance(value, pd.Series | pd.DataFrame)
@@ -191,7 +189,7 @@ def _for_each_row(
         named = isinstance(value, pd.Series | pd.DataFrame) and value.index.dtype.kind not in "iuf"
         if named or numbers.shape in ((size,), (size, size), (size, 1), (1, size), (1, 1)):
             return None
-    numbers = numbers[row_order(name, labels, len(numbers), reference, FILL_FORWARD)]
+    numbers = numbers[timeline.order_of(name, table, dim, labels, len(numbers), FILL_FORWARD)]
     coords = {axis: list(value.columns)} if isinstance(value, pd.DataFrame) else None
     return xr.DataArray(numbers, coords, (dim, axis, f"{axis}2")[: numbers.ndim])
 
@@ -219,7 +217,7 @@ def _along_the_log(model: Problem, timeline: Timeline, aligned: Container[str]) 
         varying = [k for k, matrix in matrices.items() if dim in matrix.dims and k not in aligned]
         labels = row_labels(coords, dim, timeline.reference.names)
         remedy = _OTHER_ACCURACIES if set(varying) <= {"R", "Rd"} else _ADD_ROWS
-        order = row_order(", ".join(varying), labels, sizes[dim], timeline.reference, remedy)
+        order = timeline.order_of(", ".join(varying), coords, dim, labels, sizes[dim], remedy)
         for name in varying:
             values, axes = matrices[name].values, matrices[name].dims
             matrices[name] = matrices[name]._replace(

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._core.types import Array
 from .._inputs.problem.problem import Problem, default_labels
-from .._inputs.times.rows import row_labels, row_order
+from .._inputs.times.rows import row_labels
 from .._inputs.times.timestamps import holds_timestamps
 from .._inputs.values.arrays import as_array, contents, dtype_kind, real
 from .._inputs.values.matrix import MATRIX_DIMS, Argument, Labels, is_empty
@@ -123,7 +123,7 @@ def _inputs(u: Any, wanted: Wanted, timeline: Timeline) -> Argument:
     before, after, count = inputs.batch[:axis], inputs.batch[axis + 1 :], inputs.values.shape[axis]
     if count == 1 != timeline.length:
         return inputs._replace(values=inputs.values.squeeze(axis), batch=before + after)
-    order = row_order("u", labels, count, timeline.reference, FILL_FORWARD)
+    order = timeline.order_of("u", u, dim, labels, count, FILL_FORWARD)
     values = inputs.values[(*[slice(None)] * axis, order)]
     return inputs._replace(values=values, batch=(*before, timeline.dim, *after))
 

@@ -10,7 +10,7 @@ import xarray as xr
 from .._core.types import Index
 from .._datasets.schema import LONG_NAMES
 from .._inputs.problem.problem import BatchDims, Problem
-from .._inputs.times.rows import matching_rows
+from .._inputs.times.rows import Order, matching_rows
 from .._inputs.values.arrays import contents
 from .._inputs.values.coordinates import date_ticks, ticks
 from .._inputs.values.matrix import MATRIX_DIMS
@@ -29,6 +29,11 @@ class Groups(NamedTuple):
         """The first row of each log, once the table is sorted."""
         lengths = np.bincount(self.of_row, minlength=len(self.labels))
         return np.cumsum(lengths) - lengths
+
+    @property
+    def coordinate(self) -> str:
+        """The name under which a result or a fitted model keeps the log of each row."""
+        return f"{self.name}_of_row"
 
 
 def read_groups(by: Any, log: Any, dim: Hashable, index: Any, count: int) -> Groups:
@@ -85,6 +90,35 @@ def warn_of_merged_logs(index: Any, times: Any) -> None:
                 f"pass by={by}. If they are one log, pass y.reset_index().",
                 UserWarning,
             )
+
+
+def within_logs(
+    name: str, value: Any, dim: Hashable, order: Order, groups: Groups, times: Any
+) -> Order:
+    """Correct an order that matched an argument's times, if its rows also name their logs.
+
+    The logs of a table often share their times, which then cannot say whose row is whose.
+    """
+    index = getattr(value, "index", None) if isinstance(value, Frame | pd.Series) else None
+    names = _names_along_the_rows(value, dim, index)
+    key = next((key for key in (groups.coordinate, groups.column) if key in names), None)
+    if key is None:
+        return order
+    given = index.get_level_values(key) if index is not None and key in index.names else value[key]
+    codes, distinct = pd.factorize(pd.Series(contents(given)), use_na_sentinel=False)
+    own = pd.Index(groups.labels).get_indexer(_storable(distinct))[codes][order]
+    if np.array_equal(own, groups.of_row):
+        return order
+    moments = pd.factorize(times)[0]
+    found, wanted = np.lexsort((own, moments)), np.lexsort((groups.of_row, moments))
+    if not np.array_equal(own[found], groups.of_row[wanted]):
+        raise ValueError(
+            f"{name}: expected rows of the same logs at the same times as y has, but found "
+            f"others in its {key!r}. Pass one that belongs to these rows."
+        )
+    corrected = np.empty_like(found)
+    corrected[wanted] = np.arange(len(own))[order][found]
+    return corrected
 
 
 def for_each_log(problem: Problem, groups: Groups, dim: Hashable) -> Problem:

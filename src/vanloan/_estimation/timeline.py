@@ -9,14 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from .._core.types import Array, Dims, Index, Mask
-from .._inputs.times.rows import Reference, counts_rows, matching_rows, times_in
+from .._inputs.times.rows import (
+    Order,
+    Reference,
+    RowLabels,
+    counts_rows,
+    matching_rows,
+    row_order,
+    times_in,
+)
 from .._inputs.times.sample_times import missing_times, order_and_steps, read_times
 from .._inputs.times.timestamps import Stamps, holds_timestamps
 from .._inputs.values.arrays import as_array
 from .._inputs.values.matrix import MATRIX_DIMS
 from .._inputs.values.tables import Frame, as_table, index_of
 from .._report.errors import listing
-from .groups import Groups, read_groups, warn_of_merged_logs
+from .groups import Groups, read_groups, warn_of_merged_logs, within_logs
 
 _NAME_OF_A_TIME = re.compile(r"(?i)time|date|stamp|^\s*t\s*$|^\s*(sec|year|epoch)")
 
@@ -44,6 +52,15 @@ class Timeline(NamedTuple):
     def reference(self) -> Reference:
         """The rows that the other arguments are aligned with."""
         return Reference("log", self.log, self.index, self.stamps, (self.name, "time"))
+
+    def order_of(
+        self, name: str, value: Any, dim: Hashable, labels: RowLabels, count: int, remedy: str
+    ) -> Order:
+        """Return the order that gives an argument the log's rows. Its own run along ``dim``."""
+        order = row_order(name, labels, count, self.reference, remedy)
+        if self.groups is None:
+            return order
+        return within_logs(name, value, dim, order, self.groups, self.stamps.values)
 
 
 def as_log(y: Any) -> Any:
