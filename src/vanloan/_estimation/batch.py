@@ -144,6 +144,7 @@ def warn_of_rejections(logs: Logs, layout: Layout, rejected: Array) -> None:
         warn(
             f"gate: it rejected {', and '.join(causes)}. The model is then a likelier culprit than "
             "the sensor. Raise Q or the sensor's noise, check the start and the inputs, or widen "
-            "the gate.",
+            "the gate. It cannot judge the readings that fix an unknown start: if one of those is "
+            "wild, set it to NaN.",
             RuntimeWarning,
         )

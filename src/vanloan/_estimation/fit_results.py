@@ -64,7 +64,10 @@ def _doubts(best: Maximum, ranges: list[Range], terms_at: TermsAt) -> list[str]:
                 "longer. If it cannot be there, check the start and its unit of time."
             )
     if (idle := below & above).any():
-        texts.append(f"The data say nothing of {names(idle)}. Fix or remove what has no effect.")
+        texts.append(
+            f"The data say nothing of {names(idle)}. Fix or remove what has no effect. A delay has "
+            "none unless its input changes within the log."
+        )
     if (best.confused & ~best.unsettled).any():
         texts.append(
             f"The data cannot tell {names(best.confused)} apart: other values fit as well, so "
