@@ -23,6 +23,7 @@ METHODS = "alpha=None, prewarp_frequency=None"
 COST = "sys, dt, Q, R, N=None, *, input_delay=None, disturbance_indices=None"
 MODEL = "L=None, Q=None, M=None, R=None, *, Rd=None, N=None, disturbance_indices=None"
 START = "u=None, time=None, x0=None, P0=None"
+LOG = f"{START}, method='zoh', by=None"
 SIGNATURES = {
     "c2d": f"{NOISE}, noise_inputs=False, name=None, {DELAYS}, {METHODS}",
     "c2d_batch": f"{NOISE}, engine='auto', on_error='raise', {DELAYS}, {METHODS}",
@@ -40,11 +41,11 @@ SIGNATURES = {
     "discretize_cost": COST,
     "lqrd": COST,
     "lqr_gains": f"{COST}, on_error='raise'",
-    "kalman_filter": f"sys, y, {MODEL}, {START}",
-    "kalman_smoother": f"sys, y, {MODEL}, {START}",
-    "log_likelihood": f"sys, y, {MODEL}, {START}",
-    "fit_noise": f"sys, y, {MODEL}, {START}",
-    "fit": f"build, y, start, *, bounds=None, {START}",
+    "kalman_filter": f"sys, y, {MODEL}, {LOG}, gate=None",
+    "kalman_smoother": f"sys, y, {MODEL}, {LOG}, gate=None",
+    "log_likelihood": f"sys, y, {MODEL}, {LOG}",
+    "fit_noise": f"sys, y, {MODEL}, {LOG}, gate=None",
+    "fit": f"build, y, start, *, bounds=None, {START}, Rd=None, method='zoh', by=None, gate=None",
     "plot_estimates": "result, *, axes=None",
     "show_config": "",
     "simulate": "bundle, u=None, *, steps=None, along=None, x0=None, runs=1, rng=None",
@@ -65,7 +66,7 @@ MODEL_SIGNATURES = {
     "singer": "sigma, tau, *, axes=1",
     "matern": "nu, sigma, length",
     "color": "model, shaping, *, L=None, disturbance_indices=None",
-    "from_system": f"sys, {MODEL}",
+    "from_system": f"sys, {MODEL}, {DELAYS}, x0=None, P0=None, time_unit=None",
     "sweep": "build, **values",
     "linearize": "sys, x, u=None, *, time=None, params=None",
     "parallel": "*models",
@@ -204,7 +205,12 @@ def test_the_datasets_of_delays_regulators_and_logs(plant):
         "std_error": "parameter",
         "covariance": "parameter parameter2",
         "log_likelihood": "",
+        "evaluations": "",
     }
+    many = vl.kalman_smoother(walk, Rd=1, **log, by=[*"aabbb"], gate=99)
+    assert dims(many) == smoothed | {"log_likelihood": "log", "rejected": "time output"}
+    assert many.log_of_row.dims == ("time",)
+    assert vl.fit_noise(walk, Rd=0, **log, gate=99).estimates.rejected.dims == ("time", "output")
 
 
 def test_a_stored_bundle_of_schema_1_opens_and_converts():
@@ -232,15 +238,26 @@ def test_a_stored_model_of_schema_1_opens_and_converts():
     xr.testing.assert_allclose(vl.c2d_batch(stored, 1), expected, rtol=1e-14, atol=0)
 
 
+def test_a_stored_model_keeps_its_delays_and_its_start():
+    stored = xr.load_dataset(DATA / "model_with_delays_and_start_schema_1.nc", engine="scipy")
+    noise = {"L": [0, 1], "Q": 2, "Rd": 6}
+    expected = vl.c2d_batch(CART, 1, **noise, input_delay=0.5, output_delay=1.25)
+    for name, variable in vl.c2d_batch(stored, 1).items():
+        assert_allclose(variable, expected[name], 1e-14)
+    first = vl.kalman_filter(stored.drop_vars("output_delays"), [np.nan], time=[0]).isel(time=0)
+    assert_allclose(first.x.sel(state="vel"), -2, 1e-14)
+    assert_allclose(np.diag(first.P), [np.inf, 4], 1e-14)
+
+
 def test_a_later_schema_is_refused():
     stored = xr.load_dataset(DATA / "bundle_schema_1.nc", engine="scipy")
     with pytest.raises(ValueError, match=r"found schema 2.*Upgrade vanloan"):
         vl.to_control(stored.assign_attrs(schema=np.int32(2)))
 
 
-def unpickled(name):
-    """Load what commit 259c54e pickled, on the oldest libraries that it admits."""
-    return pickle.loads((DATA / "pickles_259c54e" / f"{name}.pickle").read_bytes())
+def unpickled(name, commit="259c54e"):
+    """Load what a release pickled, on the oldest libraries that it admits."""
+    return pickle.loads((DATA / f"pickles_{commit}" / f"{name}.pickle").read_bytes())
 
 
 # The pickles hold a double integrator with Q = 2, over a step of 3.
@@ -277,3 +294,13 @@ def test_stored_tuples_of_systems_and_datasets_load():
     assert_allclose([sampled.system.A, vl.to_scipy(sampled.bundle).A], [AD, AD], 1e-14)
     assert_allclose(vl.c2d_batch(back.model, 3).Qd, QD, 1e-12)
     assert_allclose(estimator.gains.P_prior, vl.kalman_gains(sampled.bundle).P_prior, 1e-12)
+
+
+def test_a_stored_fit_loads_and_its_model_filters():
+    """It is that of a random walk, read exactly. Its Q is about the mean square of the steps."""
+    stored, y = unpickled("Fit", "e6e5331"), [1, 3, 2, 6, 4]
+    assert type(stored) is vl.Fit
+    assert set(stored.estimates) == {"value", "std_error", "covariance", "log_likelihood"}
+    assert_allclose(stored.estimates.value.sel(parameter="Q[w]"), np.mean(np.diff(y) ** 2), 1e-3)
+    likelihood = vl.log_likelihood(stored.model, y, time=range(5))
+    assert_allclose(likelihood, stored.estimates.log_likelihood, 1e-12)
