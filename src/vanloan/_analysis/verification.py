@@ -16,9 +16,9 @@ from .._inputs.problem.carried import require_no_delays
 from .._inputs.problem.model import with_model
 from .._inputs.problem.problem import Problem, labelled_axis, named_batch
 from .._inputs.problem.shapes import with_matrix
-from .._inputs.problem.step import with_step
+from .._inputs.problem.step import with_step, without_last
 from .._inputs.problem.value_checks import Rules, check_entries
-from .._inputs.times.timestamps import dims_of_time, without_last
+from .._inputs.times.timestamps import dims_of_time
 from .._inputs.values.matrix import as_labels
 from .._inputs.values.tables import index_of
 from .._report.errors import require

@@ -12,7 +12,7 @@ from ..._report.errors import ArgumentError
 from ..times.durations import seconds
 from ..times.rows import AS_THEY_ARE, matching_rows
 from ..times.sample_times import seconds_between
-from ..times.timestamps import BELOW_NANOSECONDS, holds_timestamps, read_timestamps, without_last
+from ..times.timestamps import BELOW_NANOSECONDS, holds_timestamps, read_timestamps
 from ..values.arrays import (
     FLOAT,
     as_array,
@@ -80,6 +80,22 @@ def with_step(problem: Problem, dt: Any) -> Problem:
             )
     step = Matrix(values[..., None, None], STEP, argument.batch)
     return Problem(problem.batching, {**problem.matrices, "dt": step}, problem.axes, batch)
+
+
+def without_last(problem: Problem, dim: Hashable) -> Problem:
+    """Drop the last entry along a dim, since no step starts at the last timestamp."""
+    matrices = {
+        name: matrix._replace(
+            values=matrix.values[(*[slice(None)] * matrix.dims.index(dim), slice(-1))]
+        )
+        for name, matrix in problem.matrices.items()
+        if dim in matrix.dims
+    }
+    sizes, coords = problem.batch
+    if coords is not None:
+        coords = coords.isel({dim: slice(-1)}, missing_dims="ignore")
+    batch = problem.batch._replace(sizes={**sizes, dim: sizes[dim] - 1}, coords=coords)
+    return problem.with_matrices(**matrices).with_batch(batch)
 
 
 def _are_timestamps(dt: Any) -> bool:

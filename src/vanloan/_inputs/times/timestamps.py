@@ -7,7 +7,7 @@ import datetime
 import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,6 @@ from ..._report.errors import ArgumentError
 from ..values.arrays import as_array, contents, dtype_kind, is_dask, is_sequence
 from ..values.matrix import MATRIX_DIMS
 from ..values.units import libraries_of, units_attribute
-
-if TYPE_CHECKING:
-    from ..problem.problem import Problem
 
 # Classes are named by their library and their own name, so that no library need be imported.
 # Each conversion gives a datetime or a datetime64.
@@ -144,22 +141,6 @@ def require_read(name: str, entries: Any, unread: Any) -> None:
             "dates with pandas.to_datetime(..., format=...), which settles whether the day or the "
             "month is first, and decimal commas with read_csv(..., decimal=',')."
         )
-
-
-def without_last(problem: "Problem", dim: Hashable) -> "Problem":
-    """Drop the last entry along a dim, since no step starts at the last timestamp."""
-    matrices = {
-        name: matrix._replace(
-            values=matrix.values[(*[slice(None)] * matrix.dims.index(dim), slice(-1))]
-        )
-        for name, matrix in problem.matrices.items()
-        if dim in matrix.dims
-    }
-    sizes, coords = problem.batch
-    if coords is not None:
-        coords = coords.isel({dim: slice(-1)}, missing_dims="ignore")
-    batch = problem.batch._replace(sizes={**sizes, dim: sizes[dim] - 1}, coords=coords)
-    return problem.with_matrices(**matrices).with_batch(batch)
 
 
 def _from_entries(name: str, entries: Any) -> tuple[Any, Any]:
