@@ -49,7 +49,7 @@ from .._typing import (
 )
 from .solutions import MessageTerms, solve_sweep
 
-GAINS = {
+_ESTIMATOR_GAINS = {
     "predictor_gain": Spec("state", "output"),
     "filter_gain": Spec("state", "output"),
     "P_prior": Spec("state", "state"),
@@ -59,7 +59,7 @@ GAINS = {
 # them, and neither has the tuple, whose gains are just those of kalman_gains.
 _NAMES = "_vanloan_names"
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
-_TERMS = MessageTerms(
+_ESTIMATOR_TERMS = MessageTerms(
     argument="bundle",
     goal="a stable steady-state filter",
     quality="detectable",
@@ -313,14 +313,15 @@ def filter_gains(bundle: xr.Dataset, argument: str, *, tolerate: bool = False) -
     require_variables(bundle, _NEEDED, argument)
     problem = with_variables(named_batch(lazy=True), bundle, (*_NEEDED, "Nd"))
     rules = Rules.of(problem, "A filter in steady state needs a positive step.")
-    terms = _TERMS._replace(
+    terms = _ESTIMATOR_TERMS._replace(
         argument=argument, states=problem.labels("state"), signals=problem.labels("output")
     )
     shapes = {
-        name: (problem.size("state"), problem.size(spec.columns)) for name, spec in GAINS.items()
+        name: (problem.size("state"), problem.size(spec.columns))
+        for name, spec in _ESTIMATOR_GAINS.items()
     }
     gains = over_batch(partial(_solve, rules, terms), problem, shapes, tolerate=tolerate)
-    return build.dataset(problem, build.matrices(GAINS, gains), {})
+    return build.dataset(problem, build.matrices(_ESTIMATOR_GAINS, gains), {})
 
 
 def _solve(

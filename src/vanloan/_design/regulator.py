@@ -45,8 +45,8 @@ from .sampled_cost import (
 from .solutions import MessageTerms, accepted, solve_sweep
 
 COSTS = {f"{name}_cost": spec for name, spec in WEIGHTS.items()}
-_GAINS = {"K": Spec("input", "state"), "S": Spec("state", "state")}
-_TERMS = MessageTerms(
+_REGULATOR_GAINS = {"K": Spec("input", "state"), "S": Spec("state", "state")}
+_REGULATOR_TERMS = MessageTerms(
     argument="sys, Q, R",
     goal="a stabilizing optimum",
     quality="stabilizable",
@@ -238,8 +238,8 @@ def lqrd(
     step = sample_cost(cost.problem.aligned(), cost.rules, cost.delay_states, Failures({}))
     equation = riccati.Equation(*(matrix.copy() for matrix in _dual(step)))
     dual = accepted(equation, _solve_carefully(step, equation, ()), terms)
-    K = with_past_outputs(dual.predictor_gain.T, _GAINS["K"], cost.delay_states)
-    S = with_past_outputs(dual.P_prior, _GAINS["S"], cost.delay_states)
+    K = with_past_outputs(dual.predictor_gain.T, _REGULATOR_GAINS["K"], cost.delay_states)
+    S = with_past_outputs(dual.P_prior, _REGULATOR_GAINS["S"], cost.delay_states)
     return Regulator(K, S, np.pad(dual.poles, (0, len(S) - len(dual.poles))))
 
 
@@ -299,7 +299,7 @@ def lqr_gains(
     n, m = problem.size("state"), problem.size("input")
     solve = partial(_solve_batch, rules, delay_states, _terms_for(cost))
     gains = over_batch(solve, problem, {"K": (m, n), "S": (n, n)}, tolerate=tolerate)
-    return dataset_with_delays(problem, build.matrices(_GAINS, gains), {}, delay_states)
+    return dataset_with_delays(problem, build.matrices(_REGULATOR_GAINS, gains), {}, delay_states)
 
 
 def _terms_for(cost: CostProblem) -> MessageTerms:
@@ -310,7 +310,9 @@ def _terms_for(cost: CostProblem) -> MessageTerms:
             f"sys: expected states and inputs to regulate, but found B of shape {shape}. "
             "Pass a plant that has both."
         )
-    terms = _TERMS._replace(states=problem.labels("state"), signals=problem.labels("input"))
+    terms = _REGULATOR_TERMS._replace(
+        states=problem.labels("state"), signals=problem.labels("input")
+    )
     return terms._replace(exact=_LATE) if "input_delay" in problem else terms
 
 
@@ -340,4 +342,6 @@ def _solve_batch(
     solve_item = partial(_solve_carefully, step)
     dual = solve_sweep(_dual(step), step.errors.shape, failures, terms, solve_item, step.errors)
     gains = {"K": transpose(dual["predictor_gain"]), "S": dual["P_prior"]}
-    return {name: with_past_outputs(gains[name], _GAINS[name], delay_states) for name in gains}
+    return {
+        name: with_past_outputs(gains[name], _REGULATOR_GAINS[name], delay_states) for name in gains
+    }

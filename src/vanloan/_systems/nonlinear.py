@@ -10,14 +10,14 @@ from .._inputs.values.matrix import Argument, Labels
 from .._report.errors import ArgumentError
 from .python_control import own_name, signal_labels
 
-Equation = Callable[[float, Any, Any, Any], Any]  # of t, x, u and the parameters
+ModelFunction = Callable[[float, Any, Any, Any], Any]  # of t, x, u and the parameters
 
 
 class Nonlinear(NamedTuple):
     """dx/dt = dynamics(t, x, u, params) and y = output(t, x, u, params)."""
 
-    dynamics: Equation
-    output: Equation
+    dynamics: ModelFunction
+    output: ModelFunction
     params: dict[str, Any]
     labels: Mapping[str, Labels]  # of those axes whose size the system knows
     name: str | None

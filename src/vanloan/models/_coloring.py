@@ -23,7 +23,7 @@ from .._typing import (
     SystemLike,
 )
 from ._parts import (
-    Block,
+    Submatrix,
     assembled,
     block_of,
     diagonal,
@@ -95,11 +95,11 @@ def color(
     of_filters = {name: diagonal([block_of(f, name, batch) for f in filters]) for name in "ACLQH"}
     added_states, noises = of_filters["L"][0].shape[-2:]
     white = any("H" in part for part in filters)  # some of the noise passes straight through
-    noise_on_states: Block = np.zeros((plant.size("state"), noises)), ()
+    noise_on_states: Submatrix = np.zeros((plant.size("state"), noises)), ()
     if white:
         noise_on_states = product(of_plant["L"], of_filters["H"])
     on_states = product(of_plant["L"], of_filters["C"])
-    on_outputs: Block = np.zeros((plant.size("output"), added_states)), ()
+    on_outputs: Submatrix = np.zeros((plant.size("output"), added_states)), ()
     if "H" in plant:
         on_outputs = product(of_plant["H"], of_filters["C"])
     blocks = {

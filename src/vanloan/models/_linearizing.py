@@ -23,9 +23,9 @@ from .._systems.reading import read_continuous
 from .._typing import InputsLike, StatesLike, SystemLike, TimestampsLike
 from ._building import say_where
 from ._operating_points import Points, read_points
-from ._parts import Block, assembled
+from ._parts import Submatrix, assembled
 
-WARN_ABOVE = 1e-7  # of an estimated relative error, which is some ten times the true one
+DOUBTFUL_SLOPE = 1e-7  # of an estimated relative error, which is some ten times the true one
 SAME = 1e-10  # entries that differ by less along a trajectory differ only by their errors
 
 
@@ -212,8 +212,8 @@ def _judge(slopes: Jacobian, points: Points, outputs: Labels) -> None:
         )
     # An entry that passes through zero is judged by its size elsewhere.
     largest = abs(slopes.values).max(axis=0)
-    inaccurate = slopes.errors > WARN_ABOVE * np.maximum(slopes.sizes, largest)
-    kinked = slopes.kinks > WARN_ABOVE * largest
+    inaccurate = slopes.errors > DOUBTFUL_SLOPE * np.maximum(slopes.sizes, largest)
+    kinked = slopes.kinks > DOUBTFUL_SLOPE * largest
     noisy = (inaccurate | slopes.noisy) & ~kinked
     if kinked.any():
         warn(
@@ -242,7 +242,7 @@ def _place(points: Points, k: int) -> str:
     return f"{row}t={points.t[k]:g}, x={points.x[k].tolist()}, u={points.u[k].tolist()}"
 
 
-def _along_time(values: Array) -> Block:
+def _along_time(values: Array) -> Submatrix:
     """Return one matrix if it is the same at every point."""
     middle = np.median(values, axis=0) if values.size else values[0]
     same = (abs(values - middle) <= SAME * abs(middle)).all()

@@ -19,7 +19,7 @@ from .._systems.reading import is_collection, read_continuous
 from .._typing import (
     SystemLike,
 )
-from ._parts import Block, assembled, block_of, diagonal, joined, joined_start, shared_batch
+from ._parts import Submatrix, assembled, block_of, diagonal, joined, joined_start, shared_batch
 from ._processes import READY_MADE_OUTPUT
 
 
@@ -87,7 +87,7 @@ def parallel(*models: SystemLike) -> xr.Dataset:
     outputs, rows = _outputs(parts)
     inputs, columns = _inputs(parts)
 
-    def each(name: str) -> list[Block]:
+    def each(name: str) -> list[Submatrix]:
         of_models = [block_of(part, name, batch) for part in parts]
         for i in range(len(parts)):
             if MODEL[name].rows == "output":
@@ -114,7 +114,7 @@ def parallel(*models: SystemLike) -> xr.Dataset:
 
 def _shared_delay(
     name: str, parts: Sequence[Problem], places: list[list[int]], labels: Labels, batch: BatchDims
-) -> Block:
+) -> Submatrix:
     """Return the delay of each signal of the sum, on which the models that have it must agree."""
     blocks = [block_of(part, name, batch) for part in parts]
     shape = np.broadcast_shapes(*(values.shape[:-1] for values, _ in blocks))
@@ -133,7 +133,7 @@ def _shared_delay(
     return delays, tuple(dim for _, dims in blocks for dim in dims)
 
 
-def _spread(part: Block, places: list[int], size: int, axis: int) -> Block:
+def _spread(part: Submatrix, places: list[int], size: int, axis: int) -> Submatrix:
     """Move rows or columns to their places among ``size``, with zeros in the rest."""
     if places == list(range(size)):
         return part

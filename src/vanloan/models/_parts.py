@@ -11,7 +11,9 @@ from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, labelle
 from .._inputs.problem.shapes import merged_batch
 from .._inputs.values.matrix import AXES, Argument, Labels
 
-Block = tuple[Array, Dims]  # values that broadcast over the whole batch, and the dims they vary on
+Submatrix = tuple[
+    Array, Dims
+]  # values that broadcast over the whole batch, and the dims they vary on
 
 
 def shared_batch(parts: Mapping[str, Problem]) -> BatchDims:
@@ -26,7 +28,7 @@ def shared_batch(parts: Mapping[str, Problem]) -> BatchDims:
     return joint.batch
 
 
-def block_of(part: Problem, name: str, batch: BatchDims) -> Block:
+def block_of(part: Problem, name: str, batch: BatchDims) -> Submatrix:
     """Return a model's matrix, or zeros if it has none."""
     if name not in part:
         rows, columns, _ = SPECS[name]
@@ -35,24 +37,24 @@ def block_of(part: Problem, name: str, batch: BatchDims) -> Block:
     return align(values, dims, tuple(batch.sizes)), dims
 
 
-def joined(rows: Sequence[Sequence[Block | None]]) -> Block:
+def joined(rows: Sequence[Sequence[Submatrix | None]]) -> Submatrix:
     """Join blocks. None is a block of zeros."""
     dims = tuple(dim for row in rows for part in row if part is not None for dim in part[1])
     return block([[None if part is None else part[0] for part in row] for row in rows]), dims
 
 
-def diagonal(parts: Sequence[Block]) -> Block:
+def diagonal(parts: Sequence[Submatrix]) -> Submatrix:
     count = len(parts)
     return joined(
         [[part if i == j else None for j in range(count)] for i, part in enumerate(parts)]
     )
 
 
-def product(left: Block, right: Block) -> Block:
+def product(left: Submatrix, right: Submatrix) -> Submatrix:
     return left[0] @ right[0], (*left[1], *right[1])
 
 
-def joined_start(parts: Mapping[str, Problem], batch: BatchDims) -> dict[str, Block]:
+def joined_start(parts: Mapping[str, Problem], batch: BatchDims) -> dict[str, Submatrix]:
     """Return the start of independent models, whose states follow one another."""
     given = {name for name in ("x0", "P0") for part in parts.values() if name in part}
     for place, part in parts.items():
@@ -71,7 +73,7 @@ def joined_start(parts: Mapping[str, Problem], batch: BatchDims) -> dict[str, Bl
 
 
 def assembled(
-    blocks: Mapping[str, Block], labels: Mapping[str, Labels], batch: BatchDims
+    blocks: Mapping[str, Submatrix], labels: Mapping[str, Labels], batch: BatchDims
 ) -> Problem:
     """Return the model that has these matrices."""
     matrices = {}

@@ -15,7 +15,7 @@ from ..._report.failures import Failures, Item
 from .problem import Problem
 
 # How far from symmetric and semidefinite rounding can take a covariance, scaled to correlations.
-ROUNDING = 1e-10
+FLOAT64_ROUNDING = 1e-10
 FLOAT32_ROUNDING = 1e-5  # for one that came in float32
 
 
@@ -128,7 +128,7 @@ def _covariance(
 ) -> Array:
     if not Q.size or (Q.ndim == 2 and plain_root(Q) is not None):
         return Q
-    tolerance = FLOAT32_ROUNDING if rules.low_precision.intersection(parts) else ROUNDING
+    tolerance = FLOAT32_ROUNDING if rules.low_precision.intersection(parts) else FLOAT64_ROUNDING
     dims = tuple(dim for part in parts for dim in rules.dims[part])
     Q, asymmetric, indefinite = repair(Q, tolerance)
 
