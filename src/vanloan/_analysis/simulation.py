@@ -1,5 +1,7 @@
 """Exact sample paths."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import replace
 

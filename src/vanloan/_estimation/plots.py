@@ -1,5 +1,7 @@
 """A picture of a filter's or a smoother's result."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Hashable
 from contextlib import suppress

@@ -1,5 +1,7 @@
 """A nonlinear system's Jacobians, at a point or along a trajectory."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
