@@ -74,8 +74,7 @@ def mypy_errors(folder):
     cache = ROOT / ".mypy_cache" / "examples"
     output = output_of(folder, "mypy", "--output=json", f"--cache-dir={cache}", ".")
     for error in map(json.loads, output.strip().splitlines()):
-        # mypy reads ``**options`` of mixed values as objects, which no typed keyword can take.
-        if error["severity"] == "error" and "dict[str, object]" not in error["message"]:
+        if error["severity"] == "error":
             yield Path(error["file"]).name, error["line"], error["code"], error["message"]
 
 

@@ -34,7 +34,8 @@ dt = 0.04
 # The gusts are white noise, so they have a density, ``Q``. Each encoder has the same error in every
 # reading, so it has a variance, ``Rd``. :doc:`../units` explains the difference.
 
-noise = {"Q": vl.psd(density=0.02), "Rd": [2e-3**2, 1e-3**2]}
+Q = vl.psd(density=0.02)
+Rd = [2e-3**2, 1e-3**2]
 
 # %%
 # The sampled plant
@@ -42,8 +43,8 @@ noise = {"Q": vl.psd(density=0.02), "Rd": [2e-3**2, 1e-3**2]}
 # ``disturbance_indices`` says that the gust is noise, and no actuator. The sampled plant gains two
 # states, which hold the commands that are still on their way.
 
-wiring = {"disturbance_indices": ["gust"], "input_delay": 0.056}
-sampled, bundle = vl.c2d(plant, dt, **noise, **wiring)
+delay = 0.056
+sampled, bundle = vl.c2d(plant, dt, Q=Q, Rd=Rd, disturbance_indices=["gust"], input_delay=delay)
 print(sampled.state_labels)
 
 # %%
@@ -54,16 +55,20 @@ print(sampled.state_labels)
 # on the states and on the force. With the same keywords, both have the sampled plant's states.
 
 
-def design(**wiring):
-    estimator = vl.kalmd(plant, dt, **noise, **wiring).system
-    K = vl.lqrd(plant, dt, Q=[10, 1, 100, 1], R=0.1, **wiring).K
+def design(delay):
+    estimator = vl.kalmd(
+        plant, dt, Q=Q, Rd=Rd, disturbance_indices=["gust"], input_delay=delay
+    ).system
+    K = vl.lqrd(
+        plant, dt, Q=[10, 1, 100, 1], R=0.1, disturbance_indices=["gust"], input_delay=delay
+    ).K
     regulator = ct.ss([], [], [], -K, dt, inputs=estimator.output_labels, outputs="force")
     return estimator, regulator
 
 
 controllers = {
-    "delay allowed for": design(**wiring),
-    "delay ignored": design(disturbance_indices=["gust"]),
+    "delay allowed for": design(delay),
+    "delay ignored": design(None),
 }
 
 # %%
