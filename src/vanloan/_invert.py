@@ -25,7 +25,7 @@ from ._inputs.problem.options import read_options
 from ._inputs.problem.problem import Problem, one_item
 from ._inputs.problem.shapes import with_matrix
 from ._inputs.problem.step import NEEDS_A_STEP, with_step
-from ._inputs.problem.value_checks import checked_values
+from ._inputs.problem.value_checks import PositiveStep, checked_values
 from ._inputs.values.matrix import is_empty
 from ._systems.labelled import LabelledSystem
 from ._systems.libraries import build_system, to_system
@@ -260,7 +260,7 @@ def _read(sysd: Any, Qd: Any, Rd: Any) -> _DiscreteModel:
     ]
     if Qd is not None:  # it was computed, so it carries more than the rounding of storage
         problem = problem.with_matrices(Qd=problem["Qd"]._replace(low_precision=True))
-    values = checked_values(problem, "Pass a system with its sample time.")[0]
+    values = checked_values(problem, PositiveStep("Pass a system with its sample time."))[0]
     system = System(*(values[name].copy() for name in "ABCD"))
     plant = plant._replace(name=unsampled_name(plant.name))
     noise = values.get("Qd") if len(system.A) else None, values.get("Rd")

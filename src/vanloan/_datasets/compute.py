@@ -11,6 +11,7 @@ from .._inputs.problem.delays import NO_ZERO_STEP, with_delay, with_step_and_del
 from .._inputs.problem.methods import with_method
 from .._inputs.problem.problem import Problem
 from .._inputs.problem.step import NEEDS_A_STEP, with_step
+from .._inputs.problem.value_checks import PositiveStep
 from . import build
 from .delays import dataset_with_delays
 from .evaluate import evaluate, plan_job
@@ -45,12 +46,12 @@ def compute_bundle(
     """
     if options.sqrt and "Q" not in problem:
         raise ValueError("sqrt: expected a Q whose Qd it can factor, but found none. Pass Q.")
-    no_zero_step = NEEDS_A_STEP if problem.batching.kind == "none" else ""
+    positive_step = NEEDS_A_STEP if problem.batching.kind == "none" else None
     if options.method == "matched":
-        no_zero_step = "Over no time, every pole and zero would go to z = 1."
+        positive_step = PositiveStep("Over no time, every pole and zero would go to z = 1.")
     if options.lines is not None:
-        no_zero_step = no_zero_step or NO_ZERO_STEP
-    found = evaluate(plan_job(problem, options, no_zero_step), problem, tolerate=tolerate)
+        positive_step = positive_step or NO_ZERO_STEP
+    found = evaluate(plan_job(problem, options, positive_step), problem, tolerate=tolerate)
     attrs = {"schema": SCHEMA, "method": options.method, "sampling": options.sampling}
     if options.method == "gbt":
         attrs["alpha"] = options.alpha

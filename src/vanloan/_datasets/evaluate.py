@@ -14,7 +14,7 @@ from .._core.sampling import APPROXIMATIONS, Options, dependencies, sample
 from .._core.types import Array, Dims
 from .._inputs.problem.methods import check_items, without_singular
 from .._inputs.problem.problem import Matrix, Problem
-from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.problem.value_checks import PositiveStep, Rules, check_entries
 from .._report.failures import Failures
 from .._report.memory import check_memory
 from .chunks import is_lazy, over_batch
@@ -29,10 +29,10 @@ class Job(NamedTuple):
     options: Options
 
 
-def plan_job(problem: Problem, options: Options, no_zero_step: str) -> Job:
+def plan_job(problem: Problem, options: Options, positive_step: PositiveStep | None) -> Job:
     given = frozenset(problem.matrices)
-    if not no_zero_step and ("R" in given or {"H", "Q"} <= given):
-        no_zero_step = (
+    if positive_step is None and ("R" in given or {"H", "Q"} <= given):
+        positive_step = PositiveStep(
             "White noise on y has infinite variance over no time. Drop repeated timestamps, "
             "or give the covariance of a sample as Rd."
         )
@@ -41,7 +41,7 @@ def plan_job(problem: Problem, options: Options, no_zero_step: str) -> Job:
         for name, used in dependencies(given, options).items()
         for rows, columns, _ in [BUNDLE[name]]
     }
-    return Job(wanted, Rules.of(problem, no_zero_step), options)
+    return Job(wanted, Rules.of(problem, positive_step), options)
 
 
 def evaluate(job: Job, problem: Problem, *, tolerate: bool) -> dict[str, tuple[Dims, Any]]:

@@ -22,7 +22,7 @@ from .._inputs.problem.methods import no_noise_model
 from .._inputs.problem.model import with_model
 from .._inputs.problem.options import check_name, read_options
 from .._inputs.problem.problem import default_labels, named_batch, one_item
-from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.problem.value_checks import PositiveStep, Rules, check_entries
 from .._inputs.values.matrix import Labels, Spec, as_labels
 from .._report.errors import choose
 from .._report.failures import Failures
@@ -312,7 +312,7 @@ def filter_gains(bundle: xr.Dataset, argument: str, *, tolerate: bool = False) -
     """Return the gains. ``argument`` is what the caller passed, for messages."""
     require_variables(bundle, _NEEDED, argument)
     problem = with_variables(named_batch(lazy=True), bundle, (*_NEEDED, "Nd"))
-    rules = Rules.of(problem, "A filter in steady state needs a positive step.")
+    rules = Rules.of(problem, PositiveStep("A filter in steady state needs a positive step."))
     terms = _ESTIMATOR_TERMS._replace(
         argument=argument, states=problem.labels("state"), signals=problem.labels("output")
     )

@@ -20,7 +20,7 @@ from .._datasets.chunks import over_batch
 from .._datasets.delays import dataset_with_delays
 from .._inputs.problem.problem import named_batch, one_item
 from .._inputs.problem.step import NEEDS_A_STEP
-from .._inputs.problem.value_checks import Rules
+from .._inputs.problem.value_checks import PositiveStep, Rules
 from .._inputs.values.matrix import Spec
 from .._report.errors import choose
 from .._report.failures import Failures, Item
@@ -232,7 +232,7 @@ def lqrd(
     """
     empty = one_item("For a sweep, use lqr_gains.")
     cost = read_cost(
-        empty, sys, dt, (Q, R, N), input_delay, disturbance_indices, no_zero_step=NEEDS_A_STEP
+        empty, sys, dt, (Q, R, N), input_delay, disturbance_indices, positive_step=NEEDS_A_STEP
     )
     terms = _terms_for(cost)
     step = sample_cost(cost.problem.aligned(), cost.rules, cost.delay_states, Failures({}))
@@ -293,7 +293,7 @@ def lqr_gains(
         input_delay,
         disturbance_indices,
         tolerate=tolerate,
-        no_zero_step="A regulator needs a positive step.",
+        positive_step=PositiveStep("A regulator needs a positive step."),
     )
     problem, rules, delay_states = cost
     n, m = problem.size("state"), problem.size("input")

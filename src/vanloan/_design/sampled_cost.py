@@ -22,7 +22,7 @@ from .._inputs.problem.model import Plant, require_chosen_states, with_plant
 from .._inputs.problem.options import auto_engine
 from .._inputs.problem.problem import Axis, Problem
 from .._inputs.problem.shapes import with_matrix
-from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.problem.value_checks import PositiveStep, Rules, check_entries
 from .._inputs.values.matrix import Spec
 from .._report.failures import Failures, Item
 from .._report.memory import check_memory
@@ -64,7 +64,7 @@ def read_cost(
     disturbance_indices: Any,
     *,
     tolerate: bool = False,
-    no_zero_step: str = "",
+    positive_step: PositiveStep | None = None,
 ) -> CostProblem:
     """Add a plant, its Q, R and N, its delay and the step to an empty problem."""
     plant = read_continuous("sys", sys, several=problem.batching.kind == "named")
@@ -75,7 +75,7 @@ def read_cost(
         outputs = Axis(row.values.shape[-1], "output_delays", row.labels[1])
         problem = with_delay(problem.with_axes(output=outputs), "output_delay", row)
     problem, delay_states = with_step_and_delay_states(problem, dt, tolerate=tolerate)
-    rules = Rules.of(problem, no_zero_step or ("" if delay_states is None else NO_ZERO_STEP))
+    rules = Rules.of(problem, positive_step or (None if delay_states is None else NO_ZERO_STEP))
     return CostProblem(problem, rules, delay_states)
 
 

@@ -20,6 +20,7 @@ from .model import CARRIED
 from .problem import Matrix, Problem, align, default_labels, labelled_axis
 from .shapes import merged_batch
 from .step import with_step
+from .value_checks import PositiveStep
 
 DELAYS = {"input_delay": "input", "output_delay": "output"}
 MOST_ADDED_STATES = 2000  # Ad is dense, and its Riccati equation already takes minutes
@@ -27,7 +28,9 @@ MOST_ADDED_STATES = 2000  # Ad is dense, and its Riccati equation already takes 
 # are differences of times, carry several roundings.
 WHOLE_WITHIN = 1e-13
 FLOAT32_WHOLE_WITHIN = 2e-7  # where the delay or the step came in float32
-NO_ZERO_STEP = "No number of steps of length zero makes up a delay. Drop repeated timestamps."
+NO_ZERO_STEP = PositiveStep(
+    "No number of steps of length zero makes up a delay. Drop repeated timestamps."
+)
 
 
 def with_delay(problem: Problem, name: str, value: Any) -> Problem:

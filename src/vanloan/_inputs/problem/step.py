@@ -28,11 +28,14 @@ from ..values.units import seconds_in, units_attribute
 from .problem import Matrix, Problem
 from .shapes import merged_batch
 from .trajectory import check_steps
+from .value_checks import PositiveStep
 
 EPOCH_SECONDS = 1e8  # three years: a count of seconds beyond this is a date sooner than a step
 _NANOSECONDS = np.dtype("M8[ns]")
 STEP = Spec("", "")
-NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
+NEEDS_A_STEP = PositiveStep(
+    "A discrete system needs a positive step; c2d_batch and discretize take 0."
+)
 
 
 def with_step(problem: Problem, dt: Any) -> Problem:

@@ -19,6 +19,12 @@ FLOAT64_ROUNDING = 1e-10
 FLOAT32_ROUNDING = 1e-5  # for one that came in float32
 
 
+class PositiveStep(NamedTuple):
+    """The rule that refuses dt = 0, which is otherwise a step like any other."""
+
+    reason: str  # and the remedy, for the message
+
+
 class Rules(NamedTuple):
     """What `check_entries` needs to know of a problem. It is small enough for a dask task."""
 
@@ -26,24 +32,26 @@ class Rules(NamedTuple):
     covariances: set[str]
     low_precision: set[str]
     cut_from: Mapping[str, str]
-    no_zero_step: str  # the reason and the remedy, where dt = 0 is refused
+    positive_step: PositiveStep | None
 
     @classmethod
-    def of(cls, problem: Problem, no_zero_step: str = "") -> "Rules":
+    def of(cls, problem: Problem, positive_step: PositiveStep | None = None) -> "Rules":
         matrices = problem.matrices.items()
         return cls(
             {name: matrix.dims for name, matrix in matrices},
             {name for name, matrix in matrices if matrix.spec.form == "covariance"},
             {name for name, matrix in matrices if matrix.low_precision},
             {name: matrix.cut_from for name, matrix in matrices if matrix.cut_from},
-            no_zero_step,
+            positive_step,
         )
 
 
-def checked_values(problem: Problem, no_zero_step: str = "") -> tuple[dict[str, Array], Failures]:
+def checked_values(
+    problem: Problem, positive_step: PositiveStep | None = None
+) -> tuple[dict[str, Array], Failures]:
     """Return a problem's values, aligned and checked, for a call that tolerates no failure."""
     failures = problem.failures()
-    return check_entries(problem.aligned(), Rules.of(problem, no_zero_step), failures), failures
+    return check_entries(problem.aligned(), Rules.of(problem, positive_step), failures), failures
 
 
 @ignore_float_errors
@@ -86,18 +94,19 @@ def _with_unknown_states(P0: Array, rules: Rules, failures: Failures) -> Array:
 
 
 def _steps(dt: Array, rules: Rules, failures: Failures) -> Array:
+    positive = rules.positive_step
     least, most = (dt.item(),) * 2 if dt.size == 1 else (dt.min(initial=1), dt.max(initial=1))
-    if (least > 0 or (least == 0 and not rules.no_zero_step)) and most < math.inf:
+    if (least > 0 or (least == 0 and positive is None)) and most < math.inf:
         return dt
-    good = np.isfinite(dt) & (dt > 0 if rules.no_zero_step else dt >= 0)
+    good = np.isfinite(dt) & (dt >= 0 if positive is None else dt > 0)
 
     def message(item: Item, place: str) -> str:
         found = dt[item].item()
         remedy = "Pass the sample time in seconds; sort timestamps, and dropna the missing ones."
-        return (
-            f"dt: expected a finite, {'positive' if rules.no_zero_step else 'non-negative'} step, "
-            f"but found {found}{place}. {rules.no_zero_step if found == 0 else remedy}"
-        )
+        if positive is not None and found == 0:
+            remedy = positive.reason
+        sign = "non-negative" if positive is None else "positive"
+        return f"dt: expected a finite, {sign} step, but found {found}{place}. {remedy}"
 
     failures.report(rules.dims["dt"], ~good[..., 0, 0], message)
     return np.where(good, dt, dt.min(initial=1, where=good & (dt > 0)))
