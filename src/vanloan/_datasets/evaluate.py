@@ -39,7 +39,7 @@ def plan_job(problem: Problem, options: Options, positive_step: PositiveStep | N
     wanted = {
         name: (problem.batch_dims(*used), (problem.size(rows), problem.size(columns)))
         for name, used in dependencies(given, options).items()
-        for rows, columns, _ in [BUNDLE[name]]
+        for rows, columns in [BUNDLE[name][:2]]
     }
     return Job(wanted, Rules.of(problem, positive_step), options)
 

@@ -29,9 +29,9 @@ from .._report.memory import check_memory
 from .._systems.reading import read_continuous
 
 WEIGHTS = {
-    "Q": Spec("state", "state", "covariance"),
-    "R": Spec("input", "input", "covariance"),
-    "N": Spec("state", "input", "column"),
+    "Q": Spec("state", "state", "covariance", per_time=True),
+    "R": Spec("input", "input", "covariance", per_time=True),
+    "N": Spec("state", "input", "column", per_time=True),
 }
 
 

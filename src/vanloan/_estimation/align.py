@@ -179,7 +179,7 @@ def _for_each_row(
     value, labels = without_times(name, value, axis, columns, reference.names)
     if holds_labelled(value):
         return None
-    numbers = as_array(name, value)
+    numbers = as_array(name, value, per_time=MODEL[name].per_time)
     timed = labels.column is not None or holds_timestamps(labels.times)
     timed |= dtype_kind(labels.times) == "m"
     if not timed and (numbers.shape[:1] != (timeline.length,) or numbers.ndim > 3):

@@ -75,8 +75,11 @@ def psd(
             f"does not depend on it, but found dt={dt!r}."
         )
     name, figure = ("sample_std", sample_std) if density is None else ("density", density)
-    figure = rows_as_pandas(name, figure, [Spec(axis, axis).dims for axis in AXES])
-    deviation = parameter(name, figure)
+    per_time = density is not None
+    figure = rows_as_pandas(
+        name, figure, [Spec(axis, axis).dims for axis in AXES], per_time=per_time
+    )
+    deviation = parameter(name, figure, per_time=per_time)
     step = 1.0 if dt is None else parameter("dt", dt, duration=True)
     # One step serves any array, also if it is labelled, or 1 by 1 as in MATLAB's files.
     plain = not isinstance(deviation, xr.DataArray) or not isinstance(step, xr.DataArray)
@@ -101,13 +104,15 @@ def psd(
     return result if isinstance(result, xr.DataArray) or result.ndim else float(result)
 
 
-def parameter(name: str, value: Any, *, duration: bool = False) -> Any:
+def parameter(name: str, value: Any, *, duration: bool = False, per_time: bool = False) -> Any:
     """Return float64 values, in a DataArray if they came in one.
 
     A duration is positive, and may be a timedelta. Anything else is zero or more.
     """
     labelled = isinstance(value, xr.DataArray)
-    values = seconds(name, value) if duration else real(name, as_array(name, value))
+    values = (
+        seconds(name, value) if duration else real(name, as_array(name, value, per_time=per_time))
+    )
     good = np.isfinite(values) & (values > 0 if duration else values >= 0)
     if not good.all():
         raise ValueError(

@@ -31,7 +31,7 @@ def shared_batch(parts: Mapping[str, Problem]) -> BatchDims:
 def block_of(part: Problem, name: str, batch: BatchDims) -> Submatrix:
     """Return a model's matrix, or zeros if it has none."""
     if name not in part:
-        rows, columns, _ = SPECS[name]
+        rows, columns = SPECS[name][:2]
         return np.zeros((part.size(rows) if rows in AXES else 1, part.size(columns))), ()
     values, _, dims, *_ = part[name]
     return align(values, dims, tuple(batch.sizes)), dims

@@ -66,7 +66,7 @@ def integrator_chain(order: int, q: NumberLike, *, axes: int = 1) -> xr.Dataset:
     ['pos_x', 'vel_x', 'pos_y', 'vel_y']
     """
     order, axes = _counts(order, axes)
-    (q,) = _sweeps(q=parameter("q", q))
+    (q,) = _sweeps(q=parameter("q", q, per_time=True))
     states = [*_MOTION, *(f"d{k}" for k in range(len(_MOTION), order))][:order]
     return _companion("integrator_chain", states, {}, q, axes)
 

@@ -14,16 +14,16 @@ from .problem import Axis, Matrix, Problem
 from .shapes import with_matrix
 
 MODEL = {
-    "A": Spec("state", "state"),
-    "B": Spec("state", "input", "column"),
+    "A": Spec("state", "state", per_time=True),
+    "B": Spec("state", "input", "column", per_time=True),
     "C": Spec("output", "state", "row"),
     "D": Spec("output", "input"),
-    "L": Spec("state", "disturbance", "column"),
-    "Q": Spec("disturbance", "disturbance", "covariance"),
+    "L": Spec("state", "disturbance", "column", per_time=True),
+    "Q": Spec("disturbance", "disturbance", "covariance", per_time=True),
     "M": Spec("output", "sensor", "column"),
-    "R": Spec("sensor", "sensor", "covariance"),
+    "R": Spec("sensor", "sensor", "covariance", per_time=True),
     "Rd": Spec("sensor", "sensor", "covariance"),
-    "N": Spec("disturbance", "sensor"),
+    "N": Spec("disturbance", "sensor", per_time=True),
     "H": Spec("output", "disturbance"),
 }
 # What a model carries besides its matrices. A problem holds each vector as a row.
@@ -191,9 +191,8 @@ def with_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> Prob
                 "For noise that is not one per output, pass M as well. For an accuracy in each row "
                 "of a log, pass it to the function on that log, or as a DataArray along its times."
             )
-            problem = _with_noise(
-                problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None)
-            )
+            spec = MODEL[name]._replace(rows=axis, columns=axis)
+            problem = _with_noise(problem, name, value, spec, advice * (M is None))
             if M is None:
                 problem = _with_identity(problem, "M")
     if N is not None:

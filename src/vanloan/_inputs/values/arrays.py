@@ -17,27 +17,33 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._report.errors import ArgumentError, listing
 from ..._report.memory import check_memory
-from .units import check_units_attribute, is_quantity, libraries_of, scaled, si_parts
+from .units import is_quantity, libraries_of, require_time_in_seconds, scaled, si_parts
 
 FLOAT = np.dtype(np.float64)
 _FEW = 4096  # numbers, which are copied without further thought
 _BARE = {bool, int, float, np.float64, np.float32, np.int64, np.ndarray}  # no unit, and no mask
 
 
-def as_array(name: str, value: Any, *, lazy: bool = False, entries: bool = True) -> Any:
+def as_array(
+    name: str, value: Any, *, lazy: bool = False, entries: bool = True, per_time: bool = False
+) -> Any:
     """Return a plain ndarray of whatever dtype the value has, or with ``lazy`` a dask array.
 
     Masked and missing entries become NaN, and quantities are converted or refused. Without
-    ``entries``, those of an array of objects are left to the caller.
+    ``entries``, those of an array of objects are left to the caller. ``per_time`` says that the
+    numbers change with the unit of time, so that a ``units`` attribute may name only seconds.
     """
     if type(value) is np.ndarray:
-        return _bare_entries(name, value) if entries and value.dtype.kind == "O" else value
+        return (
+            _bare_entries(name, value, per_time) if entries and value.dtype.kind == "O" else value
+        )
     if type(value) in _BARE:
         return np.asarray(value)
+    if is_sequence(value) and _is_bare(value):
+        return joined(name, value)
+    of_part = partial(as_array, name, entries=entries, per_time=per_time)
     if is_sequence(value):
-        if _is_bare(value):
-            return joined(name, value)
-        rows = [as_array(name, entry, entries=entries) for entry in value]
+        rows = [of_part(entry) for entry in value]
         return joined(name, [row if row.ndim else row[()] for row in rows])
     if isinstance(value, xr.Dataset):
         raise TypeError(
@@ -45,12 +51,12 @@ def as_array(name: str, value: Any, *, lazy: bool = False, entries: bool = True)
             "Pass its variables one by one, as in A=model.A, L=model.L, Q=model.Q. "
             "A whole model is the sys of c2d or c2d_batch."
         )
-    if entries:
-        check_units_attribute(name, value)
+    if per_time:
+        require_time_in_seconds(name, value)
     if isinstance(value, pd.DataFrame):
         if value.size and not all(isinstance(dtype, np.dtype) for dtype in value.dtypes):
-            return as_array(name, [column for _, column in value.items()], entries=entries).T
-        return as_array(name, value.to_numpy(), entries=entries)
+            return of_part([column for _, column in value.items()]).T
+        return of_part(value.to_numpy())
     value = contents(value)
     if is_quantity(value):
         magnitude, factor = si_parts(name, value)
@@ -60,8 +66,8 @@ def as_array(name: str, value: Any, *, lazy: bool = False, entries: bool = True)
         dtype = value.dtype if value.dtype.kind == "f" else FLOAT
         return by_chunks(partial(_chunk_as, name, dtype), dtype, value)
     if is_dask(value):
-        return value if lazy else as_array(name, value.compute(), entries=entries)
-    return as_array(name, _unmasked(name, value), entries=entries)
+        return value if lazy else of_part(value.compute())
+    return of_part(_unmasked(name, value))
 
 
 def contents(value: Any) -> Any:
@@ -160,7 +166,7 @@ def _unmasked(name: str, value: Any) -> Any:
     return np.asarray(value) if isinstance(value, np.ndarray) else joined(name, value)
 
 
-def _bare_entries(name: str, values: Any) -> Any:
+def _bare_entries(name: str, values: Any, per_time: bool) -> Any:
     """Return an array of objects, with plain numbers for those that stand for one."""
     bare = np.empty(values.size, dtype=object)
     for i, entry in enumerate(values.flat):
@@ -170,7 +176,7 @@ def _bare_entries(name: str, values: Any) -> Any:
             number = complex(entry.evalf(20))  # some digits more than float64 has
             entry = number if number.imag else number.real
         elif is_quantity(entry) or (is_array(entry) and np.shape(entry) == ()):
-            entry = as_array(name, entry)[()]
+            entry = as_array(name, entry, per_time=per_time)[()]
         bare[i] = entry
     return bare.reshape(values.shape)
 

@@ -27,6 +27,7 @@ class Spec(NamedTuple):
     rows: str
     columns: str
     form: Literal["full", "column", "row", "covariance"] = "full"
+    per_time: bool = False  # its numbers change with the unit of time, whatever the signals' units
 
     @property
     def dims(self) -> tuple[str, str]:
@@ -57,7 +58,7 @@ def read(name: str, value: Any, spec: Spec, *, lazy: bool) -> Argument:
     if type(value) is int and abs(value) <= 2**53:
         value = float(value)
     if type(value) is np.ndarray or type(value) is float:
-        raw = as_array(name, value)
+        raw = as_array(name, value, per_time=spec.per_time)
         argument = Argument(raw, min(raw.ndim, 2))
     else:
         argument = _from_container(name, as_pandas(value), spec, lazy)
@@ -92,11 +93,13 @@ def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
     if spec.form == "covariance" and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         dim = index.name or "time"  # the variances at each timestamp
         coords = dict(zip((dim, spec.rows), value.axes, strict=False))
-        value = xr.DataArray(as_array(name, value), coords, list(coords))
+        value = xr.DataArray(as_array(name, value, per_time=spec.per_time), coords, list(coords))
     if isinstance(value, xr.DataArray):
         dims = _matrix_dims(name, value, spec)
         batch = tuple(dim for dim in value.dims if dim not in dims)
-        raw = as_array(name, value.variable.transpose(*batch, *dims), lazy=lazy)
+        raw = as_array(
+            name, value.variable.transpose(*batch, *dims), lazy=lazy, per_time=spec.per_time
+        )
         raw, labels = _labelled(name, raw, [index_of(value, dim) for dim in dims], spec)
         return Argument(raw, len(dims), labels, batch, value)
     if isinstance(value, pd.DataFrame | pd.Series):
@@ -104,10 +107,10 @@ def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
         indexes = value.axes
         if from_file and spec.rows == spec.columns and is_numbering(value.columns):
             indexes = [value.index, value.columns.map(int)]
-        raw, labels = _labelled(name, as_array(name, value), indexes, spec)
+        raw, labels = _labelled(name, as_array(name, value, per_time=spec.per_time), indexes, spec)
         return Argument(raw, raw.ndim, labels, from_file=from_file)
     if holds_labelled(value):
-        raw, ticks = stacked(name, value, _dim_pairs(spec))
+        raw, ticks = stacked(name, value, _dim_pairs(spec), per_time=spec.per_time)
         oblong = raw.ndim == 2 and 1 < min(raw.shape) < max(raw.shape)
         if oblong and spec.form == "covariance":
             raise ValueError(
@@ -117,7 +120,7 @@ def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
             )
         raw, labels = _labelled(name, raw, ticks[-2:], spec)
         return Argument(raw, min(raw.ndim, 2), labels)
-    raw = as_array(name, value)
+    raw = as_array(name, value, per_time=spec.per_time)
     return Argument(raw, min(raw.ndim, 2))
 
 

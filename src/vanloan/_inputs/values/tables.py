@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..._report.errors import listing
 from .arrays import as_array, is_dask, is_sequence, joined
-from .units import check_units_attribute, libraries_of
+from .units import libraries_of, require_time_in_seconds
 
 Ticks = list[Any] | None  # the labels along one axis, as they were given
 DimPairs = Sequence[tuple[str, str]]
@@ -144,12 +144,13 @@ def holds_labelled(value: Any) -> bool:
     )
 
 
-def stacked(name: str, value: Any, pairs: DimPairs) -> tuple[Any, list[Ticks]]:
+def stacked(name: str, value: Any, pairs: DimPairs, *, per_time: bool) -> tuple[Any, list[Ticks]]:
     """Return the numbers of a list of labelled rows or matrices, and the labels of each axis.
 
     The entries are put in the order of the first. ``pairs`` are the dims that the matrix may have.
     """
-    check_units_attribute(name, value)
+    if per_time:
+        require_time_in_seconds(name, value)
     value = as_pandas(value)
     if isinstance(value, xr.DataArray | xr.Variable):
         array = xr.DataArray(value)
@@ -160,9 +161,9 @@ def stacked(name: str, value: Any, pairs: DimPairs) -> tuple[Any, list[Ticks]]:
     if isinstance(value, pd.Series | pd.DataFrame):
         return as_array(name, value), [list(index) for index in value.axes]
     if not holds_labelled(value):
-        values = as_array(name, value)
+        values = as_array(name, value, per_time=per_time)
         return values, [None] * values.ndim
-    parts = [stacked(name, entry, pairs) for entry in value]
+    parts = [stacked(name, entry, pairs, per_time=per_time) for entry in value]
     first = parts[0][1]
     values = joined(name, [numbers for numbers, _ in parts])
     for i, (_, ticks) in enumerate(parts):
@@ -175,11 +176,11 @@ def stacked(name: str, value: Any, pairs: DimPairs) -> tuple[Any, list[Ticks]]:
     return values, [names if named else None, *first]
 
 
-def rows_as_pandas(name: str, value: Any, pairs: DimPairs) -> Any:
+def rows_as_pandas(name: str, value: Any, pairs: DimPairs, *, per_time: bool) -> Any:
     """Return a list of labelled numbers or rows as a Series or a frame, and the rest as it is."""
     if not holds_labelled(value):
         return as_pandas(value)
-    values, ticks = stacked(name, value, pairs)
+    values, ticks = stacked(name, value, pairs, per_time=per_time)
     if values.ndim > 2 or all(own is None or own == list(range(len(own))) for own in ticks):
         return values
     return pd.Series(values, *ticks) if values.ndim == 1 else pd.DataFrame(values, *ticks)
@@ -209,7 +210,7 @@ def _order(name: str, own: Ticks, wanted: Ticks, size: int) -> list[int]:
     return [own.index(tick) for tick in wanted]
 
 
-def _name_of(entry: Any, pairs: DimPairs) -> str | None:
+def _name_of(entry: Any, pairs: DimPairs, *, per_time: bool) -> str | None:
     """Return the label that a row or a number kept when it was picked out of a labelled whole."""
     if isinstance(entry, pd.Series):
         return entry.name if isinstance(entry.name, str) else None

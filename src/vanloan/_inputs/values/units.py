@@ -42,9 +42,6 @@ _WORDS = {  # in any letter case, singular or plural
 }
 _OTHER_TIMES = {"khz", "mhz", "ghz", "rpm", "month", "months", "yr", "year", "years"}
 
-# The arguments whose numbers change with the unit of time, whatever the units of the signals.
-_PER_TIME = {"A", "B", "L", "Q", "R", "N", "q", "density"}
-
 # Their attributes may be named by the user's data, or mean something else.
 _CONTAINERS = {"builtins", "dask", "pandas", "polars", "pyarrow", "xarray"}
 
@@ -105,12 +102,12 @@ def seconds_in(name: str, text: str) -> float:
     return length
 
 
-def check_units_attribute(name: str, value: Any) -> None:
+def require_time_in_seconds(name: str, value: Any) -> None:
     """Refuse a rate or a density whose attribute says that its time is not in seconds.
 
     Any other attribute only names the units of a signal, which are the user's to choose.
     """
-    if name not in _PER_TIME or not (text := units_attribute(value)):
+    if not (text := units_attribute(value)):
         return
     words = re.findall(r"[^\W\d_]+", re.sub(r"[²³¹]|\b(sq)?rt", " ", text))
     lengths = {1.0 if word.lower() == "hz" else length_of(word) for word in words} - {None}
