@@ -191,6 +191,32 @@ def test_rows_go_by_their_own_times(form, argument):
 
 
 @pytest.mark.parametrize("form", TABLES)
+def test_every_table_is_a_noise_for_each_step(form):
+    table = TABLES[form](DATES, VALUES)
+    bundle = vl.c2d_batch(SUM, DATES, Q=table, Rd=table, disturbance_indices=[0])
+    assert_allclose(bundle.Rd.values.ravel(), VALUES[:4])
+    assert_allclose(bundle.Qd.values.ravel(), np.diff(INTEGRAL))
+    with pytest.raises(ValueError, match="another order"):
+        vl.c2d_batch(SUM, DATES, Rd=TABLES[form](DATES[SHUFFLED], VALUES))
+
+
+def test_a_covariance_may_be_of_a_signal_that_is_a_time():
+    Rd = pd.DataFrame([[4.0]])
+    Rd.attrs = {"units": "ms"}
+    assert vl.c2d_batch(SUM, 1.0, Rd=Rd).Rd.item() == 4
+    clock = ct.ss(0, 1, [[1], [1]], 0, outputs=["time", "v"])
+    Rd = pd.DataFrame(np.diag([4.0, 9.0]), clock.output_labels, clock.output_labels)
+    assert_allclose(vl.c2d_batch(clock, 1.0, Rd=Rd).Rd, Rd)
+
+
+def test_dates_as_text_may_name_the_outputs():
+    days = ["2025-01-01", "2025-01-02"]
+    plant = ct.ss(0, 1, [[1], [1]], 0, outputs=days)
+    bundle = vl.c2d_batch(plant, 1.0, Rd=pd.Series([9.0, 4.0], days[::-1]))
+    assert_allclose(bundle.Rd, np.diag([4, 9]))
+
+
+@pytest.mark.parametrize("form", TABLES)
 def test_an_input_at_other_times_is_refused(form):
     late = TABLES[form](DATES + pd.Timedelta("1s"), VALUES)
     for function in (ROWS_SEEN_BY["u"], ROWS_SEEN_BY["linearize"], simulated):

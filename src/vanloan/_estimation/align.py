@@ -17,7 +17,7 @@ from .._inputs.problem.start import with_start
 from .._inputs.times.rows import RowLabels, matching_rows, row_labels, row_order, without_times
 from .._inputs.times.sample_times import read_times
 from .._inputs.times.timestamps import holds_timestamps
-from .._inputs.values.arrays import as_array, dtype_kind
+from .._inputs.values.arrays import as_array
 from .._inputs.values.matrix import ALIASES, MATRIX_DIMS, Argument, Labels, Spec
 from .._inputs.values.tables import Frame, as_table, holds_labelled
 from .._systems.reading import read_continuous
@@ -180,8 +180,7 @@ def _for_each_row(
     if holds_labelled(value):
         return None
     numbers = as_array(name, value, per_time=MODEL[name].per_time)
-    timed = labels.column is not None or holds_timestamps(labels.times)
-    timed |= dtype_kind(labels.times) == "m"
+    timed = labels.are_timed
     if not timed and (numbers.shape[:1] != (timeline.length,) or numbers.ndim > 3):
         return None
     of_the_log = indexed and matching_rows(labels.index, timeline.index) is not None

@@ -16,8 +16,9 @@ from .._inputs.problem.carried import checked_model, overridden, with_carried
 from .._inputs.problem.delays import DELAYS
 from .._inputs.problem.model import MODEL, SPECS, Plant, with_model
 from .._inputs.problem.problem import BatchDims, align, named_batch
+from .._inputs.problem.shapes import read_matrix
 from .._inputs.values.coordinates import plain
-from .._inputs.values.matrix import MATRIX_DIMS, Argument, is_empty, is_zero, read
+from .._inputs.values.matrix import MATRIX_DIMS, Argument, is_empty, is_zero
 from .._report.errors import ArgumentError
 from .._report.memory import check_memory
 from .._report.progress import progress
@@ -256,12 +257,12 @@ def _copied(name: str, value: Any) -> Any:
             return value
         if type(value) is list and (rows := _plain_rows(value)) is not None:
             return Argument(rows, 2)
-        value = read(name, value, SPECS[name], lazy=False)
+        value = read_matrix(named_batch(), name, value, SPECS[name])
     return Argument(value.values.copy(), *value[1:])
 
 
 def _plain_rows(value: list[Any]) -> Any:
-    """Return a matrix that was typed as lists of numbers, which needs none of `read`'s care."""
+    """Return a matrix that was typed as lists of numbers, which needs no careful reading."""
     width = len(value[0]) if type(value[0]) is list else 0
     for row in value:
         if type(row) is not list or len(row) != width or not set(map(type, row)) <= _NUMBERS:

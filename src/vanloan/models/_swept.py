@@ -1,6 +1,5 @@
 """The keywords of a sweep: the values to call with, and the dims and coordinates that they make."""
 
-import datetime
 import numbers
 from collections.abc import Hashable, Mapping, Set
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import xarray as xr
 from .._core.types import Dims
 from .._inputs.problem.problem import BatchDims, named_batch
 from .._inputs.problem.shapes import merged_batch
+from .._inputs.times.timestamps import is_instant
 from .._inputs.values.arrays import contents
 from .._inputs.values.coordinates import date_ticks, ticks
 from .._inputs.values.matrix import Argument
@@ -108,7 +108,7 @@ def _labels(entries: list[Any], dims: Dims, shape: tuple[int, ...]) -> xr.Variab
         unit = getattr(first, "units", None) or first.unit
         entries = [float(_magnitude(entry.to(unit))) for entry in entries]
         attrs = {"unit": str(unit)}  # a reader would turn units="second" into timedeltas
-    if all(isinstance(entry, datetime.datetime | np.datetime64) for entry in entries):
+    if all(is_instant(entry) for entry in entries):
         labels = date_ticks(entries)
     else:
         labels = ticks([getattr(e, "__name__", e) if callable(e) else e for e in entries])

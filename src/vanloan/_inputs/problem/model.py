@@ -11,7 +11,7 @@ from ..values.arrays import as_array
 from ..values.matrix import ALIASES, Argument, Spec, is_empty, is_zero, read
 from .disturbances import split_disturbances
 from .problem import Axis, Matrix, Problem
-from .shapes import with_matrix
+from .shapes import read_matrix, with_matrix
 
 MODEL = {
     "A": Spec("state", "state", per_time=True),
@@ -151,7 +151,7 @@ def with_process_noise(problem: Problem, L: Any, Q: Any) -> Problem:
     if Q is None:
         return problem
     n = problem.size("state")
-    argument = read("Q", Q, MODEL["Q"], lazy=problem.batching.lazy)
+    argument = read_matrix(problem, "Q", Q, MODEL["Q"], None if "L" in problem else "state")
     if "L" in problem:
         advice = "Give it a row and a column for each disturbance"
         if argument.item_shape in ((n,), (n, n)) and not problem["L"].cut_from:

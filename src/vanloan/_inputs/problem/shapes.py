@@ -7,10 +7,26 @@ import xarray as xr
 
 from ..._core.types import Dims
 from ..._report.errors import counted, listing
+from ..times.rows import covariance_along_times
 from ..values.arrays import diagonal
 from ..values.matrix import MATRIX_DIMS, Argument, Labels, Spec, is_zero, read
 from ..values.tables import is_numbering
 from .problem import Axis, BatchDims, Matrix, Problem
+
+
+def read_matrix(
+    problem: Problem, name: str, value: Any, spec: Spec, axis: str | None = None
+) -> Argument:
+    """Take a matrix apart. A table of variances with its own times is a batch along them.
+
+    ``axis`` is the one that those variances are for, if it is not the spec's.
+    """
+    if spec.form == "covariance" and _may_be_a_table(value):
+        axis = axis or spec.rows
+        size = problem.size(axis) if axis in problem.axes else None
+        signals = () if size is None else problem.given_labels(axis) or ()
+        value = covariance_along_times(name, value, spec, size, signals)
+    return read(name, value, spec, lazy=problem.batching.lazy)
 
 
 def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> Problem:
@@ -18,7 +34,7 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
 
     ``advice`` is the remedy for a wrong shape.
     """
-    argument = read(name, value, spec, lazy=problem.batching.lazy)
+    argument = read_matrix(problem, name, value, spec)
     batch = merged_batch(problem, name, argument)
     values, labels = _as_matrix(problem, simplified(problem, argument, spec), spec)
     axes = dict(problem.axes)
@@ -54,6 +70,13 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
         )
     matrix = Matrix(values, spec, argument.batch, argument.low_precision)
     return Problem(problem.batching, {**problem.matrices, name: matrix}, axes, batch)
+
+
+def _may_be_a_table(value: Any) -> bool:
+    """The usual forms are ruled out quickly, since a short call has no time to spare."""
+    if type(value) is np.ndarray:
+        return value.dtype.names is not None
+    return not isinstance(value, (float, int, list, Argument, xr.DataArray))
 
 
 def simplified(problem: Problem, argument: Argument, spec: Spec) -> Argument:

@@ -12,10 +12,11 @@ import xarray as xr
 from ..._core.types import Index
 from ..._report.errors import listing
 from ..values.arrays import as_array, contents, dtype_kind
+from ..values.matrix import Spec
 from ..values.tables import Frame, Table, as_pandas, as_table, has_rows, index_of
 from ..values.units import is_quantity, length_of, seconds_in, units_attribute
 from .sample_times import read_times
-from .timestamps import Stamps, holds_timestamps
+from .timestamps import Stamps, holds_timestamps, is_index_of_dates
 
 Order = Index | slice
 AS_THEY_ARE = slice(None)
@@ -33,6 +34,12 @@ class RowLabels(NamedTuple):
     index: Any = None  # of pandas, or that of the dim
     times: Any = None  # as they were given
     column: Hashable | None = None  # the column or coordinate that has them, if the index does not
+
+    @property
+    def are_timed(self) -> bool:
+        """Whether the rows are surely times. An index of numbers may as well count signals."""
+        elapsed = dtype_kind(self.times) == "m"
+        return self.column is not None or elapsed or holds_timestamps(self.times)
 
 
 class Reference(NamedTuple):
@@ -116,6 +123,48 @@ def without_times(
     if labels.times is not None and isinstance(value, pd.Series | pd.DataFrame):
         value = value.reset_index(drop=True)
     return value, labels
+
+
+def covariance_along_times(
+    name: str, value: Any, spec: Spec, size: int | None, signals: Sequence[str]
+) -> Any:
+    """Return a table of variances that has its own times as a DataArray, and the rest as it is.
+
+    ``size`` and ``signals`` are the length and the labels of the covariance's axis, if known.
+    """
+    table = as_table(name, value)
+    if not isinstance(table, Frame | pd.Series | xr.Dataset):
+        return table
+    counted = isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu"
+    if counted and not any(_are_times(column, key) for key, column in table.items()):
+        return table  # a matrix, whose units attribute is not that of any times
+    variances, labels = without_times(name, table, spec.rows, signals)
+    if not labels.are_timed or not isinstance(variances, pd.Series | pd.DataFrame):
+        return value
+    dim = labels.column or labels.times.name or "time"
+    coords: dict[Hashable, Any] = {dim: labels.times}
+    if not is_index_of_dates(labels.times):
+        if _is_one_covariance(table, size, signals):
+            return value
+        coords[dim] = (dim, *read_times(name, labels.times))
+    if variances.ndim == 2:
+        coords[spec.rows] = variances.columns
+    return xr.DataArray(as_array(name, variances, per_time=spec.per_time), coords, list(coords))
+
+
+def _is_one_covariance(table: Any, size: int | None, signals: Sequence[str]) -> bool:
+    """Signals may be named "time", or by dates as text, so what fits as one covariance is one."""
+    if isinstance(table, xr.Dataset) or size not in (None, len(table)):
+        return False
+    size = len(table)
+    if not isinstance(table, pd.Series) and len(table.columns) not in (size, size + 1):
+        return False
+    matrix = as_pandas(table)
+    if matrix.shape not in ((size,), (size, size)):
+        return False
+    if matrix.ndim == 2 and any(holds_timestamps(column) for _, column in matrix.items()):
+        return False
+    return not signals or any(set(map(str, labels)) == set(signals) for labels in matrix.axes)
 
 
 def row_order(name: str, labels: RowLabels, count: int, reference: Reference, remedy: str) -> Order:

@@ -78,6 +78,16 @@ def holds_timestamps(value: Any) -> bool:
     return first is not None and holds_timestamps(contents(first))
 
 
+def is_index_of_dates(value: Any) -> bool:
+    """Return whether this can be a coordinate as it is, and so keep its zone or its periods."""
+    return isinstance(value, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def is_instant(entry: Any) -> bool:
+    """Return whether this is a timestamp that needs no reading, as text or a period would."""
+    return isinstance(entry, datetime.datetime | np.datetime64)
+
+
 def dims_of_time(dataset: xr.Dataset) -> list[Hashable]:
     """Return the dims along which a coordinate holds timestamps."""
     dims = [

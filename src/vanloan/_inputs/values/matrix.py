@@ -89,11 +89,6 @@ def is_empty(value: Any) -> bool:
 def _from_container(name: str, value: Any, spec: Spec, lazy: bool) -> Argument:
     if isinstance(value, xr.Variable) and any({*value.dims} == {*p} for p in _dim_pairs(spec)):
         value = xr.DataArray(value)
-    index = value.index if isinstance(value, pd.Series | pd.DataFrame) else None
-    if spec.form == "covariance" and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        dim = index.name or "time"  # the variances at each timestamp
-        coords = dict(zip((dim, spec.rows), value.axes, strict=False))
-        value = xr.DataArray(as_array(name, value, per_time=spec.per_time), coords, list(coords))
     if isinstance(value, xr.DataArray):
         dims = _matrix_dims(name, value, spec)
         batch = tuple(dim for dim in value.dims if dim not in dims)
