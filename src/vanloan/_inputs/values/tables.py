@@ -210,7 +210,7 @@ def _order(name: str, own: Ticks, wanted: Ticks, size: int) -> list[int]:
     return [own.index(tick) for tick in wanted]
 
 
-def _name_of(entry: Any, pairs: DimPairs, *, per_time: bool) -> str | None:
+def _name_of(entry: Any, pairs: DimPairs) -> str | None:
     """Return the label that a row or a number kept when it was picked out of a labelled whole."""
     if isinstance(entry, pd.Series):
         return entry.name if isinstance(entry.name, str) else None
