@@ -22,7 +22,7 @@ from .._inputs.problem.methods import no_noise_model
 from .._inputs.problem.model import with_model
 from .._inputs.problem.options import check_name, read_options
 from .._inputs.problem.problem import default_labels, named_batch, one_item
-from .._inputs.problem.value_checks import Rules, check_entries
+from .._inputs.problem.value_checks import PositiveStep, Rules, check_entries
 from .._inputs.values.matrix import Labels, Spec, as_labels
 from .._report.errors import choose
 from .._report.failures import Failures
@@ -49,7 +49,7 @@ from .._typing import (
 )
 from .solutions import MessageTerms, solve_sweep
 
-GAINS = {
+_ESTIMATOR_GAINS = {
     "predictor_gain": Spec("state", "output"),
     "filter_gain": Spec("state", "output"),
     "P_prior": Spec("state", "state"),
@@ -59,7 +59,7 @@ GAINS = {
 # them, and neither has the tuple, whose gains are just those of kalman_gains.
 _NAMES = "_vanloan_names"
 _NEEDED = ("Ad", "Cd", "Qd", "Rd_output")
-_TERMS = MessageTerms(
+_ESTIMATOR_TERMS = MessageTerms(
     argument="bundle",
     goal="a stable steady-state filter",
     quality="detectable",
@@ -312,15 +312,16 @@ def filter_gains(bundle: xr.Dataset, argument: str, *, tolerate: bool = False) -
     """Return the gains. ``argument`` is what the caller passed, for messages."""
     require_variables(bundle, _NEEDED, argument)
     problem = with_variables(named_batch(lazy=True), bundle, (*_NEEDED, "Nd"))
-    rules = Rules.of(problem, "A filter in steady state needs a positive step.")
-    terms = _TERMS._replace(
+    rules = Rules.of(problem, PositiveStep("A filter in steady state needs a positive step."))
+    terms = _ESTIMATOR_TERMS._replace(
         argument=argument, states=problem.labels("state"), signals=problem.labels("output")
     )
     shapes = {
-        name: (problem.size("state"), problem.size(spec.columns)) for name, spec in GAINS.items()
+        name: (problem.size("state"), problem.size(spec.columns))
+        for name, spec in _ESTIMATOR_GAINS.items()
     }
     gains = over_batch(partial(_solve, rules, terms), problem, shapes, tolerate=tolerate)
-    return build.dataset(problem, build.matrices(GAINS, gains), {})
+    return build.dataset(problem, build.matrices(_ESTIMATOR_GAINS, gains), {})
 
 
 def _solve(

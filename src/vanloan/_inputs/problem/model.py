@@ -11,19 +11,19 @@ from ..values.arrays import as_array
 from ..values.matrix import ALIASES, Argument, Spec, is_empty, is_zero, read
 from .disturbances import split_disturbances
 from .problem import Axis, Matrix, Problem
-from .shapes import with_matrix
+from .shapes import read_matrix, with_matrix
 
 MODEL = {
-    "A": Spec("state", "state"),
-    "B": Spec("state", "input", "column"),
+    "A": Spec("state", "state", per_time=True),
+    "B": Spec("state", "input", "column", per_time=True),
     "C": Spec("output", "state", "row"),
     "D": Spec("output", "input"),
-    "L": Spec("state", "disturbance", "column"),
-    "Q": Spec("disturbance", "disturbance", "covariance"),
+    "L": Spec("state", "disturbance", "column", per_time=True),
+    "Q": Spec("disturbance", "disturbance", "covariance", per_time=True),
     "M": Spec("output", "sensor", "column"),
-    "R": Spec("sensor", "sensor", "covariance"),
+    "R": Spec("sensor", "sensor", "covariance", per_time=True),
     "Rd": Spec("sensor", "sensor", "covariance"),
-    "N": Spec("disturbance", "sensor"),
+    "N": Spec("disturbance", "sensor", per_time=True),
     "H": Spec("output", "disturbance"),
 }
 # What a model carries besides its matrices. A problem holds each vector as a row.
@@ -154,7 +154,7 @@ def with_process_noise(problem: Problem, L: Any, Q: Any) -> Problem:
     if Q is None:
         return problem
     n = problem.size("state")
-    argument = read("Q", Q, MODEL["Q"], lazy=problem.batching.lazy)
+    argument = read_matrix(problem, "Q", Q, MODEL["Q"], None if "L" in problem else "state")
     if "L" in problem:
         advice = "Give it a row and a column for each disturbance"
         if argument.item_shape in ((n,), (n, n)) and not problem["L"].cut_from:
@@ -194,9 +194,8 @@ def with_sensor_noise(problem: Problem, M: Any, R: Any, Rd: Any, N: Any) -> Prob
                 "For noise that is not one per output, pass M as well. For an accuracy in each row "
                 "of a log, pass it to the function on that log, or as a DataArray along its times."
             )
-            problem = _with_noise(
-                problem, name, value, Spec(axis, axis, "covariance"), advice * (M is None)
-            )
+            spec = MODEL[name]._replace(rows=axis, columns=axis)
+            problem = _with_noise(problem, name, value, spec, advice * (M is None))
             if M is None:
                 problem = _with_identity(problem, "M")
     if N is not None:

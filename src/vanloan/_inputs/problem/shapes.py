@@ -7,10 +7,26 @@ import xarray as xr
 
 from ..._core.types import Dims
 from ..._report.errors import counted, listing
+from ..times.rows import covariance_along_times
 from ..values.arrays import diagonal
 from ..values.matrix import MATRIX_DIMS, Argument, Labels, Spec, is_zero, read
 from ..values.tables import is_numbering
 from .problem import Axis, BatchDims, Matrix, Problem
+
+
+def read_matrix(
+    problem: Problem, name: str, value: Any, spec: Spec, axis: str | None = None
+) -> Argument:
+    """Take a matrix apart. A table of variances with its own times is a batch along them.
+
+    ``axis`` is the one that those variances are for, if it is not the spec's.
+    """
+    if spec.form == "covariance" and _may_be_a_table(value):
+        axis = axis or spec.rows
+        size = problem.size(axis) if axis in problem.axes else None
+        signals = () if size is None else problem.given_labels(axis) or ()
+        value = covariance_along_times(name, value, spec, size, signals)
+    return read(name, value, spec, lazy=problem.batching.lazy)
 
 
 def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str = "") -> Problem:
@@ -18,7 +34,7 @@ def with_matrix(problem: Problem, name: str, value: Any, spec: Spec, advice: str
 
     ``advice`` is the remedy for a wrong shape.
     """
-    argument = read(name, value, spec, lazy=problem.batching.lazy)
+    argument = read_matrix(problem, name, value, spec)
     if _plainly_fits(problem, argument, spec):
         matrix = Matrix(argument.values, spec, (), argument.low_precision)
         matrices = {**problem.matrices, name: matrix}
@@ -66,6 +82,13 @@ def _plainly_fits(problem: Problem, argument: Argument, spec: Spec) -> bool:
     if rows is None or columns is None or argument.rank != 2 or argument.source is not None:
         return False
     return argument.values.shape == (rows.size, columns.size) and not any(argument.labels)
+
+
+def _may_be_a_table(value: Any) -> bool:
+    """The usual forms are ruled out quickly, since a short call has no time to spare."""
+    if type(value) is np.ndarray:
+        return value.dtype.names is not None
+    return not isinstance(value, (float, int, list, Argument, xr.DataArray))
 
 
 def simplified(problem: Problem, argument: Argument, spec: Spec) -> Argument:

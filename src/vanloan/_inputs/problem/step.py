@@ -12,7 +12,7 @@ from ..._report.errors import ArgumentError
 from ..times.durations import seconds
 from ..times.rows import AS_THEY_ARE, matching_rows
 from ..times.sample_times import seconds_between
-from ..times.timestamps import BELOW_NANOSECONDS, holds_timestamps, read_timestamps, without_last
+from ..times.timestamps import BELOW_NANOSECONDS, holds_timestamps, read_timestamps
 from ..values.arrays import (
     FLOAT,
     as_array,
@@ -28,11 +28,14 @@ from ..values.units import seconds_in, units_attribute
 from .problem import Matrix, Problem
 from .shapes import merged_batch
 from .trajectory import check_steps
+from .value_checks import PositiveStep
 
 EPOCH_SECONDS = 1e8  # three years: a count of seconds beyond this is a date sooner than a step
 _NANOSECONDS = np.dtype("M8[ns]")
 STEP = Spec("", "")
-NEEDS_A_STEP = "A discrete system needs a positive step; c2d_batch and discretize take 0."
+NEEDS_A_STEP = PositiveStep(
+    "A discrete system needs a positive step; c2d_batch and discretize take 0."
+)
 
 
 def with_step(problem: Problem, dt: Any) -> Problem:
@@ -80,6 +83,22 @@ def with_step(problem: Problem, dt: Any) -> Problem:
             )
     step = Matrix(values[..., None, None], STEP, argument.batch)
     return Problem(problem.batching, {**problem.matrices, "dt": step}, problem.axes, batch)
+
+
+def without_last(problem: Problem, dim: Hashable) -> Problem:
+    """Drop the last entry along a dim, since no step starts at the last timestamp."""
+    matrices = {
+        name: matrix._replace(
+            values=matrix.values[(*[slice(None)] * matrix.dims.index(dim), slice(-1))]
+        )
+        for name, matrix in problem.matrices.items()
+        if dim in matrix.dims
+    }
+    sizes, coords = problem.batch
+    if coords is not None:
+        coords = coords.isel({dim: slice(-1)}, missing_dims="ignore")
+    batch = problem.batch._replace(sizes={**sizes, dim: sizes[dim] - 1}, coords=coords)
+    return problem.with_matrices(**matrices).with_batch(batch)
 
 
 def _are_timestamps(dt: Any) -> bool:
