@@ -162,7 +162,7 @@ def c2d(
         "zoh", the default, holds u constant between samples. "foh" makes it linear between them,
         and the discrete state is then ``x - hold_offset @ u``, as in `control.c2d`.
 
-        The other methods are those of python-control and SciPy, and take no noise and no delay:
+        The other methods are those of python-control and SciPy, and take no noise:
         "tustin" (or "bilinear"), "euler" (or "forward_diff"), "backward_diff", "gbt", "impulse"
         and "matched". See :doc:`/methods`.
     sampling : {"point", "average"}
@@ -175,9 +175,10 @@ def c2d(
         The name of the discrete system. The default is the one that `control.c2d` gives.
     input_delay, output_delay : float, timedelta, quantity, sequence or dict, optional
         The time that u takes to reach the plant, and that y takes to be read. Give one time for all
-        channels, one for each, or a dict by label. A delay need not be a whole number of steps. It
-        adds states after the plant's own, which hold past values. The result stays exact, ``Qd``
-        included: see :doc:`/delays`. The default is a model dataset's own.
+        channels, one for each, or a dict by label. Every method takes whole steps. "zoh" takes any
+        delay, and "foh" any on an input. A delay adds states after the plant's own, which hold past
+        values. The result stays exact, ``Qd`` included: see :doc:`/delays`. The default is a model
+        dataset's own.
     alpha : float, optional
         The weight of "gbt", from 0 ("euler") through 0.5 ("tustin") to 1 ("backward_diff").
     prewarp_frequency : float, optional

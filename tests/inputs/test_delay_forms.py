@@ -98,7 +98,7 @@ def test_the_longest_delay_that_is_allowed():
     [
         ({"input_delay": 0.1, "sampling": "average"}, "input_delay, sampling"),
         ({"output_delay": 0.1, "sampling": "average"}, "output_delay, sampling"),
-        ({"output_delay": 0.1, "method": "foh"}, "output_delay, method"),
+        ({"output_delay": 0.123, "method": "foh"}, "output_delay: expected whole steps"),
         ({"output_delay": 0.1, "Q": np.eye(2), "R": 1, "N": 0.1 * np.eye(2)}, "output_delay, N"),
         ({"output_delay": 0.1, "Q": 1, "disturbance_indices": [0]}, "output_delay, disturbance"),
         ({"input_delay": xr.DataArray([0.1, 0.2], dims="tau")}, "input_delay: .*c2d_batch"),

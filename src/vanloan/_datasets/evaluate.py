@@ -12,6 +12,7 @@ from .._core.exponential import workspace_size
 from .._core.models import ContinuousModel
 from .._core.sampling import APPROXIMATIONS, Options, dependencies, sample
 from .._core.types import Array, Dims
+from .._inputs.problem.delays import DELAYS
 from .._inputs.problem.methods import check_items, without_singular
 from .._inputs.problem.problem import Matrix, Problem
 from .._inputs.problem.value_checks import Rules, check_entries
@@ -70,6 +71,8 @@ def _lazy_variables(
     inside = {name: own for name, own in problem.matrices.items() if set(own.dims) <= set(dims)}
     if not {"Q", "R"} <= inside.keys():
         inside.pop("N", None)  # it is valid only together with both
+    if "dt" not in inside:  # a delay is whole steps only of the true dt
+        inside = {name: own for name, own in inside.items() if name not in DELAYS}
     # Matrices that vary along other dims cannot reach these variables.
     stand_ins = {
         name: Matrix(np.full(matrix.values.shape[-2:], float(name == "dt")), matrix.spec)

@@ -184,8 +184,8 @@ def test_matched_does_not_keep_the_names_of_states_that_it_replaces():
                 ({"method": "impulse", "disturbance_indices": 1}, "disturbance_indices.*'zoh'"),
                 ({"method": "tustin", "sqrt": True}, "sqrt.*'zoh'"),
                 ({"method": "tustin", "sampling": "average"}, "average.*'zoh'"),
-                ({"method": "tustin", "input_delay": 0.1}, "input_delay.*'zoh'"),
-                ({"method": "euler", "output_delay": 0.1}, "output_delay.*'zoh'"),
+                ({"method": "tustin", "input_delay": 0.15}, "input_delay.*'zoh'"),
+                ({"method": "euler", "output_delay": 0.15}, "output_delay.*'zoh'"),
             ]
         ),
     ],

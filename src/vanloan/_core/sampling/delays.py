@@ -52,6 +52,37 @@ def with_delays(
     return found
 
 
+def with_whole_delays(found: Found, model: ContinuousModel, dt: Array, lines: DelayStates) -> Found:
+    """Return any discrete system in series with delays of whole steps, before it and after it."""
+    inputs = InputLines.of(model, dt, lines)
+    outputs = OutputLines.of(model, dt, lines)
+    Ad, Bd, Cd, Dd = (found[name][0] for name in ("Ad", "Bd", "Cd", "Dd"))
+    past_u, past_y = sum(inputs.counts), sum(outputs.counts)
+    shift_u, shift_y = shift(inputs.counts), shift(outputs.counts)
+    forced = Bd @ inputs.select()
+    direct = Dd @ inputs.select()
+    read = selection(outputs.steps, outputs.counts)
+    stored, prompt = shift_y[:, past_y:], read[..., past_y:]  # where the present outputs go
+    A: list[list[Array | None]] = [
+        [Ad, forced[..., :past_u], None],
+        [None, shift_u[:, :past_u], None],
+        [stored @ Cd, stored @ direct[..., :past_u], shift_y[:, :past_y]],
+    ]
+    B: list[list[Array | None]] = [
+        [forced[..., past_u:]],
+        [shift_u[:, past_u:]],
+        [stored @ direct[..., past_u:]],
+    ]
+    C: list[list[Array | None]] = [[prompt @ Cd, prompt @ direct[..., :past_u], read[..., :past_y]]]
+    delayed = block(A)
+    return {
+        "Ad": with_errors(delayed, np.broadcast_to(found["Ad"][1], delayed.shape[:-2])),
+        "Bd": with_errors(block(B), found["Bd"][1]),
+        "Cd": with_errors(block(C), found["Cd"][1]),
+        "Dd": with_errors(prompt @ direct[..., past_u:], found["Dd"][1]),
+    }
+
+
 def _system(
     transition: tuple[Array, Array | float],
     model: ContinuousModel,
@@ -81,7 +112,11 @@ def _system(
     errors = worst(errors, forced_errors)
 
     entering: Array = np.zeros((0, n + past_u + D.shape[-1]))
-    if outputs.groups:
+    if outputs.groups and options.method == "foh":
+        # These delays are whole steps, so what enters a line is the present output.
+        present = block([[C, direct[..., :past_u], through]])
+        entering = shift(outputs.counts)[outputs.first_states(), past_y:] @ present
+    elif outputs.groups:
         entering, entering_errors = entering_values(model, inputs, outputs, dt, options.engine)
         errors = worst(errors, entering_errors)
     into_y = np.zeros((*entering.shape[:-2], past_y, entering.shape[-1]))

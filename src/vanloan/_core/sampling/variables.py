@@ -9,7 +9,7 @@ from ..models import ContinuousModel
 from ..types import Array
 from .approximations import APPROXIMATIONS
 from .common import Found, Options
-from .delays import delay_uses, with_delays
+from .delays import delay_uses, with_delays, with_whole_delays
 from .holds import HOLDS
 from .sensors import averaging_sensor, correlated_noise, sensor_noise
 
@@ -18,7 +18,11 @@ from .sensors import averaging_sensor, correlated_noise, sensor_noise
 def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[str]]:
     """Return the variables that `sample` makes from the given matrices, and what each uses."""
     if options.method in APPROXIMATIONS:
-        return dict(APPROXIMATIONS[options.method].uses)
+        uses = dict(APPROXIMATIONS[options.method].uses)
+        if options.lines is not None:
+            uses["Cd"] = uses["Cd"] | uses["Dd"]  # past inputs reach y through Dd
+            uses = delay_uses(uses, set(given))
+        return {name: used & (given | {"dt"}) for name, used in uses.items()}
     average, sensor = options.sampling == "average", {"R", "Rd"} & given
     timed, noise = {"A", "dt"}, {"A", "dt", "L", "Q"}
     uses = {"Ad": timed, "Bd": timed | {"B"}, "Cd": {"C"} | timed if average else {"C"}}
@@ -49,7 +53,10 @@ def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[st
 def sample(model: ContinuousModel, dt: Array, options: Options) -> Found:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
     if options.method in APPROXIMATIONS:
-        return APPROXIMATIONS[options.method].compute(model, dt, options)
+        system = APPROXIMATIONS[options.method].compute(model, dt, options)
+        if options.lines is None:
+            return system
+        return with_whole_delays(system, model, dt, options.lines)
     A, B = model.A, model.B
     noise = model.process_noise
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._core.sampling import APPROXIMATIONS, Found, Options
+from ..._core.sampling import APPROXIMATIONS, DelayStates, Found, Options, split_delay
 from ..._core.tolerances import EPSILON, REFUSE_ABOVE
 from ..._core.types import Array, Dims
 from ..._report.errors import counted
@@ -18,7 +18,7 @@ AT_NYQUIST = np.pi * (1 - 4 * EPSILON)  # radians a step: π / dt, times dt, may
 def no_noise_model(method: str, found: str, remedy: str = "") -> ValueError:
     return ValueError(
         f"method: expected 'zoh' or 'foh' with {found}, but found {method!r}, which has no exact "
-        f"noise model and no exact delay. Use method='zoh'{remedy}."
+        f"noise model. Use method='zoh'{remedy}."
     )
 
 
@@ -28,16 +28,14 @@ def with_method(problem: Problem, options: Options) -> Problem:
         _check_with_delays(problem, options)
     if options.method not in APPROXIMATIONS:
         return problem
-    for name in ("Q", "R", "Rd", "L", "M", *DELAYS):
+    for name in ("Q", "R", "Rd", "L", "M"):
         if name in problem:
             found = "disturbance_indices" if problem[name].cut_from else name
             remedy = f", or leave out {found} (from a model dataset, with drop_vars)"
-            if name in DELAYS:
-                remedy = f", or leave out {name} (to remove a model's own, pass {name}=0)"
             raise no_noise_model(options.method, found, remedy)
     if options.method != "matched":
         return problem
-    n, m, p = map(problem.size, ("state", "input", "output"))
+    m, p = map(problem.size, ("input", "output"))
     if (m, p) != (1, 1):
         raise ValueError(
             f"method: expected one input and one output for 'matched', but found "
@@ -48,7 +46,9 @@ def with_method(problem: Problem, options: Options) -> Problem:
             "method: expected one system and one step for 'matched', but found the batch dims "
             f"{tuple(problem.batch.sizes)}. Call c2d on each item, or use method='tustin'."
         )
-    return problem.with_axes(state=labelled_axis(default_labels("state", n), "the poles"))
+    n = problem["A"].values.shape[-1]
+    labels = default_labels("state", n) + problem.labels("state")[n:]  # the delays' come last
+    return problem.with_axes(state=labelled_axis(labels, "the poles"))
 
 
 def _check_with_delays(problem: Problem, options: Options) -> None:
@@ -62,7 +62,6 @@ def _check_with_delays(problem: Problem, options: Options) -> None:
         return
     without = "Move a delay that all outputs share to input_delay"
     for clashes, name, found, remedy in (
-        (options.method == "foh", "method", "method='foh'", f"{without}, or use method='zoh'."),
         ("N" in problem, "N", "correlated noise, N", f"{without}, or leave out N."),
         (
             "H" in problem and "Q" in problem,
@@ -104,7 +103,40 @@ def check_items(
 
         if (with_D := np.asarray((abs(given["D"]) > 0).any(axis=(-2, -1)))).any():
             failures.report(dims["D"], with_D, direct)
-    return given if options.lines is None else check_delays(given, dims, failures)
+    if options.lines is None:
+        return given
+    given = check_delays(given, dims, failures)
+    for name in DELAYS:
+        any_delay = options.method == "zoh" or (options.method, name) == ("foh", "input_delay")
+        if not any_delay and {name, "dt"} <= given.keys():
+            both = tuple(dim for dim in failures.ticks if dim in (*dims[name], *dims["dt"]))
+            _require_whole_steps(name, given, options.method, options.lines, both, failures)
+    return given
+
+
+def _require_whole_steps(
+    name: str,
+    given: Mapping[str, Array],
+    method: str,
+    lines: DelayStates,
+    dims: Dims,
+    failures: Failures,
+) -> None:
+    delay, dt = np.broadcast_arrays(given[name], given["dt"])
+    valid = np.isfinite(dt) & (dt > 0)  # other steps have a message of their own
+    fractional = valid & (split_delay(delay, dt, lines.rounding)[1] != dt)
+
+    def message(item: Item, place: str) -> str:
+        first = np.argmax(fractional[item])
+        late, step = delay[item].flat[first], dt[item].flat[first]
+        return (
+            f"{name}: expected whole steps with method={method!r}, but found {late:.15g} s, which "
+            f"is {late / step:.15g} steps{place}. Pass an {name} that is a multiple of dt, or use "
+            "method='zoh', which is exact for any delay."
+        )
+
+    if fractional.any():
+        failures.report(dims, np.asarray(fractional.any(axis=(-2, -1))), message)
 
 
 def without_singular(
