@@ -162,5 +162,5 @@ def test_an_empty_matrix_is_no_noise():
 @pytest.mark.parametrize("sysd", [ct.ss(0.5, 1, 1, 0, 0.1), ct.tf(1, [1, -0.5], 0.1)])
 @pytest.mark.parametrize(("convert", "step"), [(vl.d2c, []), (vl.d2d, [0.2])])
 def test_a_method_in_matlabs_place_is_recognized(sysd, convert, step):
-    with pytest.raises(TypeError, match=r"Qd: .*'tustin'.*method.*zero-order hold"):
+    with pytest.raises(TypeError, match=r"Qd: .*'tustin'.*pass method= by name"):
         convert(sysd, *step, "tustin")

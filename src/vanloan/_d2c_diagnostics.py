@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._core.inversion import Inverse
 from ._core.logarithm import D2CResult, MultipleResult
 from ._core.tolerances import REFUSE_ABOVE, WARN_ABOVE
 from ._core.types import Array
@@ -13,6 +14,7 @@ from ._report.errors import AccuracyWarning, poles_text, warn
 BEYOND_ROUNDING = 100  # an error this many times another is not explained by it
 
 _WITHOUT_QD = "Convert without Qd, and choose a continuous Q."
+_SHORT_STEP = "the state hardly moves in one step. Sample more slowly."
 _HIDES_NOISE = "the model grows, decays or integrates much in one step"
 
 
@@ -51,10 +53,11 @@ def refuse_overflow(matrices: Mapping[str, Array], arguments: str, remedy: str) 
 
 
 def judge_continuous(
-    result: D2CResult, dt: float, tolerance: float, ratio: float | None
+    result: D2CResult, dt: float, tolerance: float, ratio: float | None, method: str
 ) -> Caveats:
     """Judge a continuous model, or what it gives at ``ratio`` times the step ``dt``."""
-    other_way = f"d2d takes it to any whole multiple of its step, {dt}."
+    by_zoh = "" if method == "zoh" else " with method='zoh'"
+    other_way = f"d2d{by_zoh} takes it to any whole multiple of its step, {dt}."
     errors = result.model.errors
     error = max(errors.A, errors.B)
     name = "A" if min(error, REFUSE_ABOVE) <= errors.A else "B"
@@ -81,6 +84,50 @@ def judge_continuous(
     return Caveats(texts, result.response_error, max(tolerance, error))
 
 
+def judge_substitution(result: Inverse, method: str, alpha: float, tolerance: float) -> Caveats:
+    """Judge the continuous system from "tustin" or one of its relatives."""
+    pole = poles_text([result.root])
+    remedy = "Remove those states, or use method='euler', which takes back any pole."
+    if result.root_error > REFUSE_ABOVE:
+        raise ValueError(
+            f"sysd: expected no pole at z = {1 - 1 / alpha:.6g}, which {method!r} takes back to "
+            f"infinity, but found {pole}, which is there within rounding. {remedy}"
+        )
+    if result.step_error > REFUSE_ABOVE:
+        raise ValueError(
+            "sysd: expected a step that determines A, but rounding leaves no digit of it certain, "
+            f"because {_SHORT_STEP}"
+        )
+    error = max(result.root_error, result.step_error)
+    texts = []
+    if error > tolerance:
+        cause = _SHORT_STEP
+        if result.root_error > result.step_error:
+            cause = f"{method!r} takes the pole {pole} back almost to infinity. {remedy}"
+        texts.append(
+            f"sysd: rounding leaves A uncertain by {error:.0e} of its size, because {cause}"
+        )
+    return Caveats(texts, result.response_error, max(tolerance, error))
+
+
+def judge_matched(result: Inverse, of_poles: Caveats, tolerance: float) -> Caveats:
+    """Judge the zeros from "matched", and add what `judge_continuous` said of the poles."""
+    zero = poles_text([result.root])
+    remedy = "Use method='tustin' or 'zoh', which take any zero."
+    if result.root_error > REFUSE_ABOVE:
+        raise ValueError(
+            "sysd: expected no zero at the origin or on the negative real axis, within rounding, "
+            f"but found {zero}. It has no real logarithm for 'matched' to take. {remedy}"
+        )
+    texts = list(of_poles.texts)
+    if result.root_error > tolerance:
+        texts.append(
+            f"sysd: rounding leaves the zero {zero} uncertain by {result.root_error:.0e} of its "
+            f"distance from the origin or the negative real axis. {remedy}"
+        )
+    return Caveats(texts, result.response_error, max(of_poles.accounted_for, result.root_error))
+
+
 def judge_multiple(result: MultipleResult) -> Caveats:
     cause = "the powers of its A magnify rounding"
     remedy = "Shorten dt, or use better conditioned states, such as modal ones."
@@ -101,7 +148,7 @@ def judge_multiple(result: MultipleResult) -> Caveats:
 def _explanation(result: D2CResult) -> str:
     """Return the cause of an error in A or B, and its remedy."""
     if result.cause == "short step":
-        return "the state hardly moves in one step. Sample more slowly."
+        return _SHORT_STEP
     if result.cause == "pole near the axis":
         poles = poles_text(result.poles)
         if (result.poles.real < 0).any():

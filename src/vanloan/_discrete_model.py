@@ -10,13 +10,23 @@ import numpy as np
 import xarray as xr
 
 from ._core.float_errors import ignore_float_errors
+from ._core.inversion import undo_bilinear, undo_matched
 from ._core.logarithm import System, convert_back, convert_to_multiple
 from ._core.matrices import symmetrize
+from ._core.sampling import HOLDS, Options
 from ._core.tolerances import EPSILON, WARN_ABOVE
 from ._core.types import Array
-from ._d2c_diagnostics import Caveats, judge_continuous, judge_multiple, refuse_overflow
+from ._d2c_diagnostics import (
+    Caveats,
+    judge_continuous,
+    judge_matched,
+    judge_multiple,
+    judge_substitution,
+    refuse_overflow,
+)
 from ._datasets import build
 from ._datasets.schema import BUNDLE, SCHEMA
+from ._inputs.problem.methods import check_items, no_noise_model, with_method
 from ._inputs.problem.model import Plant, require_chosen_states, with_model, with_plant
 from ._inputs.problem.problem import Problem, one_item
 from ._inputs.problem.shapes import with_matrix
@@ -41,22 +51,30 @@ class DiscretePlant(NamedTuple):
     dt: float
     epsilons: list[float]  # the precision in which A, B and Qd came
 
+    @property
+    def tolerance(self) -> float:
+        """Return the error above which a result is warned of."""
+        return FLOAT32_WARN_ABOVE if max(self.epsilons) > EPSILON else WARN_ABOVE
 
-def read_discrete_plant(sysd: Any, Qd: Any, Rd: Any) -> DiscretePlant:
+
+def read_discrete_plant(sysd: Any, Qd: Any, Rd: Any, options: Options) -> DiscretePlant:
     plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
     if isinstance(Qd, str):  # where MATLAB takes the method
         raise TypeError(
-            f"Qd: expected real numbers, but found {Qd!r}. This argument is the noise covariance. "
-            "There is none for a method: d2c and d2d assume a zero-order hold."
+            f"Qd: expected real numbers, but found {Qd!r}. This argument is the noise covariance: "
+            "for a method, pass method= by name."
         )
     Qd, Rd = (None if is_empty(noise) else noise for noise in (Qd, Rd))
+    if options.method not in HOLDS and not (Qd is None and Rd is None):
+        noise = "Rd" if Qd is None else "Qd"
+        raise no_noise_model(options.method, noise, f", or leave out {noise}")
     if Qd is not None:
         require_chosen_states("Qd", plant)
     problem = with_plant(problem, plant.matrices)
     for name, value, spec in (("Qd", Qd, BUNDLE["Qd"]), ("Rd", Rd, BUNDLE["Rd_output"])):
         if value is not None:
             problem = with_matrix(problem, name, value, spec)
-    problem = with_step(problem, plant.dt)
+    problem = with_method(with_step(problem, plant.dt), options)
     epsilons = [
         FLOAT32_EPSILON if name in problem and problem[name].low_precision else EPSILON
         for name in ("A", "B", "Qd")
@@ -64,31 +82,62 @@ def read_discrete_plant(sysd: Any, Qd: Any, Rd: Any) -> DiscretePlant:
     if Qd is not None:  # it was computed, so it carries more than the rounding of storage
         problem = problem.with_matrices(Qd=problem["Qd"]._replace(low_precision=True))
     values = checked_values(problem, "Pass a system with its sample time.")[0]
+    check_items(values, options, {"dt": ()}, problem.failures(tolerate=False))
     system = System(*(values[name].copy() for name in "ABCD"))
     plant = plant._replace(name=unsampled_name(plant.name))
-    noise = values.get("Qd") if len(system.A) else None, values.get("Rd")
-    return DiscretePlant(plant, problem, system, *noise, values["dt"].item(), epsilons)
+    Qd = values.get("Qd") if len(system.A) else None
+    return DiscretePlant(
+        plant, problem, system, Qd, values.get("Rd"), values["dt"].item(), epsilons
+    )
 
 
 @ignore_float_errors
-def continuous_problem(discrete: DiscretePlant, ratio: float | None) -> tuple[Problem, Caveats]:
+def continuous_problem(
+    discrete: DiscretePlant, options: Options, ratio: float | None
+) -> tuple[Problem, Caveats]:
     """Return the continuous model, and what to warn of.
 
     ``ratio`` is the step at which the model will be used, in given steps, if that is known.
     """
-    plant, _, system, Qd, Rd, dt, epsilons = discrete
-    matrices, caveats = system._asdict(), Caveats()
-    if len(system.A):
-        result = convert_back(system, dt, Qd, epsilons, ratio, any_states=plant.realized)
-        tolerance = FLOAT32_WARN_ABOVE if max(epsilons) > EPSILON else WARN_ABOVE
-        caveats = judge_continuous(result, dt, tolerance, ratio)
-        matrices = result.system._asdict()
-        if Qd is not None:
-            matrices["Q"] = result.model.W / dt
-    if Rd is not None:
-        matrices["R"] = symmetrize(Rd) * dt
+    matrices, caveats = discrete.system._asdict(), Caveats()
+    if len(discrete.system.A) and options.method in HOLDS:
+        matrices, caveats = _undo_hold(discrete, options.method, ratio)
+    elif len(discrete.system.A):
+        matrices, caveats = _undo_approximation(discrete, options)
+    if discrete.Rd is not None:
+        matrices["R"] = symmetrize(discrete.Rd) * discrete.dt
     refuse_overflow(matrices, "sysd", "Rescale time.")
     return problem_of(discrete, matrices), caveats
+
+
+def _undo_hold(
+    discrete: DiscretePlant, hold: str, ratio: float | None
+) -> tuple[dict[str, Array], Caveats]:
+    plant, _, system, Qd, _, dt, epsilons = discrete
+    result = convert_back(system, dt, Qd, epsilons, ratio, hold=hold, any_states=plant.realized)
+    caveats = judge_continuous(result, dt, discrete.tolerance, ratio, hold)
+    matrices = result.system._asdict()
+    if Qd is not None:
+        matrices["Q"] = result.model.W / dt
+    return matrices, caveats
+
+
+def _undo_approximation(
+    discrete: DiscretePlant, options: Options
+) -> tuple[dict[str, Array], Caveats]:
+    plant, _, system, _, _, dt, epsilons = discrete
+    method, tolerance = options.method, discrete.tolerance
+    if method == "matched":
+        # Its poles are those of a zero-order hold, and are lost to rounding in the same ways.
+        no_inputs = system._replace(B=system.B[:, :0], D=system.D[:, :0])
+        poles = convert_back(no_inputs, dt, None, epsilons, None, hold="zoh", any_states=True)
+        of_poles = judge_continuous(poles, dt, tolerance, None, method)
+        result = undo_matched(system, dt, options, max(epsilons), from_coefficients=plant.realized)
+        caveats = judge_matched(result, of_poles, tolerance)
+    else:
+        result = undo_bilinear(system, dt, options, epsilons[0], any_states=plant.realized)
+        caveats = judge_substitution(result, method, options.alpha, tolerance)
+    return result.system._asdict(), caveats
 
 
 @ignore_float_errors

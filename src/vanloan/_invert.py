@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Generic, NamedTuple, overload
+from typing import Generic, NamedTuple, Unpack, overload
 
 import xarray as xr
 
@@ -12,7 +12,7 @@ from ._core.logarithm import System, resampled_response_error
 from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR
 from ._d2c_diagnostics import announce
 from ._datasets import build
-from ._datasets.compute import compute_bundle
+from ._datasets.compute import compute_bundle, with_timing
 from ._discrete_model import (
     bundle_of,
     continuous_problem,
@@ -20,7 +20,7 @@ from ._discrete_model import (
     problem_of,
     read_discrete_plant,
 )
-from ._inputs.problem.options import read_options
+from ._inputs.problem.options import read_inverse_options
 from ._inputs.problem.problem import one_item
 from ._inputs.problem.step import NEEDS_A_STEP, with_step
 from ._inputs.problem.value_checks import checked_values
@@ -30,6 +30,8 @@ from ._systems.python_control import own_name, sampled_name
 from ._typing import (
     ControlStateSpace,
     ControlSystem,
+    D2CKeywords,
+    InvertibleMethod,
     MatrixLike,
     ScipyStateSpace,
     ScipySystem,
@@ -68,19 +70,31 @@ class Continuous(NamedTuple, Generic[SystemT]):
 
 @overload
 def d2c(
-    sysd: ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ScipySystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Continuous[ScipyStateSpace]: ...
 @overload
 def d2c(
-    sysd: ControlSystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Continuous[ControlStateSpace]: ...
 def d2c(
-    sysd: ControlSystem | ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem | ScipySystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    *,
+    method: InvertibleMethod = "zoh",
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> Continuous:
-    """Return the continuous system and noise whose zero-order hold gives this discrete one.
+    """Return the continuous system and noise that `c2d` turns into this discrete one.
 
-    This undoes `c2d`. Because of aliasing, many continuous systems have the same samples. The one
-    returned has no mode above the Nyquist frequency.
+    Because of aliasing, many continuous systems have the same samples. With a hold or "matched",
+    the one returned has no mode above the Nyquist frequency.
 
     Parameters
     ----------
@@ -90,6 +104,12 @@ def d2c(
         The covariance of the process noise over one step.
     Rd : array_like, optional
         The covariance of the noise on the outputs, such as a bundle's ``Rd_output``.
+    method : str
+        The method of `c2d` to undo: any but "impulse". Only "zoh" and "foh" take noise. With "foh",
+        the states of ``sysd`` are taken to be ``x - hold_offset @ u``, and the result's are x.
+        "matched" is for one input and one output, and gives new states.
+    alpha, prewarp_frequency : float, optional
+        As they were for `c2d`.
 
     Returns
     -------
@@ -103,8 +123,9 @@ def d2c(
     Raises
     ------
     ValueError
-        If a pole is zero or on the negative real axis, if no white noise gives this ``Qd``, or if
-        rounding leaves no correct digit in the result.
+        If the method cannot take a pole back, if no white noise gives this ``Qd``, or if rounding
+        leaves no correct digit in the result. The holds take no pole at zero or on the negative
+        real axis, "matched" no such pole or zero, and "tustin" no pole at -1.
 
     Warns
     -----
@@ -124,9 +145,16 @@ def d2c(
     >>> system, model = vl.d2c(ct.ss(1, 0.5, 1, 0, 0.5), Qd=2.0)
     >>> np.round(system.B, 12).item(), round(model.Q.item(), 12)
     (1.0, 4.0)
+
+    Tustin's method makes (z + 1) / (z - 1) of the integrator 4 / s.
+
+    >>> system = vl.d2c(ct.tf([1, 1], [1, -1], 0.5), method="tustin").system
+    >>> round(float(system(1).real), 12)
+    4.0
     """
-    discrete = read_discrete_plant(sysd, Qd, Rd)
-    plant, (problem, caveats) = discrete.plant, continuous_problem(discrete, None)
+    options = read_inverse_options(method, alpha, prewarp_frequency)
+    discrete = read_discrete_plant(sysd, Qd, Rd, options)
+    plant, (problem, caveats) = discrete.plant, continuous_problem(discrete, options, None)
     announce(caveats)
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
@@ -136,23 +164,35 @@ def d2c(
 
 @overload
 def d2d(
-    sysd: ScipySystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ScipySystem,
+    dt: TimeLike,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Discretized[ScipyStateSpace]: ...
 @overload
 def d2d(
-    sysd: ControlSystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem,
+    dt: TimeLike,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Discretized[ControlStateSpace]: ...
 def d2d(
     sysd: ControlSystem | ScipySystem,
     dt: TimeLike,
     Qd: MatrixLike | None = None,
     Rd: MatrixLike | None = None,
+    *,
+    method: InvertibleMethod = "zoh",
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> Discretized:
     """Resample a discrete system and its noise.
 
     If the new step is a whole multiple of the old, that many steps are joined into one, with the
-    input held over them. This works for any pole and any ``Qd``. Any other step goes through the
-    continuous system, as `d2c` and then `c2d` would.
+    input held over them. This works for any pole and any ``Qd``. Any other step, and any method
+    but "zoh", goes through the continuous system, as `d2c` and then `c2d` would.
 
     To get the bundle of a plant that is already discrete, as for `kalman_gains`, pass its own step.
 
@@ -166,6 +206,8 @@ def d2d(
         The covariance of the noise on the outputs at the old step. It is taken to be sampled white
         noise, so k times the step gives ``Rd / k``. If your sensor has the same error at any rate,
         pass ``k * Rd``.
+    method, alpha, prewarp_frequency
+        As for `d2c`. The way back and the way to the new step use the same ones.
 
     Returns
     -------
@@ -177,7 +219,7 @@ def d2d(
     Raises
     ------
     ValueError
-        As for `d2c`, unless ``dt`` is a whole multiple. Also if no digit of the result is right.
+        As for `d2c`, unless steps are joined. Also if no digit of the result is right.
     OverflowError
         If the system grows beyond float64 in the new step.
 
@@ -201,20 +243,24 @@ def d2d(
     """
     step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)
     new_dt = checked_values(step, NEEDS_A_STEP)[0]["dt"].item()
-    discrete = read_discrete_plant(sysd, Qd, Rd)
+    options = read_inverse_options(method, alpha, prewarp_frequency)
+    discrete = read_discrete_plant(sysd, Qd, Rd, options)
     ratio = Fraction(new_dt) / Fraction(discrete.dt)
     count = round(ratio)
     slack = max(Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count)
-    if count and abs(ratio - count) <= slack:
+    held = options.method == "zoh"
+    if held and count and abs(ratio - count) <= slack:
         longer_step, caveats = joined_steps(discrete, count)
         problem = with_step(problem_of(discrete, longer_step), dt)
         bundle, matrices = bundle_of(problem, own_name(discrete.plant))
     else:
-        problem, caveats = continuous_problem(discrete, new_dt / discrete.dt)
-        problem = with_step(problem, dt)
-        bundle, matrices = compute_bundle(problem, read_options(), own_name(discrete.plant))
+        problem, caveats = continuous_problem(discrete, options, new_dt / discrete.dt)
+        problem, options = with_timing(problem, options, dt, {})
+        bundle, matrices = compute_bundle(problem, options, own_name(discrete.plant))
         resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
-        error = resampled_response_error(discrete.system, resampled, new_dt / discrete.dt)
+        error = resampled_response_error(
+            discrete.system, resampled, new_dt / discrete.dt, held=held
+        )
         caveats = caveats._replace(response_error=max(caveats.response_error, error))
     announce(caveats)
     name = sampled_name(discrete.plant.name)

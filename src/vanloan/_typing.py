@@ -104,7 +104,8 @@ SystemsLike: TypeAlias = SystemLike | Mapping[Any, object] | Iterator[object] | 
 
 Hold: TypeAlias = Literal["zoh", "foh"]
 Substitution: TypeAlias = Literal["tustin", "bilinear", "euler", "forward_diff", "backward_diff"]
-Method: TypeAlias = Literal[Hold, Substitution, "gbt", "impulse", "matched"]
+InvertibleMethod: TypeAlias = Literal[Hold, Substitution, "gbt", "matched"]
+Method: TypeAlias = Literal[InvertibleMethod, "impulse"]
 Sampling: TypeAlias = Literal["point", "average"]
 EngineName: TypeAlias = Literal["auto", "compiled", "numpy"]
 OnError: TypeAlias = Literal["raise", "nan"]
@@ -126,6 +127,12 @@ class SharedKeywords(typing.TypedDict, total=False):
 
 class KalmdKeywords(SharedKeywords, total=False):
     method: Hold
+
+
+class D2CKeywords(typing.TypedDict, total=False):
+    method: InvertibleMethod
+    alpha: float | None
+    prewarp_frequency: float | None
 
 
 class C2DKeywords(SharedKeywords, total=False):

@@ -74,23 +74,25 @@ class _RawModel(NamedTuple):
 
 
 @ignore_float_errors
-def recover(discrete: Triple, epsilons: Sequence[float], new_step: float | None) -> RecoveredModel:
+def recover(
+    discrete: Triple, epsilons: Sequence[float], new_step: float | None, hold: str
+) -> RecoveredModel:
     """Return X = log(Ad), and B and W with Bd = ∫ exp(X t) B dt and Qd = ∫ exp(X t) W exp(X' t) dt.
 
     The integrals run from 0 to 1. ``discrete`` holds Ad (n, n), Bd (n, m) and Qd (n, n), and
     ``epsilons`` the precision in which each came. With a ``new_step``, the errors are those of
-    Ad, Bd and Qd at that step.
+    Ad, Bd and Qd at that step. If ``hold`` is "foh", Bd has that integral twice as a factor.
     """
     Ad, Bd, Qd = discrete
     units = balancing_units(Ad)
     Ad, Bd, Qd = Ad * units / units[:, None], Bd / units[:, None], rescale(symmetrize(Qd), units)
-    model = _solve(Ad, Bd, Qd)
+    model = _solve(Ad, Bd, Qd, hold)
     if not np.isfinite(model.X).all():
         return RecoveredModel(*model, RecoveryErrors(1, 1, 1, 1))
 
     # All the copies are needed: the changes in one can cancel exactly where they would matter.
     random = np.random.default_rng(0)
-    copies = [_solve(*_changed((Ad, Bd, Qd), epsilons, random)) for _ in range(COPIES)]
+    copies = [_solve(*_changed((Ad, Bd, Qd), epsilons, random), hold) for _ in range(COPIES)]
     errors = _dynamics_errors(model, copies, units, new_step)
     X, B = model.X * units[:, None] / units, model.B * units[:, None]
     if not Qd.any():
@@ -105,9 +107,13 @@ def recover(discrete: Triple, epsilons: Sequence[float], new_step: float | None)
     return RecoveredModel(X, B, W, RecoveryErrors(*errors, *noise_errors), noise.indefinite, missed)
 
 
-def _solve(Ad: Array, Bd: Array, Qd: Array) -> _RawModel:
+def _solve(Ad: Array, Bd: Array, Qd: Array, hold: str) -> _RawModel:
     X = logarithm(Ad)
-    return _RawModel(X, solve(step(X, np.eye(len(X)))[1], Bd), _density(X, Qd))
+    integral = step(X, np.eye(len(X)))[1]
+    B = solve(integral, Bd)
+    if hold == "foh":
+        B = solve(integral, B)
+    return _RawModel(X, B, _density(X, Qd))
 
 
 def _changed(discrete: Triple, epsilons: Sequence[float], random: np.random.Generator) -> Triple:

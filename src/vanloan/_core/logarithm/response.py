@@ -54,10 +54,13 @@ def continuous_response_error(original: System, converted: System, dt: float) ->
 
 
 @ignore_float_errors
-def resampled_response_error(original: System, converted: System, ratio: float) -> float:
+def resampled_response_error(
+    original: System, converted: System, ratio: float, *, held: bool = True
+) -> float:
     """Return the relative error in the response of ``converted``, at ``ratio`` times the step.
 
-    The step responses are compared only for a whole ratio, where they have samples in common.
+    The step responses are compared only where they have samples in common: for a whole ratio,
+    and an input that is ``held`` over the step.
     """
     if not (original.B.size and original.C.size):
         return 0.0
@@ -67,7 +70,8 @@ def resampled_response_error(original: System, converted: System, ratio: float) 
     aliased = nearest < max(AT_ONE, ALIASED * min(ratio, 1) * np.abs(poles[0] - 1))
     has_gain = not (integrators or aliased or np.abs(poles).max() ** ratio > MOST_GROWTH_COMPARED)
     old_times = _times(poles, integrators, 1)
-    new_times = _times(poles, integrators, ratio) if ratio >= 1 and ratio.is_integer() else []
+    in_common = held and ratio >= 1 and ratio.is_integer()
+    new_times = _times(poles, integrators, ratio) if in_common else []
 
     def compare(original: System, converted: System) -> float:
         expected = _respond(original, old_times + [int(ratio) * time for time in new_times])

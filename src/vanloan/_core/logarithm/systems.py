@@ -10,9 +10,11 @@ import numpy as np
 from ..composition import repeat
 from ..exponential import distances
 from ..float_errors import ignore_float_errors
+from ..matrices import with_held_input
 from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ..types import Array, ComplexArray
 from .basis import System, balancing_units, eigenvalues, in_schur_basis, solve
+from .principal import step
 from .recovery import RecoveredModel, recover
 from .response import continuous_response_error, resampled_response_error
 
@@ -55,6 +57,7 @@ def convert_back(
     epsilons: Sequence[float],
     new_step: float | None,
     *,
+    hold: str,
     any_states: bool,
 ) -> D2CResult:
     """Return the continuous system, as `recover` finds it. There is at least one state.
@@ -64,10 +67,15 @@ def convert_back(
     Qd = np.zeros_like(original.A) if Qd is None else Qd
 
     def convert(discrete: System) -> D2CResult:
-        model = recover((discrete.A, discrete.B, Qd), epsilons, new_step)
+        model = recover((discrete.A, discrete.B, Qd), epsilons, new_step, hold)
         system, error = System(model.A / dt, model.B / dt, *discrete[2:]), max(model.errors[:2])
         finite = np.isfinite(system.A).all() and np.isfinite(system.B).all()
-        response_error = continuous_response_error(discrete, system, dt) if finite else 1.0
+        held = system  # the system whose zero-order hold is the discrete one
+        if hold == "foh":
+            held = system._replace(B=step(model.A, model.B)[1] / dt)
+            offset = _hold_offset(model.A, model.B)
+            system = system._replace(D=less_feedthrough(discrete.D, discrete.C, offset))
+        response_error = continuous_response_error(discrete, held, dt) if finite else 1.0
         return D2CResult(system, model, response_error, *_cause(discrete.A, error, epsilons[0]))
 
     def worst(result: D2CResult) -> float:
@@ -80,6 +88,21 @@ def convert_back(
         if epsilons[0] < OTHER_STATES_ABOVE * change:
             return min(result, convert(in_schur_basis(original)), key=worst)
     return result
+
+
+def _hold_offset(X: Array, B: Array) -> Array:
+    """Return the state after one step from rest, in which the input rises from 0 to 1.
+
+    A first-order hold's discrete state is x - offset u, so its Dd is D + C offset.
+    """
+    n, m = B.shape
+    return step(with_held_input(X, B), np.eye(n + m)[:, n:])[1][:n]
+
+
+def less_feedthrough(Dd: Array, C: Array, B: Array) -> Array:
+    """Return Dd - C B, with zero for what is only rounding, which would add a spurious zero."""
+    D = Dd - C @ B
+    return np.where(abs(D) < WITHIN_ROUNDING * EPSILON * (abs(C) @ abs(B)), 0.0, D)
 
 
 @ignore_float_errors

@@ -14,17 +14,18 @@ _LEFT_OF_ZERO = 1000 * EPSILON
 
 @ignore_float_errors
 def zeros_poles_gain(
-    A: Array, B: Array, C: Array, D: Array
+    A: Array, B: Array, C: Array, D: Array, *, least_degree: int = 0
 ) -> tuple[ComplexArray, ComplexArray, float, float]:
     """Return z, p and k in C (sI - A)⁻¹ B + D = k Π (s - z) / Π (s - p), and its measured error.
 
     A is (n, n), B is (n, 1), C is (1, n) and D is (1, 1). Nothing is cancelled, so p has n entries.
+    The first ``least_degree`` of D, C B, C A B, ... are taken to be zero.
     """
     poles = np.linalg.eigvals(A).astype(complex)
     degree = _relative_degree(A / (abs(poles).max(initial=0) or 1), B, C, D)
     zeros, gain = np.empty(0, complex), 0.0
     if degree is not None:
-        zeros, gain = _zeros_and_gain(np.block([[D, C], [B, A]]), degree)
+        zeros, gain = _zeros_and_gain(np.block([[D, C], [B, A]]), max(degree, least_degree))
     if not len(A):
         return zeros, poles, gain, 0.0
     points = check_points(poles, False)

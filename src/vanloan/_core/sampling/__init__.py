@@ -12,11 +12,12 @@ Read ``variables.py`` first: it says which variables there are, and calls the ot
 A hold or a sensor that needs more than Ad, Bd and Qd gets it by discretizing a larger model.
 """
 
-from .approximations import APPROXIMATIONS
+from .approximations import APPROXIMATIONS, warped_step
 from .common import DelayStates, Found, Options, worst
 from .delay_lines import equal_channels, held_pieces, shift, split_delay
 from .delayed_inputs import ramp_response
 from .holds import HOLDS
+from .matched import matched_factors
 from .sensors import cross_covariance, density_of_disturbances
 from .variables import dependencies, sample
 
@@ -31,9 +32,11 @@ __all__ = [
     "dependencies",
     "equal_channels",
     "held_pieces",
+    "matched_factors",
     "ramp_response",
     "sample",
     "shift",
     "split_delay",
+    "warped_step",
     "worst",
 ]

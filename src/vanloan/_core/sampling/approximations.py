@@ -27,16 +27,21 @@ class Approximation(NamedTuple):
     uses: Mapping[str, set[str]]
 
 
+def warped_step(dt: Array, prewarp: float) -> Array:
+    """Return h = 2 tan(w dt / 2) / w, which keeps the response at the frequency w. For 0, dt."""
+    angle = prewarp * dt / 2
+    return dt * np.where(angle > 0, np.tan(angle) / angle, 1)
+
+
 def _bilinear(model: ContinuousModel, dt: Array, options: Options) -> Found:
-    """Substitute s = (z - 1) / (h (alpha z + 1 - alpha)), with h = dt or 2 tan(w dt / 2) / w.
+    """Substitute s = (z - 1) / (h (alpha z + 1 - alpha)), with the h of `warped_step`.
 
     With X = I - alpha h A: Ad = X⁻¹ (I + (1 - alpha) h A), Bd = X⁻¹ B h, Cd = C X⁻¹ and
-    Dd = D + alpha C Bd. The second h keeps the response at the prewarp frequency w.
+    Dd = D + alpha C Bd.
     """
     A, B, C, D = model.A, model.B, model.C, model.D
     alpha, identity = options.alpha, np.eye(A.shape[-1])
-    angle = options.prewarp * dt / 2
-    h = dt * np.where(angle > 0, np.tan(angle) / angle, 1)
+    h = warped_step(dt, options.prewarp)
     implicit = alpha * h * A
     X = identity - implicit
     overflowed = nonfinite(X)

@@ -5,7 +5,7 @@ import numpy as np
 from .. import realization
 from ..models import ContinuousModel
 from ..tolerances import EPSILON, REFUSE_ABOVE
-from ..types import Array
+from ..types import Array, ComplexArray
 from .common import Found, Options
 
 # With a zero s beyond this many e-foldings a step, z - exp(s dt) is a constant to all digits.
@@ -26,7 +26,7 @@ def matched(model: ContinuousModel, dt: Array, options: Options) -> Found:
     roots = np.r_[zeros[~far], poles]
     powers = np.r_[np.full(np.count_nonzero(~far), -1), np.ones(len(poles))]
     x = roots * h
-    factors = h * np.where(x == 0, 1, np.expm1(x) / x)
+    factors = matched_factors(roots, h)
     # In logarithms, since the product of many factors may leave float64 on its way.
     logarithm = np.log(complex(gain)) + np.log(-zeros[far]).sum() + powers @ np.log(factors)
     gain = np.exp(logarithm).real if gain else 0.0
@@ -42,6 +42,12 @@ def matched(model: ContinuousModel, dt: Array, options: Options) -> Found:
     *matrices, own_error = realization.realize_roots([z], p, np.array([gain]), True)
     finite = all(np.isfinite(matrix).all() for matrix in matrices)
     return _found(matrices, max(error, aliasing, own_error) if finite else np.inf)
+
+
+def matched_factors(roots: ComplexArray, dt: float) -> ComplexArray:
+    """Return f(r) = (exp(r dt) - 1) / r, the ratio of z - exp(r dt) to s - r at rest."""
+    x = roots * dt
+    return dt * np.where(x == 0, 1, np.expm1(x) / x)
 
 
 def _found(matrices: list[Array], error: float) -> Found:

@@ -17,6 +17,7 @@ from .methods import no_noise_model
 ENGINES = ("auto", "compiled", "numpy", "numba")  # "numba" is an old name for "auto"
 SYNONYMS = {"bilinear": "tustin", "forward_diff": "euler"}
 METHODS = (*HOLDS, *APPROXIMATIONS, *SYNONYMS)
+INVERTIBLE = tuple(method for method in METHODS if method != "impulse")
 ALPHAS = {"euler": 0.0, "tustin": 0.5, "backward_diff": 1.0}  # each is "gbt" with this alpha
 
 AUTO = DEFAULT_ENGINE._replace(progress=partial(progress, "discretizing"))
@@ -58,6 +59,12 @@ def read_options(
     weight = _alpha(method, alpha)
     prewarp = 0.0 if prewarp_frequency is None else _prewarp(method, weight, prewarp_frequency)
     return Options(method, sampling, sqrt, engine_named(engine), weight, prewarp)
+
+
+def read_inverse_options(method: str, alpha: Any, prewarp_frequency: Any) -> Options:
+    """Return the options of the conversion that is to be undone."""
+    method = choose("method", method, INVERTIBLE, "Only these can be undone: pass one of them.")
+    return read_options(method, alpha=alpha, prewarp_frequency=prewarp_frequency)
 
 
 def _alpha(method: str, given: Any) -> float:

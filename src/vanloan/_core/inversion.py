@@ -1,0 +1,163 @@
+"""The continuous system that a bilinear substitution, or matching, turns into a discrete one.
+
+The holds are undone in ``logarithm/``. Every system here has at least one state.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import realization
+from .float_errors import ignore_float_errors
+from .logarithm import (
+    System,
+    balancing_units,
+    eigenvalues,
+    in_schur_basis,
+    less_feedthrough,
+    resampled_response_error,
+    solve,
+)
+from .models import ContinuousModel
+from .sampling import Options, matched_factors, sample, warped_step
+from .tolerances import NEGLIGIBLE_ERROR, REFUSE_ABOVE, TINY
+from .types import Array, ComplexArray
+
+# A numerator that was computed from matrices has rounding where its leading zeros belong. A leading
+# coefficient this far below the largest is taken for that, and not for a very distant zero.
+STRAY_COEFFICIENT = 1e-9
+
+
+class Inverse(NamedTuple):
+    """A continuous system, and what the rounding of the discrete one leaves open."""
+
+    system: System
+    root: complex  # the discrete pole or zero that the method is least able to take back
+    root_error: float  # the relative error that this causes
+    step_error: float = 0.0  # that of A, because Ad is so near I
+    response_error: float = 0.0
+
+
+@ignore_float_errors
+def undo_bilinear(
+    discrete: System, dt: float, options: Options, epsilon: float, *, any_states: bool
+) -> Inverse:
+    """Substitute z = (1 + (1 - alpha) h s) / (1 - alpha h s), with the h of `warped_step`.
+
+    With Y = alpha Ad + (1 - alpha) I: A = Y⁻¹ (Ad - I) / h, B = Y⁻¹ Bd / h, C = Cd Y⁻¹ and
+    D = Dd - alpha C Bd. ``epsilon`` is the precision in which Ad came. With ``any_states``, the
+    states are changed if the given ones would lose accuracy.
+    """
+    alpha = options.alpha
+    h = warped_step(np.array(dt), options.prewarp).item()
+    identity = np.eye(len(discrete.A))
+
+    def substitute(system: System) -> System:
+        units = balancing_units(system.A)  # so that the pivots do not depend on the user's units
+        Ad, Bd, Cd = _in_units(system, units)[:3]
+        Y = alpha * Ad + (1 - alpha) * identity
+        C = solve(Y.T, Cd.T).T
+        D = less_feedthrough(system.D, alpha * C, Bd)
+        return _in_units(System(solve(Y, Ad - identity) / h, solve(Y, Bd) / h, C, D), 1 / units)
+
+    def response_error(system: System) -> float:
+        return _round_trip_error(discrete, system, dt, options)
+
+    poles = eigenvalues(discrete.A)
+    pole = poles[np.argmin(abs(alpha * poles + 1 - alpha))]
+    balanced = _in_units(discrete, balancing_units(discrete.A)).A
+    pole_error, step_error = _substitution_errors(balanced, alpha, epsilon)
+    if pole_error > REFUSE_ABOVE:
+        return Inverse(discrete, pole, pole_error)
+    system = substitute(discrete)
+    error = response_error(system)
+    if any_states and error > NEGLIGIBLE_ERROR:
+        other = substitute(in_schur_basis(discrete))
+        if (other_error := response_error(other)) < error:
+            system, error = other, other_error
+    return Inverse(system, pole, pole_error, step_error, error)
+
+
+def _in_units(system: System, units: Array) -> System:
+    A, B, C, D = system
+    return System(A * units / units[:, None], B / units[:, None], C * units, D)
+
+
+def _substitution_errors(Ad: Array, alpha: float, epsilon: float) -> tuple[float, float]:
+    """Return the relative errors that the rounding of Ad leaves in Y⁻¹, and in Ad - I."""
+    identity = np.eye(len(Ad))
+    rounding = epsilon / 2 * abs(Ad)
+    magnified = abs(solve(alpha * Ad + (1 - alpha) * identity, identity)) @ (alpha * rounding)
+    if not np.isfinite(magnified).all():
+        return 1.0, 0.0
+    rounding[(identity == 1) & (Ad == 1)] = 0  # an integrator's entry was not rounded
+    motion = abs(Ad - identity).max(initial=TINY)
+    return float(abs(np.linalg.eigvals(magnified)).max()), float(rounding.max() / motion)
+
+
+@ignore_float_errors
+def undo_matched(
+    discrete: System, dt: float, options: Options, epsilon: float, *, from_coefficients: bool
+) -> Inverse:
+    """Take each pole and zero z to log(z) / dt, and keep the gain at low frequencies.
+
+    There is one input and one output, and every pole has a logarithm. The states are new.
+    """
+    poles = eigenvalues(in_schur_basis(discrete).A).astype(complex)
+    degree = _stray_coefficients(discrete, poles) if from_coefficients else 0
+    zeros, _, gain, _ = realization.zeros_poles_gain(*discrete, least_degree=degree)
+    errors = [_zero_error(discrete, zero, epsilon) for zero in zeros]
+    zero = zeros[np.argmax(errors)] if errors else 0j
+    if (zero_error := max(errors, default=0.0)) > REFUSE_ABOVE:
+        return Inverse(discrete, zero, zero_error)
+
+    zeros, poles = np.log(zeros) / dt, np.log(poles) / dt
+    # In logarithms, since the product of many factors may leave float64 on its way.
+    factors = np.log(matched_factors(zeros, dt)).sum() - np.log(matched_factors(poles, dt)).sum()
+    gain = np.exp(np.log(complex(gain)) + factors).real if gain else 0.0
+    zeros, poles = (realization.conjugate_pairs(roots)[0] for roots in (zeros, poles))
+    system = System(*realization.realize_roots([zeros], poles, np.array([gain]), False)[:4])
+    return Inverse(system, zero, zero_error, 0.0, _round_trip_error(discrete, system, dt, options))
+
+
+def _stray_coefficients(discrete: System, poles: ComplexArray) -> int:
+    """Return how many leading coefficients of the numerator are zero but for rounding."""
+    A, B, C, D = discrete
+    pulse_response, state = [D.item()], B
+    for _ in poles:
+        pulse_response.append((C @ state).item())
+        state = A @ state
+    numerator = abs(np.convolve(np.poly(poles), pulse_response)[: len(poles) + 1])
+    return int(np.argmax(numerator > STRAY_COEFFICIENT * numerator.max()))
+
+
+def _zero_error(discrete: System, zero: complex, epsilon: float) -> float:
+    """Return the share of its way to the origin or the negative axis that rounding can move a zero.
+
+    That is the share of the response there that rounding can change. It also tells a multiple zero
+    on the axis, which rounding has scattered into complex pairs.
+    """
+    if zero.imag == 0 and zero.real <= 0:
+        return 1.0
+    A, B, C, D = discrete
+    shifted = min(zero.real, 0) * np.eye(len(A)) - A
+    right, left = solve(shifted, B), solve(shifted.T, C.T).T
+    terms = abs(D) + abs(C) @ abs(right) + abs(left) @ abs(A) @ abs(right)
+    return float(np.fmin(epsilon / 2 * terms / abs(C @ right + D), 1).item())
+
+
+def _round_trip_error(discrete: System, continuous: System, dt: float, options: Options) -> float:
+    """Return how far the response of ``continuous``, discretized again, is from the given one."""
+
+    def error_of(system: System) -> float:
+        found = sample(ContinuousModel.of(system._asdict()), np.full((1, 1), dt), options)
+        again = System(*(found[f"{name}d"][0] for name in "ABCD"))
+        if not all(np.isfinite(matrix).all() for matrix in again):
+            return 1.0
+        return resampled_response_error(discrete, again, 1.0)
+
+    if not all(np.isfinite(matrix).all() for matrix in continuous):
+        return 1.0
+    error = error_of(continuous)
+    # The way there rounds too, which must not be held against the way back.
+    return error if error < NEGLIGIBLE_ERROR else min(error, error_of(in_schur_basis(continuous)))
