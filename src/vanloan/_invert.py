@@ -2,38 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Generic, NamedTuple, overload
+from typing import Generic, NamedTuple, Unpack, overload
 
-import numpy as np
 import xarray as xr
 
 from ._convert import Discretized
-from ._core.float_errors import ignore_float_errors
-from ._core.logarithm import System, convert_back, convert_to_multiple, resampled_response_error
-from ._core.matrices import symmetrize
-from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
-from ._core.types import Array
-from ._d2c_diagnostics import Caveats, announce, judge_continuous, judge_multiple, refuse_overflow
+from ._core.logarithm import System, resampled_response_error
+from ._core.tolerances import EPSILON, NEGLIGIBLE_ERROR
+from ._d2c_diagnostics import announce
 from ._datasets import build
-from ._datasets.compute import compute_bundle
-from ._datasets.schema import BUNDLE, SCHEMA
-from ._inputs.problem.model import Plant, require_chosen_states, with_model, with_plant
-from ._inputs.problem.options import read_options
-from ._inputs.problem.problem import Problem, one_item
-from ._inputs.problem.shapes import with_matrix
+from ._datasets.compute import compute_bundle, with_timing
+from ._discrete_model import (
+    bundle_of,
+    continuous_problem,
+    joined_steps,
+    problem_of,
+    read_discrete_plant,
+)
+from ._inputs.problem.options import read_inverse_options
+from ._inputs.problem.problem import one_item
 from ._inputs.problem.step import NEEDS_A_STEP, with_step
-from ._inputs.problem.value_checks import PositiveStep, checked_values
-from ._inputs.values.matrix import is_empty
+from ._inputs.problem.value_checks import checked_values
 from ._systems.labelled import LabelledSystem
 from ._systems.libraries import build_system, to_system
-from ._systems.python_control import own_name, sampled_name, unsampled_name
-from ._systems.reading import read_discrete
+from ._systems.python_control import own_name, sampled_name
 from ._typing import (
     ControlStateSpace,
     ControlSystem,
+    D2CKeywords,
+    InvertibleMethod,
     MatrixLike,
     ScipyStateSpace,
     ScipySystem,
@@ -41,8 +39,6 @@ from ._typing import (
     TimeLike,
 )
 
-FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
-FLOAT32_WARN_ABOVE = 1e-3  # input with seven digits cannot be expected to keep six
 STEP_ROUNDING = 4 * EPSILON  # what the rounding of two steps, and of a product, does to their ratio
 
 
@@ -74,19 +70,31 @@ class Continuous(NamedTuple, Generic[SystemT]):
 
 @overload
 def d2c(
-    sysd: ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ScipySystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Continuous[ScipyStateSpace]: ...
 @overload
 def d2c(
-    sysd: ControlSystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Continuous[ControlStateSpace]: ...
 def d2c(
-    sysd: ControlSystem | ScipySystem, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem | ScipySystem,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    *,
+    method: InvertibleMethod = "zoh",
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> Continuous:
-    """Return the continuous system and noise whose zero-order hold gives this discrete one.
+    """Return the continuous system and noise that `c2d` turns into this discrete one.
 
-    This undoes `c2d`. Because of aliasing, many continuous systems have the same samples. The one
-    returned has no mode above the Nyquist frequency.
+    Because of aliasing, many continuous systems have the same samples. With a hold or "matched",
+    the one returned has no mode above the Nyquist frequency.
 
     Parameters
     ----------
@@ -96,6 +104,12 @@ def d2c(
         The covariance of the process noise over one step.
     Rd : array_like, optional
         The covariance of the noise on the outputs, such as a bundle's ``Rd_output``.
+    method : str
+        The method of `c2d` to undo: any but "impulse". Only "zoh" and "foh" take noise. With "foh",
+        the states of ``sysd`` are taken to be ``x - hold_offset @ u``, and the result's are x.
+        "matched" is for one input and one output, and gives new states.
+    alpha, prewarp_frequency : float, optional
+        As they were for `c2d`.
 
     Returns
     -------
@@ -109,8 +123,9 @@ def d2c(
     Raises
     ------
     ValueError
-        If a pole is zero or on the negative real axis, if no white noise gives this ``Qd``, or if
-        rounding leaves no correct digit in the result.
+        If the method cannot take a pole back, if no white noise gives this ``Qd``, or if rounding
+        leaves no correct digit in the result. The holds take no pole at zero or on the negative
+        real axis, "matched" no such pole or zero, and "tustin" no pole at -1.
 
     Warns
     -----
@@ -130,9 +145,16 @@ def d2c(
     >>> system, model = vl.d2c(ct.ss(1, 0.5, 1, 0, 0.5), Qd=2.0)
     >>> np.round(system.B, 12).item(), round(model.Q.item(), 12)
     (1.0, 4.0)
+
+    Tustin's method makes (z + 1) / (z - 1) of the integrator 4 / s.
+
+    >>> system = vl.d2c(ct.tf([1, 1], [1, -1], 0.5), method="tustin").system
+    >>> round(float(system(1).real), 12)
+    4.0
     """
-    discrete = _read(sysd, Qd, Rd)
-    plant, (problem, caveats) = discrete.plant, _continuous(discrete, None)
+    options = read_inverse_options(method, alpha, prewarp_frequency)
+    discrete = read_discrete_plant(sysd, Qd, Rd, options)
+    plant, (problem, caveats) = discrete.plant, continuous_problem(discrete, options, None)
     announce(caveats)
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
@@ -142,23 +164,35 @@ def d2c(
 
 @overload
 def d2d(
-    sysd: ScipySystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ScipySystem,
+    dt: TimeLike,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Discretized[ScipyStateSpace]: ...
 @overload
 def d2d(
-    sysd: ControlSystem, dt: TimeLike, Qd: MatrixLike | None = None, Rd: MatrixLike | None = None
+    sysd: ControlSystem,
+    dt: TimeLike,
+    Qd: MatrixLike | None = None,
+    Rd: MatrixLike | None = None,
+    **keywords: Unpack[D2CKeywords],
 ) -> Discretized[ControlStateSpace]: ...
 def d2d(
     sysd: ControlSystem | ScipySystem,
     dt: TimeLike,
     Qd: MatrixLike | None = None,
     Rd: MatrixLike | None = None,
+    *,
+    method: InvertibleMethod = "zoh",
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
 ) -> Discretized:
     """Resample a discrete system and its noise.
 
     If the new step is a whole multiple of the old, that many steps are joined into one, with the
-    input held over them. This works for any pole and any ``Qd``. Any other step goes through the
-    continuous system, as `d2c` and then `c2d` would.
+    input held over them. This works for any pole and any ``Qd``. Any other step, and any method
+    but "zoh", goes through the continuous system, as `d2c` and then `c2d` would.
 
     To get the bundle of a plant that is already discrete, as for `kalman_gains`, pass its own step.
 
@@ -172,6 +206,8 @@ def d2d(
         The covariance of the noise on the outputs at the old step. It is taken to be sampled white
         noise, so k times the step gives ``Rd / k``. If your sensor has the same error at any rate,
         pass ``k * Rd``.
+    method, alpha, prewarp_frequency
+        As for `d2c`. The way back and the way to the new step use the same ones.
 
     Returns
     -------
@@ -183,7 +219,7 @@ def d2d(
     Raises
     ------
     ValueError
-        As for `d2c`, unless ``dt`` is a whole multiple. Also if no digit of the result is right.
+        As for `d2c`, unless steps are joined. Also if no digit of the result is right.
     OverflowError
         If the system grows beyond float64 in the new step.
 
@@ -207,117 +243,25 @@ def d2d(
     """
     step = with_step(one_item("For a sweep, pass the model from d2c to c2d_batch."), dt)
     new_dt = checked_values(step, NEEDS_A_STEP)[0]["dt"].item()
-    discrete = _read(sysd, Qd, Rd)
+    options = read_inverse_options(method, alpha, prewarp_frequency)
+    discrete = read_discrete_plant(sysd, Qd, Rd, options)
     ratio = Fraction(new_dt) / Fraction(discrete.dt)
     count = round(ratio)
     slack = max(Fraction(NEGLIGIBLE_ERROR), Fraction(STEP_ROUNDING) * count)
-    if count and abs(ratio - count) <= slack:
-        longer_step, caveats = _multiple(discrete, count)
-        problem = with_step(_model(discrete, longer_step), dt)
-        bundle, matrices = _bundle(problem, own_name(discrete.plant))
+    held = options.method == "zoh"
+    if held and count and abs(ratio - count) <= slack:
+        longer_step, caveats = joined_steps(discrete, count)
+        problem = with_step(problem_of(discrete, longer_step), dt)
+        bundle, matrices = bundle_of(problem, own_name(discrete.plant))
     else:
-        problem, caveats = _continuous(discrete, new_dt / discrete.dt)
-        problem = with_step(problem, dt)
-        bundle, matrices = compute_bundle(problem, read_options(), own_name(discrete.plant))
+        problem, caveats = continuous_problem(discrete, options, new_dt / discrete.dt)
+        problem, options = with_timing(problem, options, dt, {})
+        bundle, matrices = compute_bundle(problem, options, own_name(discrete.plant))
         resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
-        error = resampled_response_error(discrete.system, resampled, new_dt / discrete.dt)
+        error = resampled_response_error(
+            discrete.system, resampled, new_dt / discrete.dt, held=held
+        )
         caveats = caveats._replace(response_error=max(caveats.response_error, error))
     announce(caveats)
     name = sampled_name(discrete.plant.name)
     return Discretized(to_system(discrete.plant.library, problem, matrices, False, name), bundle)
-
-
-class _DiscreteModel(NamedTuple):
-    """A discrete system and its noise, checked."""
-
-    plant: Plant  # under its continuous name
-    problem: Problem
-    system: System
-    Qd: Array | None
-    Rd: Array | None
-    dt: float
-    epsilons: list[float]  # the precision in which A, B and Qd came
-
-
-def _read(sysd: Any, Qd: Any, Rd: Any) -> _DiscreteModel:
-    plant, problem = read_discrete("sysd", sysd), one_item("Convert one item at a time.")
-    if isinstance(Qd, str):  # where MATLAB takes the method
-        raise TypeError(
-            f"Qd: expected real numbers, but found {Qd!r}. This argument is the noise covariance. "
-            "There is none for a method: d2c and d2d assume a zero-order hold."
-        )
-    Qd, Rd = (None if is_empty(noise) else noise for noise in (Qd, Rd))
-    if Qd is not None:
-        require_chosen_states("Qd", plant)
-    problem = with_plant(problem, plant.matrices)
-    for name, value, spec in (("Qd", Qd, BUNDLE["Qd"]), ("Rd", Rd, BUNDLE["Rd_output"])):
-        if value is not None:
-            problem = with_matrix(problem, name, value, spec)
-    problem = with_step(problem, plant.dt)
-    epsilons = [
-        FLOAT32_EPSILON if name in problem and problem[name].low_precision else EPSILON
-        for name in ("A", "B", "Qd")
-    ]
-    if Qd is not None:  # it was computed, so it carries more than the rounding of storage
-        problem = problem.with_matrices(Qd=problem["Qd"]._replace(low_precision=True))
-    values = checked_values(problem, PositiveStep("Pass a system with its sample time."))[0]
-    system = System(*(values[name].copy() for name in "ABCD"))
-    plant = plant._replace(name=unsampled_name(plant.name))
-    noise = values.get("Qd") if len(system.A) else None, values.get("Rd")
-    return _DiscreteModel(plant, problem, system, *noise, values["dt"].item(), epsilons)
-
-
-@ignore_float_errors
-def _continuous(discrete: _DiscreteModel, ratio: float | None) -> tuple[Problem, Caveats]:
-    """Return the continuous model, and what to warn of.
-
-    ``ratio`` is the step at which the model will be used, in given steps, if that is known.
-    """
-    plant, _, system, Qd, Rd, dt, epsilons = discrete
-    matrices, caveats = system._asdict(), Caveats()
-    if len(system.A):
-        result = convert_back(system, dt, Qd, epsilons, ratio, any_states=plant.realized)
-        tolerance = FLOAT32_WARN_ABOVE if max(epsilons) > EPSILON else WARN_ABOVE
-        caveats = judge_continuous(result, dt, tolerance, ratio)
-        matrices = result.system._asdict()
-        if Qd is not None:
-            matrices["Q"] = result.model.W / dt
-    if Rd is not None:
-        matrices["R"] = symmetrize(Rd) * dt
-    refuse_overflow(matrices, "sysd", "Rescale time.")
-    return _model(discrete, matrices), caveats
-
-
-@ignore_float_errors
-def _multiple(discrete: _DiscreteModel, count: int) -> tuple[dict[str, Array], Caveats]:
-    """Return the matrices of ``count`` steps, under a model's names, and what to warn of."""
-    joined = convert_to_multiple(
-        discrete.system, discrete.Qd, count, any_states=discrete.plant.realized
-    )
-    matrices = joined.system._asdict()
-    if discrete.Qd is not None:
-        matrices["Q"] = joined.Qd
-    if discrete.Rd is not None:
-        matrices["R"] = symmetrize(discrete.Rd) / joined.ratio
-    refuse_overflow(
-        {f"{name}d": matrix for name, matrix in matrices.items()},
-        "sysd, dt",
-        "Shorten dt if the system is unstable, or rescale the states and the noise.",
-    )
-    return matrices, judge_multiple(joined)
-
-
-def _model(discrete: _DiscreteModel, matrices: Mapping[str, Array]) -> Problem:
-    """Return the problem of these matrices, with the given system's labels."""
-    empty = replace(one_item("For a sweep, use c2d_batch."), axes=discrete.problem.axes)
-    return with_model(empty, Plant(matrices))
-
-
-def _bundle(problem: Problem, name: str | None) -> tuple[xr.Dataset, dict[str, Array]]:
-    """Return what `compute_bundle` does, for a problem whose matrices are discrete already."""
-    matrices = {f"{part}d": problem[part].values.copy() for part in "ABCDQMR" if part in problem}
-    if "Rd" in matrices:
-        matrices["Rd_output"] = matrices["Rd"].copy()
-    variables = build.matrices(BUNDLE, {part: ((), values) for part, values in matrices.items()})
-    attrs = {"schema": SCHEMA, "method": "zoh", "sampling": "point"} | build.named(name)
-    return build.dataset(problem, variables, attrs), matrices
