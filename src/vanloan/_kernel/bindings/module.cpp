@@ -6,6 +6,7 @@
 #include "filter.hpp"
 #include "interrupts.hpp"
 #include "noise.hpp"
+#include "processor.hpp"
 
 namespace vanloan {
 namespace {
@@ -22,12 +23,9 @@ template <class Visit>
 void for_each_instruction_set(Visit visit) {
     visit("baseline", baseline::arithmetic);
 #if defined(__x86_64__)
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return;
-    visit("avx2", avx2::arithmetic);
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl")) {
-        visit("avx512", avx512::arithmetic);
-    }
+    const Processor processor = this_processor();
+    if (processor.avx2) visit("avx2", avx2::arithmetic);
+    if (processor.avx512) visit("avx512", avx512::arithmetic);
 #endif
 }
 
