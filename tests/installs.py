@@ -1,8 +1,10 @@
 """Run the quickstart from the wheel, the sdist and a git URL, each installed outside the checkout.
 
-Run by ``tox -e install``. The git URL gives what is committed.
+Run by ``tox -e install``. The git URL gives what is committed. The sdist is installed with no
+compiler on the PATH, so that it has to fetch one.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -21,7 +23,8 @@ with tempfile.TemporaryDirectory() as name:
     venv.create(folder / "venv", with_pip=True)
     python = folder / "venv" / "bin" / "python"
     for source in (wheel, sdist, f"git+{ROOT.as_uri()}"):
-        subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
+        environment = os.environ | ({"PATH": str(python.parent)} if source == sdist else {})
+        subprocess.run([python, "-m", "pip", "install", "-q", source], env=environment, check=True)
         output = subprocess.check_output(
             [python, "-W", "error:::vanloan", script], cwd=folder, text=True
         )

@@ -5,7 +5,7 @@ Read ``interface.hpp`` first. It is all that the two folders know of each other.
     bindings/         the Python module, whose functions ``_compiled.pyi`` documents
     arithmetic/       no Python; ``entry.cpp`` lists its files. It is compiled per instruction set.
     filtering/        the Kalman filter and smoother, compiled likewise, with their own interface
-    hatch_build.py    compiles them all
+    hatch_build.py    compiles them all, for this machine or for the wheels of others
 
 `kernel` is None where that failed, and `WHY_MISSING` then says what importing it raised.
 """
