@@ -1,5 +1,6 @@
 """Refuse a result that cannot fit, before the system starts to swap or kills the process."""
 
+import ctypes
 import math
 import os
 import re
@@ -10,11 +11,28 @@ from pathlib import Path
 from .cgroups import free_in_cgroups, kernel_text
 
 _ALWAYS_FITS = 2**23  # numbers
+_ADDRESS_SPACE = 2.0**47  # bytes. No process has more, even where no limit can be read.
 
 IN_PIECES = (
     "Work through the batch in pieces, or give c2d_batch a dask-backed DataArray "
     "(.chunk(...)) and write the lazy result with to_zarr."
 )
+
+
+class _MemoryStatus(ctypes.Structure):
+    """Windows' MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical", ctypes.c_uint64),
+        ("free_physical", ctypes.c_uint64),
+        ("commit_limit", ctypes.c_uint64),
+        ("free_to_commit", ctypes.c_uint64),
+        ("virtual", ctypes.c_uint64),
+        ("free_virtual", ctypes.c_uint64),
+        ("reserved", ctypes.c_uint64),
+    )
 
 
 def check_memory(numbers: float, what: str = "the result", remedy: str = IN_PIECES) -> None:
@@ -28,9 +46,14 @@ def check_memory(numbers: float, what: str = "the result", remedy: str = IN_PIEC
 
 def _free_bytes() -> float:
     """Return the tightest limit that this system lets us read."""
-    limits = [math.inf]
+    limits = [_ADDRESS_SPACE]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        with suppress(AttributeError, OSError):
+            status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
+            if ctypes.WinDLL("kernel32").GlobalMemoryStatusEx(ctypes.byref(status)):
+                limits += [status.free_physical, status.free_to_commit, status.free_virtual]
     if sys.platform == "linux":
         import resource
 
