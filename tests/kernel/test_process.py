@@ -2,7 +2,6 @@
 
 import functools
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -157,15 +156,24 @@ def test_a_forked_child_runs_threaded_batches_while_its_parent_does():
     assert run(program) == "done"
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="it needs POSIX signals")
+INTERRUPTS = {
+    "terminal": "os.kill(os.getpid(), signal.SIGINT)",
+    "jupyter_on_windows": "_thread.interrupt_main()",
+}
+
+
+@pytest.mark.parametrize("sender", INTERRUPTS)
 @pytest.mark.parametrize("threads", [1, 2])
-def test_another_thread_runs_and_its_ctrl_c_ends_the_call(threads):
+def test_another_thread_runs_and_its_ctrl_c_ends_the_call(threads, sender):
     """The signal comes from a Python thread, which can run only if the GIL is released."""
-    program = """
+    if sender == "terminal" and sys.platform == "win32":
+        pytest.skip("there, os.kill ends the process")
+    program = f"""
+        import _thread
         signal.signal(signal.SIGINT, signal.default_int_handler)
         spin = np.random.default_rng(0).normal(size=(120, 120))
         undamped, steps = spin - spin.T, np.linspace(1e20, 2e20, 400)  # most of a second each
-        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.5, lambda: {INTERRUPTS[sender]}).start()
         try:
             vl.discretize(undamped, None, steps, Q=np.eye(120))
         except KeyboardInterrupt:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
@@ -13,6 +13,9 @@ Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 
 # Does one block. The second argument is for the kernel, which gives up once that byte is set.
 Work = Callable[[slice, bytearray | None], None]
+
+# An interrupt wakes no waiting thread on Windows, nor anywhere if it comes from interrupt_main.
+SECONDS_BETWEEN_WAKINGS = 0.1
 
 
 def _unwatched(total: int) -> AbstractContextManager[Callable[[int], None]]:
@@ -74,6 +77,8 @@ def _on_threads(
         except RuntimeError:  # the interpreter is shutting down, or the system has no more
             return False
         for task, block in zip(tasks, blocks, strict=True):
+            while not task.done():
+                wait([task], timeout=SECONDS_BETWEEN_WAKINGS)
             task.result()
             advance(block.stop - block.start)
         return True
