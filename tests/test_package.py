@@ -62,7 +62,8 @@ def test_without_the_kernel_numpy_does_the_work_and_compiled_names_the_remedy():
     """)
     assert "engine: numpy" in output
     assert "[[6.]] [[8.]]" in output
-    assert re.search("ImportError: engine: .*Install GCC or Clang", output)
+    assert "remedy: Install vanloan again" in output
+    assert re.search("ImportError: engine: .*Install vanloan again", output)
 
 
 def test_numba_is_an_old_name_for_auto_and_the_extra_fast_is_empty():

@@ -5,6 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from ._core.exponential import DEFAULT_ENGINE, thread_count
 from ._kernel import BUILT, WHY_MISSING, kernel
+from ._report.missing_kernel import REMEDY
 from ._version import __version__
 
 
@@ -31,6 +32,8 @@ def show_config() -> None:
     }
     for name, value in lines.items():
         print(f"{name}: {value}")
+    if not BUILT:
+        print(f"remedy: {REMEDY}")
 
 
 def _installed(package: str) -> str:

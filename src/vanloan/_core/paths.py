@@ -1,5 +1,7 @@
 """Sample paths of a discrete system with Gaussian noise."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from .._kernel import kernel
@@ -48,8 +50,10 @@ def _propagate(transitions: Array, x: Array, engine: Engine) -> None:
     """Add x[k] F[k] to x[k + 1], for each k in turn. F is (K, n, n), and x is (K + 1, runs, n)."""
     _, runs, n = x.shape
     work = runs * n * n
-    in_kernel = engine.uses_kernel(n) and work <= MOST_WORK_IN_KERNEL
-    with engine.progress(len(transitions)) as advance:
+    is_small = work <= MOST_WORK_IN_KERNEL
+    in_kernel = is_small and engine.uses_kernel(n)
+    timing = engine.kernel_work(n) if is_small else nullcontext()
+    with timing, engine.progress(len(transitions)) as advance:
         for part in chunks(len(transitions), max(work, MOST_WORK_IN_KERNEL), WORK_BETWEEN_REPORTS):
             states = x[part.start : part.stop + 1]
             if in_kernel:

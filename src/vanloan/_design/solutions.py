@@ -65,7 +65,8 @@ def solve_sweep(
     with progress("solving the hard items", int(hard.sum())) as advance:
         for item in map(tuple, np.argwhere(hard)):
             equation = riccati.Equation(*(matrix[item] for matrix in broadcast))
-            solution = solve_item(equation, item)
+            with engine.kernel_work(matrices[0].shape[-1]):  # without it, every item is hard
+                solution = solve_item(equation, item)
             item_terms = terms._replace(place=failures.place(dims, item))
             if solution is None or not _is_useful(solution):
                 refusal = refusal or _refusal(equation, solution, item_terms)

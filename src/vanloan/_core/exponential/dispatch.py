@@ -108,7 +108,8 @@ def _all_items(batch: Batch, engine: Engine, *, keep_Ad: bool = True) -> StepRes
     )
     errors = np.zeros(count)
     if n and count:
-        _fill(batch, targets, errors, engine)
+        with engine.kernel_work(n):
+            _fill(batch, targets, errors, engine)
     Ad, Bd, Qd = (
         np.broadcast_to(0.0, (*batch.shape, n, n))
         if target is None

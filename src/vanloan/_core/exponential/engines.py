@@ -6,13 +6,15 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
-from ..._kernel import BUILT, kernel
+from ..._kernel import BUILT
 
 # Given the count of items, this gives a function to call with each count that is done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 
 # Does one block. The second argument is for the kernel, which gives up once that byte is set.
 Work = Callable[[slice, bytearray | None], None]
+
+MOST_STATES = 128  # that the kernel takes, as in _kernel/bindings/arrays.hpp
 
 # An interrupt wakes no waiting thread on Windows, nor anywhere if it comes from interrupt_main.
 SECONDS_BETWEEN_WAKINGS = 0.1
@@ -26,14 +28,20 @@ class Engine(NamedTuple):
     compiled: bool
     threads: int | None = None  # None is as many as `thread_count` finds
     progress: Progress = _unwatched
+    # Surrounds the work that NumPy does only because the kernel is missing.
+    fallback: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def uses_kernel(self, states: int) -> bool:
         """Even the compiled engine leaves large models to NumPy, whose BLAS is quicker there."""
-        return self.compiled and BUILT and states <= kernel.MOST_STATES
+        return self.compiled and BUILT and states <= MOST_STATES
+
+    def kernel_work(self, states: int) -> AbstractContextManager[None]:
+        """Return the context for work that is the kernel's, if there is one, at this size."""
+        return self.fallback() if states <= MOST_STATES else nullcontext()
 
     def for_a_chunk(self) -> "Engine":
         """Use one thread and no progress bar: dask runs chunks side by side, and has bars."""
-        return Engine(self.compiled, threads=1)
+        return self._replace(threads=1, progress=_unwatched)
 
 
 NUMPY_ENGINE = Engine(compiled=False, threads=1)

@@ -130,7 +130,8 @@ def _run_engine(
     filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
     written = Estimates(**{_WRITTEN_AS.get(name, name): rows for name, rows in results.items()})
     totals = Totals._make([np.zeros(len(state.weights)) for _ in Totals._fields])
-    filter_rows(chunk.rows, state, later, written, totals)
+    with engine.kernel_work(state.vectors.shape[2]):
+        filter_rows(chunk.rows, state, later, written, totals)
     if "y" in results:
         results["y"] += chunk.feedthrough
         np.sqrt(results["y_std"], out=results["y_std"])

@@ -9,6 +9,7 @@ from ..._core.sampling import APPROXIMATIONS, HOLDS, Options
 from ..._kernel import BUILT, WHY_MISSING
 from ..._report.errors import ArgumentError, choose, warn
 from ..._report.failures import Failures
+from ..._report.missing_kernel import REMEDY, timed_fallback
 from ..._report.progress import progress
 from ..values.arrays import as_array, real
 from ..values.units import is_in_hertz
@@ -20,6 +21,8 @@ METHODS = (*HOLDS, *APPROXIMATIONS, *SYNONYMS)
 ALPHAS = {"euler": 0.0, "tustin": 0.5, "backward_diff": 1.0}  # each is "gbt" with this alpha
 
 AUTO = DEFAULT_ENGINE._replace(progress=partial(progress, "discretizing"))
+if not BUILT:
+    AUTO = AUTO._replace(fallback=timed_fallback)
 _NUMPY = NUMPY_ENGINE._replace(progress=AUTO.progress)
 
 
@@ -28,8 +31,7 @@ def engine_named(name: str) -> Engine:
     if name == "compiled" and not BUILT:
         raise ImportError(
             f"engine: 'compiled' needs the kernel, which could not be loaded ({WHY_MISSING}). "
-            "Install GCC or Clang with C++17 and Python's headers, and then install vanloan again "
-            "with pip's --force-reinstall --no-cache-dir. Or pass engine='auto'."
+            f"{REMEDY} Or pass engine='auto'."
         )
     return _NUMPY if name == "numpy" else AUTO
 
