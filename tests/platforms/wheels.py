@@ -5,6 +5,7 @@ Run by ``tox -e wheels``. Each wheel is built from the sdist, which shows that t
 
 import json
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -18,9 +19,11 @@ import pefile
 from elftools.elf.elffile import ELFFile
 from macholib import mach_o
 from macholib.MachO import MachO
+from macholib.SymbolTable import SymbolTable
 
 ROOT = Path(__file__).parents[2]
-TARGETS = runpy.run_path(str(ROOT / "src" / "vanloan" / "_kernel" / "hatch_build.py"))["TARGETS"]
+HOOK = runpy.run_path(str(ROOT / "src" / "vanloan" / "_kernel" / "hatch_build.py"))
+TARGETS = HOOK["TARGETS"]
 
 
 def tool(*arguments, **environment):
@@ -57,6 +60,8 @@ def check_linux(wheel, tag):
     symbols = ELFFile(BytesIO(kernel_of(wheel))).get_section_by_name(".dynsym").iter_symbols()
     imported = {symbol.name for symbol in symbols if symbol["st_shndx"] == "SHN_UNDEF"}
     assert {"memcpy", "memset"} <= imported, "zig's own slow ones were linked in"
+    unknown = {name for name in imported - HOOK["C_FUNCTIONS"] if not re.match("_?Py|$", name)}
+    assert not unknown, f"if the C library has {unknown}, add them to C_FUNCTIONS"
 
 
 def check_windows(wheel, tag):
@@ -76,7 +81,12 @@ def check_macos(wheel, tag):
     with tempfile.NamedTemporaryFile() as file:
         file.write(kernel_of(wheel))
         file.flush()
-        (header,) = MachO(file.name).headers
+        library = MachO(file.name)
+        symbols = SymbolTable(library).undefsyms
+    (header,) = library.headers
+    # The high byte of n_desc is the number of the library that has the symbol.
+    outside_libsystem = [name for entry, name in symbols if entry.n_desc >> 8 != 1]
+    assert all(name.lstrip(b"_").startswith(b"Py") for name in outside_libsystem), outside_libsystem
     assert mach_o.CPU_TYPE_NAMES[header.header.cputype].lower() == architecture
     assert [name for _, _, name in header.walkRelocatables()] == ["/usr/lib/libSystem.B.dylib"]
     commands = {load.cmd: command for load, command, _ in header.commands}

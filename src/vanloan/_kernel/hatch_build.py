@@ -181,8 +181,11 @@ def _link(compiler: Compiler, objects: list[Path], library: Path) -> None:
         command += [*_import_libraries(library.parent), f"-out:{library}"]
     else:
         command = [*ZIG, "build-lib", "-dynamic", "-target", compiler.target.triple, *objects]
-        command += ["-OReleaseFast", "-fstrip", "-fno-compiler-rt", "-lc"]
-        command += ["-fallow-shlib-undefined", f"-femit-bin={library}"]
+        command += ["-OReleaseFast", "-fstrip", "-fno-compiler-rt", "-lc", f"-femit-bin={library}"]
+        if "macos" in compiler.target.triple:  # Python's symbols are found when it is loaded
+            command += ["-fallow-shlib-undefined", "-install_name", library.name]
+        else:
+            command += ["-fno-soname"]
     _run(command, cache=library.parent)
 
 
