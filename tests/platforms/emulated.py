@@ -34,8 +34,10 @@ def install(python, wheel, extra):
         pip("wheel", "--no-deps", "--wheel-dir", FOLDER, "filterpy")  # it has only an sdist
         packages = [f"{wheel}[{extra}]", "hypothesis", "pytest-xdist", *python.more_packages]
         pip("install", *options, "--find-links", FOLDER, *packages)
-    for old in python.site_packages.glob("vanloan*"):
-        shutil.rmtree(old)
+    # polars needs a DLL that wine 8 lacks, and each try to load it leaks 125 MB. Its tests skip.
+    for pattern in ("*polars*", "vanloan*"):
+        for folder in python.site_packages.glob(pattern):
+            shutil.rmtree(folder)
     pip("install", *options, "--no-deps", wheel)
 
 
