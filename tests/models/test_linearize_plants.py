@@ -241,7 +241,9 @@ def assert_exact_jacobian(plant, point):
     model = linearize(as_system(plant), point[: plant.states], point[plant.states :])
     found = np.block([[model.A.values, model.B.values], [model.C.values, model.D.values]])
     moved = point + 1e-80j * np.eye(len(point))
-    exact = np.imag([plant.equations(*row) for row in moved]).T / 1e-80
+    with np.errstate(over="ignore"):  # Windows' complex tanh overflows on its way to a right 1
+        exact = np.imag([plant.equations(*row) for row in moved]).T / 1e-80
+    assert np.isfinite(exact).all()
     effects = abs(exact) * plant.sizes
     allowed = np.maximum(1e-7 * effects, 1e-10 * effects.max(axis=1, keepdims=True))
     assert (abs(found - exact) * plant.sizes <= allowed).all(), f"{found} is not {exact}"
