@@ -32,8 +32,8 @@ def install(python, wheel, extra):
     options = ["--no-compile", "--target", python.site_packages, *python.wheel_options]
     if not (python.site_packages / "pytest").exists():
         pip("wheel", "--no-deps", "--wheel-dir", FOLDER, "filterpy")  # it has only an sdist
-        packages = [f"{wheel}[{extra}]", "hypothesis", "pytest-xdist", *python.more_packages]
-        pip("install", *options, "--find-links", FOLDER, *packages)
+        packages = [f"{wheel}[{extra}]", "hypothesis", "mpmath", "pytest-xdist"]
+        pip("install", *options, "--find-links", FOLDER, *packages, *python.more_packages)
     # polars needs a DLL that wine 8 lacks, and each try to load it leaks 125 MB. Its tests skip.
     for pattern in ("*polars*", "vanloan*"):
         for folder in python.site_packages.glob(pattern):

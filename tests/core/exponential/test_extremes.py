@@ -134,9 +134,13 @@ def test_a_memory_cap_is_respected():
         import resource, numpy as np, vanloan as vl
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + 10**9, size + 10**9))
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != size + 10**9:
+            raise SystemExit("no cap")
         vl.discretize(np.eye(10), None, np.ones(10**6))
     """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    if run.stderr == "no cap\n":
+        pytest.skip("this system ignores the cap, as qemu does")
     assert "MemoryError: the result needs 1.61 GB" in run.stderr
     assert "dask" in run.stderr
 
