@@ -9,6 +9,8 @@ from .rounding import careful_product
 from .updates import Term
 
 REFLECTORS_AT_ONCE = 16
+# Of a reading's predicted variance over its noise. The QR loses the root of this ratio in accuracy.
+SHARPEST_READING = 1e6
 
 Rest = tuple[Array, Array]  # columns and their weights
 
@@ -46,11 +48,12 @@ def compress(wide: UDState, m: int, n: int, *, exact: bool) -> tuple[UDState, Re
     return state, rest
 
 
-def compress_and_read(wide: UDState, rows: Rows, k: int) -> tuple[UDState, Rest, list[Term]]:
+def compress_and_read(wide: UDState, rows: Rows, k: int) -> tuple[UDState, Rest, list[Term]] | None:
     """Do as `compress` and then `take_readings` do, if nothing is unknown and no reading is exact.
 
     The readings become the first entries of each column. Their own columns then hold the gains,
-    and the others the state given the readings, so that LAPACK does all the work.
+    and the others the state given the readings, so that LAPACK does all the work. Return None
+    for a reading so sharp that the state would be a small difference of large columns.
     """
     read = np.flatnonzero(~np.isnan(rows.z[k, 0]))
     H, (count, width), p = rows.H[k, read], wide.vectors.shape, len(read)
@@ -60,6 +63,8 @@ def compress_and_read(wide: UDState, rows: Rows, k: int) -> tuple[UDState, Rest,
     np.fill_diagonal(joint[count:], 1)
     weights = np.append(wide.weights, rows.r[k, 0, read])
     columns, variances, rest = _triangularize(joint[1:], weights, p + n, exact=False)
+    if (variances[:p] > SHARPEST_READING * weights[count - 1 :]).any():
+        return None
     mean, terms = joint[0], []
     for i, output in enumerate(read.tolist()):
         innovation = rows.z[k, 0, output] - mean[i]

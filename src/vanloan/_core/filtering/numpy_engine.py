@@ -82,8 +82,8 @@ def _filter_log(
             if state.rounding is not None and rows.rounding is not None:
                 predict_rounding(state.rounding, rows.Ad[step], rows.rounding[step, 0])
             wild = _report_prediction(wide, rows, k, out)
-            if ordinary and not wild:
-                moved, rest, terms = compress_and_read(wide, rows, k)
+            if ordinary and not wild and (at_once := compress_and_read(wide, rows, k)):
+                moved, rest, terms = at_once
             else:
                 moved, rest = compress(wide, len(state.weights), n, exact=exact)
                 terms = [] if wild else take_readings(moved, state.rounding, rows, k)
