@@ -45,7 +45,7 @@ SIGNATURES = {
     "kalman_smoother": f"sys, y, {MODEL}, {LOG}, gate=None",
     "log_likelihood": f"sys, y, {MODEL}, {LOG}",
     "fit_noise": f"sys, y, {MODEL}, {LOG}, gate=None",
-    "fit": f"build, y, start, *, bounds=None, {START}, Rd=None, method='zoh', by=None, gate=None",
+    "fit": f"build, y, start, *, bounds=None, {LOG}, gate=None, Rd=None",
     "plot_estimates": "result, *, axes=None",
     "show_config": "",
     "simulate": "bundle, u=None, *, steps=None, along=None, x0=None, runs=1, rng=None",
@@ -302,5 +302,5 @@ def test_a_stored_fit_loads_and_its_model_filters():
     assert type(stored) is vl.Fit
     assert set(stored.estimates) == {"value", "std_error", "covariance", "log_likelihood"}
     assert_allclose(stored.estimates.value.sel(parameter="Q[w]"), np.mean(np.diff(y) ** 2), 1e-3)
-    likelihood = vl.log_likelihood(stored.model, y, time=range(5))
-    assert_allclose(likelihood, stored.estimates.log_likelihood, 1e-12)
+    filtered = vl.kalman_filter(stored.model, y, time=range(5))
+    assert_allclose(filtered.innovation_std[1:] ** 2, stored.estimates.value.item(), 1e-12)
