@@ -41,7 +41,9 @@ class Trials:
     ) -> Filtered:
         self.count += 1
         self.advance(1)
-        logs = self.logs_at(values)._replace(y=self.y, gate=gate)
+        logs = self.logs_at(values)
+        if logs.gate is not None:
+            logs = logs._replace(y=self.y, gate=gate)
         return estimate(logs, task, out, options.AUTO)
 
     def terms(self, values: Array) -> Terms | None:

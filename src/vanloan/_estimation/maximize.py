@@ -134,11 +134,11 @@ def _inward(limits: Limits) -> dict[int, Array]:
 
 def _trial(terms_at: TermsAt, ranges: list[Range], at: Array) -> Trial | None:
     values = _values(ranges, at)
-    return trial_of(at, terms_at(values) if np.isfinite(values).all() else None)
+    return trial_of(at, terms_at(values) if all(map(math.isfinite, values.tolist())) else None)
 
 
 def _values(ranges: list[Range], at: Array) -> Array:
-    return np.array(list(map(Range.value, ranges, at)))
+    return np.array(list(map(Range.value, ranges, at.tolist())))
 
 
 def _start(likelihood: Likelihood, ranges: list[Range], free: Mask) -> Trial:

@@ -127,12 +127,13 @@ def _run_engine(
 ) -> Totals:
     """Run an engine on a chunk, and turn what it wrote into the results."""
     results = {name: values[part] for name, values in out.items()}
-    in_kernel = engine.uses_kernel(state.vectors.shape[2])
-    filter_rows = kernel.filter_rows if in_kernel else numpy_engine.filter_rows
     written = Estimates(**{_WRITTEN_AS.get(name, name): rows for name, rows in results.items()})
-    totals = Totals(*np.zeros((len(Totals._fields), len(state.weights))))
-    with engine.kernel_work(state.vectors.shape[2]):
-        filter_rows(chunk.rows, state, later, written, totals)
+    totals = Totals._make(map(np.zeros, [len(state.weights)] * len(Totals._fields)))
+    if engine.uses_kernel(n := state.vectors.shape[2]):
+        kernel.filter_rows(chunk.rows, state, later, written, totals)
+    else:
+        with engine.kernel_work(n):
+            numpy_engine.filter_rows(chunk.rows, state, later, written, totals)
     if "y" in results:
         results["y"] += chunk.feedthrough
         np.sqrt(results["y_std"], out=results["y_std"])
@@ -150,7 +151,7 @@ def _with_totals(filtered: Filtered, totals: Totals, first_row: int) -> Filtered
         failure, row = Failure(int(totals.failure[log])), first_row + int(totals.row[log])
         return filtered._replace(failure=failure, failure_row=row)
     terms = totals.readings * LOG_OF_2_PI + totals.log_determinant + totals.squares
-    readings = filtered.readings + int(np.add.reduce(totals.readings))
+    readings = filtered.readings + int(sum(totals.readings.tolist()))
     return Filtered(
         filtered.log_likelihood - terms / 2, readings, filtered.error, filtered.error_row
     )
