@@ -9,6 +9,7 @@ Read ``filters.py`` first.
     whiteness.py    its test of the innovations
 
 Fitting
+    experiment.py   the logs, read and checked once
     likelihood.py   the logs' likelihood at any values; variances.py has those of fit_noise
     fit_results.py  the two datasets of a fit, and its warning
     maximize.py     the greatest likelihood, and the parameters that are at a limit there
@@ -19,8 +20,10 @@ Fitting
 
 Reading and running a log
     arguments.py    the options, and the one way in
-    batch.py        each log of a batch, in memory or through dask, and what it can fail of
+    batch.py        a batch of logs, in memory or through dask, and its labelled results
+    checks.py       from the matrices to the core's logs, and what those can fail of
     align.py        a model and a log, as one problem
     columns.py      the readings and the inputs
     timeline.py     where the log keeps its times, and their order
+    groups.py       which log each row of one long table belongs to
 """
