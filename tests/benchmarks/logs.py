@@ -4,6 +4,7 @@ import harness  # isort: skip
 
 import sys
 import tracemalloc
+import warnings
 from functools import partial
 
 import celerite2
@@ -17,6 +18,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import vanloan as vl
+
+warnings.filterwarnings("ignore", "Calculation of the Hessian")  # statsmodels', in each fit
 
 FUNCTIONS = (vl.log_likelihood, vl.kalman_filter, vl.kalman_smoother)
 
