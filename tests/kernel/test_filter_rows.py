@@ -95,7 +95,7 @@ def test_no_numbers_can_hang_it(fill):
 def test_ctrl_c_stops_a_long_log():
     plant, count = (-np.eye(40), None, np.ones(40), None), 2_000_000  # a minute or more
     timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
-    y, time = np.zeros(count), np.arange(count)
+    y, time = np.zeros(count), np.sqrt(np.arange(count))  # unequal steps, so P never settles
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         timer.start()
