@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
 
 import vanloan as vl
@@ -200,7 +199,12 @@ def test_ljung_box_agrees_with_statsmodels(n, lags):
     samples = 1 + np.random.default_rng(n).normal(size=n)
     whiteness = ljung_box(samples)
     assert_allclose(whiteness.autocorrelation, acf(samples, nlags=lags)[1:])
-    assert_allclose(whiteness.p_value, acorr_ljungbox(samples, [lags]).lb_pvalue.item())
+    assert_allclose(
+        whiteness.p_value,
+        pytest.importorskip("statsmodels.stats.diagnostic")
+        .acorr_ljungbox(samples, [lags])
+        .lb_pvalue.item(),
+    )
 
 
 @pytest.mark.parametrize("y", [np.arange(9.0), np.zeros(30), np.full(30, np.nan)])
@@ -218,7 +222,11 @@ def test_the_autocorrelation_leaves_out_missing_and_rejected_readings():
     normalized = (result.innovation / result.innovation_std).values[np.abs(y) < 1e6, 0]
     (inset,) = vl.plot_estimates(result)[1].child_axes
     assert_allclose(inset.containers[0].datavalues, acf(normalized, nlags=10)[1:])
-    p_value = acorr_ljungbox(normalized, [10]).lb_pvalue.item()
+    p_value = (
+        pytest.importorskip("statsmodels.stats.diagnostic")
+        .acorr_ljungbox(normalized, [10])
+        .lb_pvalue.item()
+    )
     assert_allclose(float(inset.get_title().split()[-1]), p_value, rtol=0.06)
 
 
