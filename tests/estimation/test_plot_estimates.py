@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from statsmodels.tsa.stattools import acf
 
 import vanloan as vl
 from vanloan._estimation.whiteness import ljung_box
@@ -198,7 +197,10 @@ def markov_readings(rng, time, logs=1):
 def test_ljung_box_agrees_with_statsmodels(n, lags):
     samples = 1 + np.random.default_rng(n).normal(size=n)
     whiteness = ljung_box(samples)
-    assert_allclose(whiteness.autocorrelation, acf(samples, nlags=lags)[1:])
+    assert_allclose(
+        whiteness.autocorrelation,
+        pytest.importorskip("statsmodels.tsa.stattools").acf(samples, nlags=lags)[1:],
+    )
     assert_allclose(
         whiteness.p_value,
         pytest.importorskip("statsmodels.stats.diagnostic")
@@ -221,7 +223,10 @@ def test_the_autocorrelation_leaves_out_missing_and_rejected_readings():
     result = vl.kalman_filter(MARKOV, y, Rd=0.25, time=time, gate=5)
     normalized = (result.innovation / result.innovation_std).values[np.abs(y) < 1e6, 0]
     (inset,) = vl.plot_estimates(result)[1].child_axes
-    assert_allclose(inset.containers[0].datavalues, acf(normalized, nlags=10)[1:])
+    assert_allclose(
+        inset.containers[0].datavalues,
+        pytest.importorskip("statsmodels.tsa.stattools").acf(normalized, nlags=10)[1:],
+    )
     p_value = (
         pytest.importorskip("statsmodels.stats.diagnostic")
         .acorr_ljungbox(normalized, [10])
