@@ -149,7 +149,7 @@ def d2c(
     Tustin's method makes (z + 1) / (z - 1) of the integrator 4 / s.
 
     >>> system = vl.d2c(ct.tf([1, 1], [1, -1], 0.5), method="tustin").system
-    >>> np.round(system.C @ system.B, 12).item()
+    >>> np.round(np.dot(system.C, system.B), 12).item()
     4.0
     """
     options = read_inverse_options(method, alpha, prewarp_frequency)
