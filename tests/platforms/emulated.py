@@ -68,6 +68,8 @@ def main(arguments):
         python = set_up(FOLDER / name)
         install(python, wheel, extra)
         pytest = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "-n", "2", "-m", "not slow"]
+        # A test that hangs fails, with the stack of each thread.
+        pytest += ["-o", "faulthandler_timeout=300", "-o", "faulthandler_exit_on_timeout=true"]
         if not (
             succeeds(
                 python, "-c", "from vanloan import _kernel as k; assert k.BUILT, k.WHY_MISSING"
