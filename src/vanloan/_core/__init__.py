@@ -15,9 +15,10 @@ tell the user. Read ``exponential`` first: it computes Ad, Bd and Qd, and the re
     composition.py   consecutive steps, joined into one
     covariance.py    whether a matrix is a covariance
     factors.py       square roots of covariances
-    double_double.py  arithmetic with 32 digits
+    double_double.py arithmetic with 32 digits
     models.py        the continuous and the discrete model, as the layers pass them on
     matrices.py      small operations on stacks of matrices
+    float_errors.py, tolerances.py, types.py
 
 Imports run down this list. Use a folder only through the names in its ``__init__.py``.
 """

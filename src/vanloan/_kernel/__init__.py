@@ -1,6 +1,6 @@
 """The compiled kernel: its C++ sources, and the loading of what ``pip install`` made of them.
 
-Read ``interface.hpp`` first. It is all that the two folders know of each other.
+Read ``interface.hpp`` first. It is all that the bindings and the arithmetic know of each other.
 
     bindings/         the Python module, whose functions ``_compiled.pyi`` documents
     arithmetic/       no Python; ``entry.cpp`` lists its files. It is compiled per instruction set.

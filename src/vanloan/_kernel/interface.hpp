@@ -1,5 +1,4 @@
-// All that the bindings and the arithmetic know of each other: plain data, and a table of
-// functions.
+// All that the bindings and the arithmetic know of each other: data, and a table of functions.
 #pragma once
 
 #include <cstddef>

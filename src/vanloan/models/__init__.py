@@ -13,9 +13,9 @@ They have no sensor noise, so add that with ``R`` or ``Rd``:
 """
 
 # Read _processes.py first: a new model goes there, and into __all__ and docs/api.rst.
-# _building.py and _linearizing.py make models of systems. _coloring.py and _parallel.py join
-# models, with the block matrices of _parts.py. _parameters.py has vanloan.psd, and
-# _time_unit.py converts a model to seconds.
+# _building.py and _linearizing.py make models of systems, whose arguments _swept.py, _time_unit.py
+# and _operating_points.py read. _coloring.py and _parallel.py join models, with the block matrices
+# of _parts.py. _parameters.py has vanloan.psd.
 from ._building import from_system, sweep
 from ._coloring import color
 from ._linearizing import linearize

@@ -11,9 +11,8 @@ from .._inputs.problem.problem import BatchDims, Matrix, Problem, align, labelle
 from .._inputs.problem.shapes import merged_batch
 from .._inputs.values.matrix import AXES, Argument, Labels
 
-Submatrix = tuple[
-    Array, Dims
-]  # values that broadcast over the whole batch, and the dims they vary on
+# Values that broadcast over the whole batch, and the dims along which they vary.
+Submatrix = tuple[Array, Dims]
 
 
 def shared_batch(parts: Mapping[str, Problem]) -> BatchDims:

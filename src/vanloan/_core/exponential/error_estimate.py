@@ -52,7 +52,7 @@ class MethodRun(NamedTuple):
 def measure_and_refine(
     stack: Stack, results: Triple, method: Callable[[Stack, Triple], MethodRun], engine: Engine
 ) -> Array:
-    """MethodRun the method, improve its results where that is needed, and return their errors."""
+    """Run the method, improve its results where that is needed, and return their errors."""
 
     def solve(other: Stack, change: Array | None = None) -> Triple:
         fresh = other.results_in()

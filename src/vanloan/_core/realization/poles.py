@@ -1,7 +1,7 @@
 """The poles of several denominators: which are multiple, and which are shared.
 
 Rounded coefficients split a multiple pole, and move a shared one differently in each denominator.
-PoleCounts count as one where a change of the coefficients' last digits would make them so.
+Poles count as one where a change of the coefficients' last digits would make them so.
 """
 
 from collections import Counter

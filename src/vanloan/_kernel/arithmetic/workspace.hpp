@@ -30,7 +30,7 @@ class Buffer {
         const auto address = reinterpret_cast<std::uintptr_t>(memory);
         return reinterpret_cast<T*>(static_cast<char*>(memory) + -address % CACHE_LINE);
     }
-    // Hand the memory over, to be of_call to std::free.
+    // Hand the memory over, to be given to std::free.
     void* release() {
         void* const released = memory;
         memory = nullptr;

@@ -17,8 +17,7 @@ constexpr double NEGLIGIBLE_ERROR = 1e-11;    // as in _core/tolerances.py
 
 const Arithmetic* arithmetic = &baseline::arithmetic;
 
-// Call `visit` on each instruction set that was compiled and that this processor has, slowest
-// first.
+// Call `visit` on each compiled instruction set that this processor has, slowest first.
 template <class Visit>
 void for_each_instruction_set(Visit visit) {
     visit("baseline", baseline::arithmetic);

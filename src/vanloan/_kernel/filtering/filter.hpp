@@ -33,8 +33,7 @@ struct Filter : Operations<Vector, (N > 0)> {
     ALWAYS_INLINE Size carried() const { return padded(n()); }
     ALWAYS_INLINE Size width() const { return carried() + (smooth() ? padded(m()) : 0); }
 
-    // A row's record: the mean, m columns, the m + n columns W of its step, and the weights of
-    // both.
+    // A row's record: the mean, m columns, the m + n columns W of its step, and their weights.
     ALWAYS_INLINE Size vectors_size() const { return (1 + 2 * m() + n()) * width(); }
     ALWAYS_INLINE Size record_size() const { return vectors_size() + padded(2 * m() + n()); }
     ALWAYS_INLINE Columns state_in(double* record) const {
@@ -125,8 +124,7 @@ struct Filter : Operations<Vector, (N > 0)> {
         return innovation / variance * innovation;
     }
 
-    // Return the variance of the innovation, or zero if the reading does not count in the
-    // likelihood.
+    // Return the innovation's variance, or zero if the reading does not count in the likelihood.
     ALWAYS_INLINE double take_reading(Size row, Size i, Columns F, Reading reading) {
         const bool some_unknown = m() > n();
         if (some_unknown && resolve_unknown(F, m(), n(), width(), reading, gain, factors)) return 0;

@@ -16,19 +16,17 @@ struct Series {
 // The entries of e are independent, with the variances r.
 struct Rows {
     Size count, n, p;
-    const Size* steps;  // which step each row takes, or null if each has its own
-    Series Ad, Qd;      // (n, n) for each step
-    Series drive;       // (n)
-    Series H;           // (p, n)
-    Series z, r;        // (p), with NaN in z for no reading
-    Series C;           // (p, n): the outputs to report
-    const double*
-        depth;  // (2, p): the lowest weight of an unknown column that a row of H, or of C, sees
+    const Size* steps;    // which step each row takes, or null if each has its own
+    Series Ad, Qd;        // (n, n) for each step
+    Series drive;         // (n)
+    Series H;             // (p, n)
+    Series z, r;          // (p), with NaN in z for no reading
+    Series C;             // (p, n): the outputs to report
+    const double* depth;  // (2, p): the lowest weight that a row of H, or of C, can see
     // These two are null until a log has had a sensor without noise.
     Series slack;     // (p): how far exact readings may disagree
     Series rounding;  // (n): bounds on the rounding of Qd's variances, for each step
-    // Unless these are null, a row is skipped if a reading y is more than `gate` deviations from C
-    // x.
+    // With these, a row is skipped if a reading y is more than `gate` deviations from C x.
     Series y, noise_variance;  // (p)
     double gate;
     bool may_settle;  // whether a covariance that has stopped changing may be kept
