@@ -24,10 +24,7 @@ from .._inputs.values.tables import index_of
 from .._report.errors import require
 from .._report.progress import progress
 from .._systems.reading import read_continuous
-from .._typing import (
-    MatrixLike,
-    SystemsLike,
-)
+from .._typing import MatrixLike, SystemsLike
 from .ball_arithmetic import MOST_BITS, true_errors
 
 MOST_STATES = 100

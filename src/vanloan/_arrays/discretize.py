@@ -29,11 +29,7 @@ from .._kernel import BUILT, kernel
 from .._report.errors import AccuracyWarning, warn
 from .._report.failures import Failures, first
 from .._report.memory import check_memory
-from .._typing import (
-    EngineName,
-    MatrixLike,
-    StepsLike,
-)
+from .._typing import EngineName, MatrixLike, StepsLike
 
 PAPER_TOLERANCE = 1e-10
 _IN_KERNEL = frozenset(ENGINES) - {"numpy"} if BUILT else frozenset()

@@ -15,12 +15,7 @@ from .._inputs.times.durations import seconds
 from .._kernel import BUILT, kernel
 from .._report.errors import ArgumentError
 from .._systems.reading import is_system, read_continuous
-from .._typing import (
-    IndicesLike,
-    MatrixLike,
-    StepsLike,
-    SystemLike,
-)
+from .._typing import IndicesLike, MatrixLike, StepsLike, SystemLike
 from .discretize import Step, checked_batch, discretize
 
 

@@ -25,13 +25,7 @@ from .._report.progress import progress
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous
 from .._systems.stacking import as_plant, stacked_matrices
-from .._typing import (
-    DelayLike,
-    IndicesLike,
-    MatrixLike,
-    SystemLike,
-    SystemsLike,
-)
+from .._typing import DelayLike, IndicesLike, MatrixLike, SystemLike, SystemsLike
 from ._swept import Swept, read_swept
 from ._time_unit import delay_in_seconds, model_in_seconds, read_time_unit, refuse_quantities
 

@@ -17,11 +17,7 @@ from .._inputs.problem.start import with_start
 from .._report.errors import counted
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous
-from .._typing import (
-    IndicesLike,
-    MatrixLike,
-    SystemLike,
-)
+from .._typing import IndicesLike, MatrixLike, SystemLike
 from ._parts import (
     Submatrix,
     assembled,

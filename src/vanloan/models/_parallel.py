@@ -16,9 +16,7 @@ from .._inputs.values.matrix import Labels
 from .._report.errors import ArgumentError, counted, listing, warn
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous
-from .._typing import (
-    SystemLike,
-)
+from .._typing import SystemLike
 from ._parts import Submatrix, assembled, block_of, diagonal, joined, joined_start, shared_batch
 from ._processes import READY_MADE_OUTPUT
 

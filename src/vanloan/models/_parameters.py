@@ -14,10 +14,7 @@ from .._inputs.times.durations import seconds
 from .._inputs.values.arrays import as_array, real
 from .._inputs.values.matrix import AXES, Spec
 from .._inputs.values.tables import index_of, rows_as_pandas
-from .._typing import (
-    MatrixLike,
-    StepsLike,
-)
+from .._typing import MatrixLike, StepsLike
 
 
 @ignore_float_errors

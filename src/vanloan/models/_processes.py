@@ -18,10 +18,7 @@ from .._inputs.problem.problem import labelled_axis, named_batch
 from .._inputs.values.arrays import lone_number, whole_number
 from .._report.errors import ArgumentError
 from .._report.memory import check_memory
-from .._typing import (
-    NumberLike,
-    TimeLike,
-)
+from .._typing import NumberLike, TimeLike
 from ._parameters import crossed, parameter, representable, require_same_coords
 
 _MOTION = ("pos", "vel", "acc", "jerk", "snap")

@@ -27,24 +27,3 @@ from .numpy_engine import workspace_size
 from .scaling import log2_norm, log2_norm_dt, safe_doublings
 from .single_exponential import one_exponential
 from .square_root import covariance_factor
-
-__all__ = [
-    "DEFAULT_ENGINE",
-    "NUMPY_ENGINE",
-    "Batch",
-    "Engine",
-    "StepResult",
-    "at_times",
-    "covariance_distance",
-    "covariance_factor",
-    "discretize",
-    "distances",
-    "extended_step",
-    "log2_norm",
-    "log2_norm_dt",
-    "one_exponential",
-    "run_blocks",
-    "safe_doublings",
-    "thread_count",
-    "workspace_size",
-]

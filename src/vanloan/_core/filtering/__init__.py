@@ -16,5 +16,3 @@ Read ``data.py`` first, and then the rest in this order.
 
 from .blocks import estimate, result_shapes
 from .data import Failure, Filtered, Logs, Task
-
-__all__ = ["Failure", "Filtered", "Logs", "Task", "estimate", "result_shapes"]

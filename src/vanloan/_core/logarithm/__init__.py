@@ -11,17 +11,3 @@ Read ``systems.py`` first: it converts a whole system, and finds the cause of an
 from .basis import System, balancing_units, eigenvalues, in_schur_basis, solve
 from .response import resampled_response_error
 from .systems import D2CResult, MultipleResult, convert_back, convert_to_multiple, less_feedthrough
-
-__all__ = [
-    "D2CResult",
-    "MultipleResult",
-    "System",
-    "balancing_units",
-    "convert_back",
-    "convert_to_multiple",
-    "eigenvalues",
-    "in_schur_basis",
-    "less_feedthrough",
-    "resampled_response_error",
-    "solve",
-]

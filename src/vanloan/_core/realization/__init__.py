@@ -17,13 +17,3 @@ from .companion import balanced, realize_coefficients
 from .matrix import realize_matrix
 from .state_space import Realization
 from .zeros import zeros_poles_gain
-
-__all__ = [
-    "Realization",
-    "balanced",
-    "conjugate_pairs",
-    "realize_coefficients",
-    "realize_matrix",
-    "realize_roots",
-    "zeros_poles_gain",
-]

@@ -19,18 +19,3 @@ from .equation import Equation, Solution, SolutionErrors
 from .held_cost import join_pieces, regulator_equation
 from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
 from .solver import solve, solve_easy
-
-__all__ = [
-    "Equation",
-    "Modes",
-    "Solution",
-    "SolutionErrors",
-    "exact_outputs",
-    "growth",
-    "join_pieces",
-    "noiseless_modes",
-    "regulator_equation",
-    "solve",
-    "solve_easy",
-    "unseen_modes",
-]

@@ -20,23 +20,3 @@ from .holds import HOLDS
 from .matched import matched_factors
 from .sensors import cross_covariance, density_of_disturbances
 from .variables import dependencies, sample
-
-__all__ = [
-    "APPROXIMATIONS",
-    "HOLDS",
-    "DelayStates",
-    "Found",
-    "Options",
-    "cross_covariance",
-    "density_of_disturbances",
-    "dependencies",
-    "equal_channels",
-    "held_pieces",
-    "matched_factors",
-    "ramp_response",
-    "sample",
-    "shift",
-    "split_delay",
-    "warped_step",
-    "worst",
-]
