@@ -78,3 +78,18 @@ def test_a_lazy_step_is_not_needed_for_the_sensor_noise():
 def test_a_fraction_of_a_step_is_refused_by_name(method, name):
     with pytest.raises(ValueError, match=f"^{name}: expected whole steps.*1.5 steps.*'zoh'"):
         vl.c2d(([1], [1, 1]), 0.1, method=method, **{name: 0.15})
+
+
+@pytest.mark.parametrize("method", ["zoh", "foh", "tustin", "impulse"])
+@pytest.mark.parametrize("swept", "ABCD")
+@pytest.mark.parametrize(
+    "delays",
+    [{"input_delay": 0.2}, {"output_delay": 0.2}, {"input_delay": 0.1, "output_delay": 0.2}],
+)
+def test_each_item_of_a_sweep_of_any_matrix_is_that_of_its_own_call(method, swept, delays):
+    plant = ct.ss([[0, 1], [-4, -0.4]], [[0], [1]], [[1, 0]], 0 if method == "impulse" else 0.5)
+    model = vl.models.from_system(plant)
+    model[swept] = model[swept] * xr.DataArray([1.0, 2.0, 3.0], dims="gain")
+    sweep = vl.c2d_batch(model, 0.1, method=method, **delays)
+    last = vl.c2d_batch(model.isel(gain=-1), 0.1, method=method, **delays)
+    xr.testing.assert_allclose(sweep.isel(gain=-1, missing_dims="ignore"), last, rtol=1e-13, atol=0)

@@ -6,16 +6,31 @@ The sensor noise is added to y after its delay. The model holds the delays as ro
 (..., 1, p). Every item has the same states, and one with a shorter delay leaves the oldest unread.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..exponential import Engine
-from ..matrices import block, transpose
+from ..matrices import block, joint, transpose
 from ..models import ContinuousModel
 from ..types import Array
 from .common import DelayStates, Found, Options, with_errors, worst
 from .delay_lines import selection, shift
 from .delayed_inputs import InputLines, held_response, linear_response
 from .delayed_outputs import OutputLines, entering_factor, entering_noise, entering_values
+
+
+class Weights(NamedTuple):
+    """A signal, as the sum of these times the plant's state, the past inputs and the input."""
+
+    x: Array
+    past: Array
+    u: Array
+
+    @classmethod
+    def of(cls, on_x: Array, on_inputs: Array, inputs: InputLines) -> "Weights":
+        """Split weights on [past; now]."""
+        past = sum(inputs.counts)
+        return cls(on_x, on_inputs[..., :past], on_inputs[..., past:])
 
 
 def delay_uses(uses: dict[str, set[str]], given: set[str]) -> dict[str, set[str]]:
@@ -39,14 +54,20 @@ def with_delays(
     found: Found, model: ContinuousModel, dt: Array, options: Options, lines: DelayStates
 ) -> Found:
     """Return the variables with delays, from those of the zero-order hold without them."""
-    inputs = InputLines.of(model, dt, lines)
-    outputs = OutputLines.of(model, dt, lines)
+    inputs, outputs = InputLines.of(model, dt, lines), OutputLines.of(model, dt, lines)
     added = sum(lines.inputs) + sum(lines.outputs)
-    found = found | _system(found["Ad"], model, inputs, outputs, dt, options)
-    if model.Q is not None:
-        found["Qd"] = _noise(found["Qd"], model, outputs, added, dt, options.engine)
-    if options.sqrt:
-        found["Qd_sqrt"] = _factor(found["Qd_sqrt"], model, outputs, added, dt, options.engine)
+    found = found | _held_system(found["Ad"], model, inputs, outputs, dt, options)
+    if outputs.groups and model.Q is not None:  # the first state of each output's line gets noise
+        Qd, errors = found["Qd"]
+        with_state, among, more_errors = entering_noise(model, outputs, dt, options.engine)
+        noise = _spread(joint(Qd, with_state, among), outputs, added)
+        found["Qd"] = with_errors(noise, worst(errors, more_errors))
+        if options.sqrt:
+            factor, errors = entering_factor(model, outputs, dt, options.engine)
+            found["Qd_sqrt"] = with_errors(_spread(factor, outputs, added, in_order=True), errors)
+    elif model.Q is not None:
+        for name in found.keys() & {"Qd", "Qd_sqrt"}:
+            found[name] = _padded(found[name][0], added, added), found[name][1]
     for name in found.keys() & {"Nd", "hold_offset"}:
         found[name] = _padded(found[name][0], added, 0), found[name][1]
     return found
@@ -54,36 +75,18 @@ def with_delays(
 
 def with_whole_delays(found: Found, model: ContinuousModel, dt: Array, lines: DelayStates) -> Found:
     """Return any discrete system in series with delays of whole steps, before it and after it."""
-    inputs = InputLines.of(model, dt, lines)
-    outputs = OutputLines.of(model, dt, lines)
-    Ad, Bd, Cd, Dd = (found[name][0] for name in ("Ad", "Bd", "Cd", "Dd"))
-    past_u, past_y = sum(inputs.counts), sum(outputs.counts)
-    shift_u, shift_y = shift(inputs.counts), shift(outputs.counts)
-    forced = Bd @ inputs.select()
-    direct = Dd @ inputs.select()
-    read = selection(outputs.steps, outputs.counts)
-    stored, prompt = shift_y[:, past_y:], read[..., past_y:]  # where the present outputs go
-    A: list[list[Array | None]] = [
-        [Ad, forced[..., :past_u], None],
-        [None, shift_u[:, :past_u], None],
-        [stored @ Cd, stored @ direct[..., :past_u], shift_y[:, :past_y]],
-    ]
-    B: list[list[Array | None]] = [
-        [forced[..., past_u:]],
-        [shift_u[:, past_u:]],
-        [stored @ direct[..., past_u:]],
-    ]
-    C: list[list[Array | None]] = [[prompt @ Cd, prompt @ direct[..., :past_u], read[..., :past_y]]]
-    delayed = block(A)
-    return {
-        "Ad": with_errors(delayed, np.broadcast_to(found["Ad"][1], delayed.shape[:-2])),
-        "Bd": with_errors(block(B), found["Bd"][1]),
-        "Cd": with_errors(block(C), found["Cd"][1]),
-        "Dd": with_errors(prompt @ direct[..., past_u:], found["Dd"][1]),
-    }
+    inputs, outputs = InputLines.of(model, dt, lines), OutputLines.of(model, dt, lines)
+    names = ("Ad", "Bd", "Cd", "Dd")
+    Ad, Bd, Cd, Dd = (found[name][0] for name in names)
+    state = Weights.of(Ad, Bd @ inputs.select(), inputs)
+    output = Weights.of(Cd, Dd @ inputs.select(), inputs)
+    matrices = _on_all_states(state, output, None, inputs, outputs)
+    errors = [found[name][1] for name in names]
+    errors[0] = np.broadcast_to(errors[0], matrices[0].shape[:-2])  # it marks the singular items
+    return dict(zip(names, map(with_errors, matrices, errors), strict=True))
 
 
-def _system(
+def _held_system(
     transition: tuple[Array, Array | float],
     model: ContinuousModel,
     inputs: InputLines,
@@ -93,92 +96,72 @@ def _system(
 ) -> Found:
     """Return Ad, Bd, Cd and Dd, and for the first-order hold the plant's rows of hold_offset."""
     (Ad, errors), C, D = transition, model.C, model.D
-    n, past_u, past_y = Ad.shape[-1], sum(inputs.counts), sum(outputs.counts)
     found: Found = {}
-    from_u: Array
-    through: Array
+    entering = None
     if options.method == "foh":
         forced, offset, forced_errors = linear_response(model, inputs, dt, options.engine)
         share = inputs.part / dt
         direct = (D * share) @ inputs.select() + (D * (1 - share)) @ inputs.select(1)
+        state, output = Weights.of(Ad, forced, inputs), Weights.of(C, direct, inputs)
         # The discrete state is x - offset u, which takes u[k+1] out of the step.
-        from_u, through = forced[..., past_u:] + Ad @ offset, direct[..., past_u:] + C @ offset
+        state = state._replace(u=state.u + Ad @ offset)
+        output = output._replace(u=output.u + C @ offset)
         found["hold_offset"] = with_errors(offset, forced_errors)
-        through_errors = forced_errors
     else:
         forced, forced_errors = held_response(model, inputs, dt, options.engine)
-        direct = D @ inputs.select()
-        from_u, through, through_errors = forced[..., past_u:], direct[..., past_u:], 0.0
+        state, output = Weights.of(Ad, forced, inputs), Weights.of(C, D @ inputs.select(), inputs)
+        if outputs.groups:
+            entering, entering_errors = entering_values(model, inputs, outputs, dt, options.engine)
+            errors = worst(errors, entering_errors)
     errors = worst(errors, forced_errors)
-
-    entering: Array = np.zeros((0, n + past_u + D.shape[-1]))
-    if outputs.groups and options.method == "foh":
-        # These delays are whole steps, so what enters a line is the present output.
-        present = block([[C, direct[..., :past_u], through]])
-        entering = shift(outputs.counts)[outputs.first_states(), past_y:] @ present
-    elif outputs.groups:
-        entering, entering_errors = entering_values(model, inputs, outputs, dt, options.engine)
-        errors = worst(errors, entering_errors)
-    into_y = np.zeros((*entering.shape[:-2], past_y, entering.shape[-1]))
-    into_y[..., outputs.first_states(), :] = entering
-
-    shift_u, shift_y = shift(inputs.counts), shift(outputs.counts)
-    A: list[list[Array | None]] = [
-        [Ad, forced[..., :past_u], None],
-        [None, shift_u[:, :past_u], None],
-        [into_y[..., :n], into_y[..., n : n + past_u], shift_y[:, :past_y]],
-    ]
-    B: list[list[Array | None]] = [[from_u], [shift_u[:, past_u:]], [into_y[..., n + past_u :]]]
-    read = selection(outputs.steps, outputs.counts)
-    prompt = transpose(outputs.steps == 0)  # the outputs that are read without delay
-    readings = [np.where(prompt, rows, 0.0) for rows in (C, direct[..., :past_u])]
+    Ad, Bd, Cd, Dd = _on_all_states(state, output, entering, inputs, outputs)
     return found | {
-        "Ad": with_errors(block(A), errors),
-        "Bd": with_errors(block(B), errors),
-        "Cd": with_errors(block([[*readings, read[..., :past_y]]])),
-        "Dd": with_errors(np.where(prompt, through, 0.0), through_errors),
+        "Ad": with_errors(Ad, errors),
+        "Bd": with_errors(Bd, errors),
+        "Cd": with_errors(Cd),
+        "Dd": with_errors(Dd, forced_errors if options.method == "foh" else 0.0),
     }
 
 
-def _noise(
-    plant: tuple[Array, Array | float],
-    model: ContinuousModel,
+def _on_all_states(
+    state: Weights,
+    output: Weights,
+    entering: Array | None,
+    inputs: InputLines,
     outputs: OutputLines,
-    added: int,
-    dt: Array,
-    engine: Engine,
-) -> tuple[Array, Array | float]:
-    """Return Qd. Of the added states, only the first of each output's line gets noise."""
-    Qd, errors = plant
-    if not outputs.groups:
-        return _padded(Qd, added, added), errors
-    with_state, among, more_errors = entering_noise(model, outputs, dt, engine)
-    joint = block([[Qd, with_state], [transpose(with_state), among]])
-    return with_errors(_spread(joint, outputs, added), worst(errors, more_errors))
+) -> tuple[Array, Array, Array, Array]:
+    """Return Ad, Bd, Cd and Dd, from the plant's next state and its present output.
+
+    ``entering`` is as from `entering_values`. None is the present output, as for whole steps.
+    """
+    n, past_u, past_y = state.x.shape[-1], sum(inputs.counts), sum(outputs.counts)
+    shift_u, shift_y = shift(inputs.counts), shift(outputs.counts)
+    into_y: Array = np.zeros((0, n + shift_u.shape[-1]))
+    if outputs.groups and entering is None:
+        into_y = shift_y[:, past_y:] @ block([output])
+    elif entering is not None:
+        into_y = np.zeros((*entering.shape[:-2], past_y, entering.shape[-1]))
+        into_y[..., outputs.first_states(), :] = entering
+    stored = Weights.of(into_y[..., :n], into_y[..., n:], inputs)
+    A: list[list[Array | None]] = [
+        [state.x, state.past, None],
+        [None, shift_u[:, :past_u], None],
+        [stored.x, stored.past, shift_y[:, :past_y]],
+    ]
+    B = block([[state.u], [shift_u[:, past_u:]], [stored.u]])
+    # The outputs without a delay are read at once, and the others from their lines.
+    prompt = Weights._make(np.where(transpose(outputs.steps == 0), rows, 0.0) for rows in output)
+    late = selection(outputs.steps, outputs.counts)[..., :past_y]
+    return block(A), B, block([[prompt.x, prompt.past, late]]), prompt.u
 
 
-def _factor(
-    plant: tuple[Array, Array | float],
-    model: ContinuousModel,
-    outputs: OutputLines,
-    added: int,
-    dt: Array,
-    engine: Engine,
-) -> tuple[Array, Array | float]:
-    """Return the lower-triangular factor of Qd."""
-    if not outputs.groups:
-        return _padded(plant[0], added, added), plant[1]
-    joint, errors = entering_factor(model, outputs, dt, engine)
-    return with_errors(_spread(joint, outputs, added, in_order=True), errors)
-
-
-def _spread(joint: Array, outputs: OutputLines, added: int, *, in_order: bool = False) -> Array:
+def _spread(matrix: Array, outputs: OutputLines, added: int, *, in_order: bool = False) -> Array:
     """Place a matrix on x and the entering values, by group or in order, among all the states."""
     first = sorted(outputs.first_states()) if in_order else outputs.first_states()
-    n = joint.shape[-1] - len(first)
+    n = matrix.shape[-1] - len(first)
     noisy = np.r_[np.arange(n), n + added - sum(outputs.counts) + np.array(first)]
-    whole = np.zeros((*joint.shape[:-2], n + added, n + added))
-    whole[..., noisy[:, None], noisy] = joint
+    whole = np.zeros((*matrix.shape[:-2], n + added, n + added))
+    whole[..., noisy[:, None], noisy] = matrix
     return whole
 
 
