@@ -185,3 +185,74 @@ def test_a_pole_that_rounding_has_spoiled_is_warned_of(method, rates, words):
         )
 
     assert_warns_by_the_rule([[round_trip(one) for one in near(rate)] for rate in rates], words)
+
+
+def random_roots(seed):
+    """Return the zeros, poles and gain of an ordinary plant, and a step for it."""
+    rng = np.random.default_rng(seed)
+    order = rng.integers(2, 6)
+    poles = -rng.uniform(1, 10, order).astype(complex)
+    if rng.random() < 0.5:
+        poles[:2] = poles[0] / 3 + poles[1] * np.array([1j, -1j])
+    zeros = rng.choice([-1, 1]) * rng.uniform(1, 10, rng.integers(order))
+    return zeros, poles, 10 ** rng.uniform(-2, 2), 10 ** rng.uniform(-1.7, -0.7)
+
+
+def unmatched(sysd, zeros, poles, gain):
+    """Return the outcome of undoing "matched", with the error of the response at 1 / dt."""
+    s = 1j / sysd.dt
+    wanted = gain * np.prod(s - zeros) / np.prod(s - poles)
+    return outcome(
+        lambda: vl.d2c(sysd, method="matched").system,
+        lambda back: abs(exact_response(*matrices(back), s).item() / wanted - 1),
+    )
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_the_rounding_that_ss2tf_leaves_in_a_numerator_is_not_taken_for_zeros(rotated):
+    outcomes = []
+    for seed in range(40):
+        *roots, dt = random_roots(seed)
+        sysd = vl.c2d(ct.zpk(*roots), dt, method="matched").system
+        if rotated:
+            rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=sysd.A.shape))[0]
+            sysd = ct.similarity_transform(sysd, rotation)
+        num, den = signal.ss2tf(*matrices(sysd))
+        outcomes.append(unmatched(ct.tf(num[0], den, dt), *roots))
+    assert max(one.error for one in outcomes) < 1e-3  # a false zero gives 3e-2
+    assert sum(bool(one.message) for one in outcomes) <= 4
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_distant_zero_is_kept_or_warned_of(seed):
+    zeros, poles, gain, dt = random_roots(seed)
+    distant = np.random.default_rng(seed).uniform(15, 26) / dt
+    zeros, gain = np.append(zeros, distant), gain / distant
+    sysd = ct.zpk(zeros, poles, gain).sample(dt, "matched")
+    found = unmatched(sysd, zeros, poles, gain)
+    assert found.error < 1e-6 or "leading coefficient" in found.message
+
+
+def test_a_zero_that_rounding_has_spoiled_is_warned_of():
+    def round_trip(rate):
+        sysd = vl.c2d(ct.zpk([-rate], [-1], 1), 1.0, method="matched").system
+        return outcome(
+            lambda: vl.d2c(sysd, method="matched"),
+            lambda back: abs(np.exp(back.system.zeros().item().real + rate) - 1),
+        )
+
+    groups = [[round_trip(one) for one in near(rate)] for rate in (5, 29)]
+    assert_warns_by_the_rule(groups, "rounding leaves the zero")
+
+
+@pytest.mark.parametrize("method", ["tustin", "matched"])
+def test_a_system_in_float32_is_judged_by_that_precision(method):
+    def rate_found(rate, dtype):
+        sysd = vl.c2d(ct.ss(-rate, 1, 1, 0), 1.0, method=method).system
+        given = signal.StateSpace(*(matrix.astype(dtype) for matrix in matrices(sysd)), dt=1.0)
+        return -vl.d2c(given, method=method).system.A.item()
+
+    assert rate_found(1e-2, np.float32) == pytest.approx(1e-2, rel=1e-4)
+    assert rate_found(2e-5, np.float64) == pytest.approx(2e-5, rel=1e-9)
+    with pytest.warns(vl.AccuracyWarning, match="hardly moves"):
+        rate_found(2e-5, np.float32)

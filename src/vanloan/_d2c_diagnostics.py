@@ -125,6 +125,12 @@ def judge_matched(result: Inverse, of_poles: Caveats, tolerance: float) -> Cavea
             f"sysd: rounding leaves the zero {zero} uncertain by {result.root_error:.0e} of its "
             f"distance from the origin or the negative real axis. {remedy}"
         )
+    if result.dropped:
+        texts.append(
+            f"sysd: a leading coefficient of its numerator is {result.dropped:.0e} of the largest, "
+            "and was taken for rounding. If it stands for a very distant zero, pass sysd in state "
+            "space. If not, set it to 0."
+        )
     return Caveats(texts, result.response_error, max(of_poles.accounted_for, result.root_error))
 
 

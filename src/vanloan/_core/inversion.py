@@ -20,12 +20,12 @@ from .logarithm import (
 )
 from .models import ContinuousModel
 from .sampling import Options, matched_factors, sample, warped_step
-from .tolerances import NEGLIGIBLE_ERROR, REFUSE_ABOVE, TINY
+from .tolerances import EPSILON, NEGLIGIBLE_ERROR, REFUSE_ABOVE, TINY
 from .types import Array, ComplexArray
 
-# A numerator that was computed from matrices has rounding where its leading zeros belong. A leading
-# coefficient this far below the largest is taken for that, and not for a very distant zero.
-STRAY_COEFFICIENT = 1e-9
+# A numerator that was computed from matrices has rounding where its leading zeros belong.
+_ROUNDING = 64 * EPSILON
+_DOUBTFUL = 1e-9  # a leading coefficient below this share may be rounding, or a very distant zero
 
 
 class Inverse(NamedTuple):
@@ -36,6 +36,7 @@ class Inverse(NamedTuple):
     root_error: float  # the relative error that this causes
     step_error: float = 0.0  # that of A, because Ad is so near I
     response_error: float = 0.0
+    dropped: float = 0.0  # a leading coefficient that may not be rounding, over the largest
 
 
 @ignore_float_errors
@@ -104,7 +105,7 @@ def undo_matched(
     There is one input and one output, and every pole has a logarithm. The states are new.
     """
     poles = eigenvalues(in_schur_basis(discrete).A).astype(complex)
-    degree = _stray_coefficients(discrete, poles) if from_coefficients else 0
+    degree, dropped = _leading_zeros(discrete, poles) if from_coefficients else (0, 0.0)
     zeros, _, gain, _ = realization.zeros_poles_gain(*discrete, least_degree=degree)
     errors = [_zero_error(discrete, zero, epsilon) for zero in zeros]
     zero = zeros[np.argmax(errors)] if errors else 0j
@@ -117,18 +118,33 @@ def undo_matched(
     gain = np.exp(np.log(complex(gain)) + factors).real if gain else 0.0
     zeros, poles = (realization.conjugate_pairs(roots)[0] for roots in (zeros, poles))
     system = System(*realization.realize_roots([zeros], poles, np.array([gain]), False)[:4])
-    return Inverse(system, zero, zero_error, 0.0, _round_trip_error(discrete, system, dt, options))
+    response_error = _round_trip_error(discrete, system, dt, options)
+    return Inverse(system, zero, zero_error, 0.0, response_error, dropped)
 
 
-def _stray_coefficients(discrete: System, poles: ComplexArray) -> int:
-    """Return how many leading coefficients of the numerator are zero but for rounding."""
+def _leading_zeros(discrete: System, poles: ComplexArray) -> tuple[int, float]:
+    """Return how many leading coefficients of the numerator to take for zero.
+
+    Also return the largest of them that is not known to be rounding, as a share of the largest.
+    """
     A, B, C, D = discrete
     pulse_response, state = [D.item()], B
     for _ in poles:
         pulse_response.append((C @ state).item())
         state = A @ state
-    numerator = abs(np.convolve(np.poly(poles), pulse_response)[: len(poles) + 1])
-    return int(np.argmax(numerator > STRAY_COEFFICIENT * numerator.max()))
+    denominator = np.atleast_1d(np.poly(poles)).real
+    numerator = abs(np.convolve(denominator, pulse_response)[: len(denominator)])
+    shares = numerator / numerator.max(initial=TINY)
+
+    # ss2tf subtracts two polynomials the size of the denominator. What that leaves of a zero is a
+    # whole number of their last bits, which a coefficient from anywhere else almost never is.
+    bits = 4 * numerator / np.spacing(abs(denominator))
+    is_whole = (bits > 0.5) & (abs(bits - bits.round()) < 1e-6)
+    is_rounding = is_whole & (numerator < _ROUNDING * abs(denominator).max())
+    is_rounding |= shares < _ROUNDING
+    is_zero = (is_rounding | (shares < _DOUBTFUL)) & (shares < 1)
+    count = int(np.argmin(is_zero))
+    return count, float(shares[:count][~is_rounding[:count]].max(initial=0))
 
 
 def _zero_error(discrete: System, zero: complex, epsilon: float) -> float:
