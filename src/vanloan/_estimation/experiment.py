@@ -14,7 +14,7 @@ from .arguments import Call
 from .checks import Layout, checked_logs, loaded, prepare, sorted_model
 from .groups import for_each_log
 
-BUILT = "build(...)"  # what messages call a model that a fit's function returned
+BUILD_CALL = "build(...)"  # what messages call a model that a fit's function returned
 
 
 class Experiment(NamedTuple):
@@ -45,13 +45,13 @@ class Experiment(NamedTuple):
 
     def with_model(self, system: Any) -> Logs:
         timeline = self.call.signals.timeline
-        problem, _ = read_system(BUILT, system, timeline)
+        problem, _ = read_system(BUILD_CALL, system, timeline)
         if timeline.groups is not None:
             problem = for_each_log(problem, timeline.groups, timeline.dim)
         first = self.call.problem
         for axis in ("state", "input", "output"):
             if problem.size(axis) != first.size(axis):
-                raise ValueError(f"{BUILT}: expected as many {axis}s at every value.")
+                raise ValueError(f"{BUILD_CALL}: expected as many {axis}s at every value.")
         replaced = {*self.fixed, "R"} if "Rd" in self.fixed else self.fixed.keys()
         matrices = {
             name: align(matrix.values, matrix.dims, tuple(first.batch.sizes))

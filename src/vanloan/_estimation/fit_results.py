@@ -18,7 +18,7 @@ from .maximize import Maximum
 from .ranges import Range
 from .trials import TermsAt, gain, trial_of
 
-ROUNDING = 1e-12  # of the readings: innovations this small are what the arithmetic leaves
+NEGLIGIBLE_INNOVATION = 1e-12  # as a share of the readings: what the arithmetic leaves
 PAST_ZERO = 0.1  # standard errors, at which the other sign of a parameter is tried
 
 
@@ -27,7 +27,9 @@ def warn_of_fit(best: Maximum, ranges: list[Range], terms_at: TermsAt, y: Array)
     texts = _doubts(best, ranges, terms_at)
     if (
         texts
-        and not (abs(best.residuals.reshape(y.shape)) > ROUNDING * np.fmax.reduce(abs(y))).any()
+        and not (
+            abs(best.residuals.reshape(y.shape)) > NEGLIGIBLE_INNOVATION * np.fmax.reduce(abs(y))
+        ).any()
     ):
         texts = [
             "The model reproduces the readings to their rounding, so there is no noise to fit, and "

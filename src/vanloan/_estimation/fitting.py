@@ -24,7 +24,7 @@ from .._typing import (
 )
 from .arguments import LogOptions, read_call
 from .checks import loaded
-from .experiment import BUILT, Experiment
+from .experiment import BUILD_CALL, Experiment
 from .fit_results import as_a_model
 from .likelihood import best_estimates
 from .ranges import Range, read_ranges
@@ -227,9 +227,11 @@ def fit(
     def model_at(values: Iterable[float]) -> SystemLike:
         return build(**{one.name: float(value) for one, value in zip(ranges, values, strict=True)})
 
-    call = read_call(BUILT, model_at([one.start for one in ranges]), y, options)
+    call = read_call(BUILD_CALL, model_at([one.start for one in ranges]), y, options)
     experiment = Experiment.of(call)
     values, estimates = best_estimates(
         experiment, lambda at: experiment.with_model(model_at(at)), ranges
     )
-    return Fit(as_a_model(read_call(BUILT, model_at(values), call.signals, options)), estimates)
+    return Fit(
+        as_a_model(read_call(BUILD_CALL, model_at(values), call.signals, options)), estimates
+    )

@@ -28,7 +28,7 @@ LogsAt = Callable[[Array], Logs]  # with the model at some values of its paramet
 
 
 @dataclass
-class Trials:
+class Objective:
     """The likelihood of some readings, as a function of the parameters' values."""
 
     logs_at: LogsAt
@@ -73,18 +73,18 @@ def best_estimates(
             "but found none. Pass a longer log, or state the start with x0 and P0."
         )
     with progress("fitting", None, " likelihoods") as advance:
-        trials = Trials(
+        objective = Objective(
             logs_at, np.broadcast_to(logs.y, logs.shape + logs.y.shape[-2:]), advance, 1
         )
-        best = maximize(trials.terms, ranges)
+        best = maximize(objective.terms, ranges)
         if logs.gate is not None:
-            best = _gated_maximum(trials, ranges, best, logs.gate)
-        warn_of_fit(best, ranges, trials.terms, trials.y.reshape(-1, trials.y.shape[-1]))
-        last = trials.run(best.values, Task.LIKELIHOOD, {})
+            best = _gated_maximum(objective, ranges, best, logs.gate)
+        warn_of_fit(best, ranges, objective.terms, objective.y.reshape(-1, objective.y.shape[-1]))
+        last = objective.run(best.values, Task.LIKELIHOOD, {})
     judge(last, layout)
-    estimates = as_estimates(ranges, best, math.fsum(last.log_likelihood), trials.count)
+    estimates = as_estimates(ranges, best, math.fsum(last.log_likelihood), objective.count)
     if logs.gate is not None:
-        rejected = (np.isnan(trials.y) & ~np.isnan(logs.y))[..., 0, :].astype(float)
+        rejected = (np.isnan(objective.y) & ~np.isnan(logs.y))[..., 0, :].astype(float)
         warn_of_rejections(logs, layout, rejected.reshape(-1, rejected.shape[-1]))
         dims = (*layout.batch.ticks, layout.dim)
         marks = labelled(experiment.call, {"rejected": (dims, layout.unsorted(rejected))}, {})
@@ -92,26 +92,29 @@ def best_estimates(
     return best.values, estimates
 
 
-def _gated_maximum(trials: Trials, ranges: list[Range], best: Maximum, gate: float) -> Maximum:
+def _gated_maximum(
+    objective: Objective, ranges: list[Range], best: Maximum, gate: float
+) -> Maximum:
     """Fit again, until the readings that the result keeps are those that it was fitted to.
 
     Glitches can inflate the first fit's variances so far that none of them is beyond the gate. So
-    the gate is first narrowed to suit the bulk of the innovations. ``trials.y`` is left as fitted.
+    the gate is first narrowed to suit the bulk of the innovations. The objective is left with the
+    readings that were fitted.
     """
-    readings, narrow = trials.y, True
+    readings, narrow = objective.y, True
     for _ in range(MOST_ROUNDS):
         sizes = np.abs(best.normalized[~np.isnan(best.normalized)])
         bulk = float(np.median(sizes)) / MEDIAN_OF_A_NORMAL
         width = gate * bulk if narrow and 0 < bulk < INFLATED else gate
-        fitted, trials.y = trials.y, readings
+        fitted, objective.y = objective.y, readings
         rejected = np.zeros((readings.size // readings.shape[-1], readings.shape[-1]))
-        trials.run(best.values, Task.LIKELIHOOD, {"rejected": rejected}, width)
-        trials.y = np.where(rejected.reshape(readings.shape), np.nan, readings)
-        if not np.array_equal(trials.y, fitted, equal_nan=True):
-            best = maximize(trials.terms, ranges)
+        objective.run(best.values, Task.LIKELIHOOD, {"rejected": rejected}, width)
+        objective.y = np.where(rejected.reshape(readings.shape), np.nan, readings)
+        if not np.array_equal(objective.y, fitted, equal_nan=True):
+            best = maximize(objective.terms, ranges)
         elif width == gate:
             return best
-        narrow = width < gate and not np.array_equal(trials.y, fitted, equal_nan=True)
+        narrow = width < gate and not np.array_equal(objective.y, fitted, equal_nan=True)
     warn(
         "gate: the readings that it keeps still changed with each fit, so the result is that of "
         "the last ones. Widen the gate, or set the wild readings to NaN yourself.",
