@@ -33,7 +33,7 @@ def with_timing(
     problem = with_delay(problem, "input_delay", input_delay)
     problem = with_delay(problem, "output_delay", output_delay)
     problem, lines = with_step_and_delay_states(problem, dt, tolerate=tolerate)
-    options = options._replace(lines=lines)
+    options = options._replace(delay_states=lines)
     return with_method(problem, options), options
 
 
@@ -49,7 +49,7 @@ def compute_bundle(
     positive_step = NEEDS_A_STEP if problem.batching.kind == "none" else None
     if options.method == "matched":
         positive_step = PositiveStep("Over no time, every pole and zero would go to z = 1.")
-    if options.lines is not None:
+    if options.delay_states is not None:
         positive_step = positive_step or NO_ZERO_STEP
     found = evaluate(plan_job(problem, options, positive_step), problem, tolerate=tolerate)
     attrs = {"schema": SCHEMA, "method": options.method, "sampling": options.sampling}
@@ -58,5 +58,7 @@ def compute_bundle(
     if options.prewarp:
         attrs["prewarp_frequency"] = options.prewarp
     variables = build.matrices(BUNDLE, found)
-    bundle = dataset_with_delays(problem, variables, attrs | build.named(name), options.lines)
+    bundle = dataset_with_delays(
+        problem, variables, attrs | build.named(name), options.delay_states
+    )
     return bundle, {name: values for name, (_, values) in found.items()}

@@ -97,17 +97,18 @@ def _variables(job: Job, given: Mapping[str, Array], failures: Failures) -> dict
         for name, (dims, matrix) in job.wanted.items()
     }
     # The others discretize a larger model as well, or parts of the step.
-    plain = job.options[:2] == ("zoh", "point") and job.options.lines is None
+    options = job.options
+    plain = options.method == "zoh" and options.sampling == "point" and options.delay_states is None
     n, m = given["B"].shape[-2:]
     workspace = workspace_size(n, m, given["L"].shape[-1] if "Q" in given else 0)
     check_memory((1 if plain else 4) * sum(map(math.prod, shapes.values())) + workspace)
 
     if not plain:
-        given = check_items(given, job.options, job.rules.dims, failures)
+        given = check_items(given, options, job.rules.dims, failures)
     values = check_entries(given, job.rules, failures)
-    found = sample(ContinuousModel.of(values), values["dt"], job.options)
-    if job.options.method in APPROXIMATIONS and "Ad" in job.wanted:
-        found = without_singular(found, values["dt"], job.options, job.wanted["Ad"][0], failures)
+    found = sample(ContinuousModel.of(values), values["dt"], options)
+    if options.method in APPROXIMATIONS and "Ad" in job.wanted:
+        found = without_singular(found, values["dt"], options, job.wanted["Ad"][0], failures)
     for name, (dims, _) in job.wanted.items():
         failures.judge("Ad, Bd or Qd" if name in ("Ad", "Bd", "Qd") else name, dims, found[name][1])
     variables = {}

@@ -13,7 +13,7 @@ A hold or a sensor that needs more than Ad, Bd and Qd gets it by discretizing a 
 """
 
 from .approximations import APPROXIMATIONS, warped_step
-from .common import DelayStates, Found, Options, worst
+from .common import DelayStates, Options, Variables, worst
 from .delay_lines import equal_channels, held_pieces, shift, split_delay
 from .delayed_inputs import ramp_response
 from .holds import HOLDS

@@ -1,30 +1,17 @@
 """The methods that imitate a system's response, and are not the samples of a held input.
 
-They mean what python-control and SciPy mean, and have no noise.
+They mean what python-control and SciPy mean, and have no noise. Each gives Ad, Bd, Cd and Dd. A
+finite error beyond ``REFUSE_ABOVE`` means that the method is singular for that item.
 """
-
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from ..exponential import discretize
-from ..matrices import batch_shape, no_noise, nonfinite, transpose
+from ..matrices import batch_shape, nonfinite, transpose
 from ..models import ContinuousModel
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array
-from .common import Found, Options, with_errors
+from .common import Formulas, Options, Variables, noiseless_step, with_errors
 from .matched import matched
-
-
-class Approximation(NamedTuple):
-    """``compute(model, dt, options)`` returns Ad, Bd, Cd and Dd, which depend on ``uses``.
-
-    A finite error beyond ``REFUSE_ABOVE`` means that the method is singular for that item.
-    """
-
-    compute: Callable[[ContinuousModel, Array, Options], Found]
-    uses: Mapping[str, set[str]]
 
 
 def warped_step(dt: Array, prewarp: float) -> Array:
@@ -33,7 +20,7 @@ def warped_step(dt: Array, prewarp: float) -> Array:
     return dt * np.where(angle > 0, np.tan(angle) / angle, 1)
 
 
-def _bilinear(model: ContinuousModel, dt: Array, options: Options) -> Found:
+def _bilinear(model: ContinuousModel, dt: Array, options: Options) -> Variables:
     """Substitute s = (z - 1) / (h (alpha z + 1 - alpha)), with the h of `warped_step`.
 
     With X = I - alpha h A: Ad = X⁻¹ (I + (1 - alpha) h A), Bd = X⁻¹ B h, Cd = C X⁻¹ and
@@ -68,13 +55,13 @@ def _solve(X: Array, right: Array) -> Array:
     return np.linalg.solve(X, np.broadcast_to(right, batch_shape(X, right) + right.shape[-2:]))
 
 
-def _impulse(model: ContinuousModel, dt: Array, options: Options) -> Found:
+def _impulse(model: ContinuousModel, dt: Array, options: Options) -> Variables:
     """Return Ad = exp(A dt), Bd = Ad B dt, Cd = C and Dd = C B dt, for a model with D = 0.
 
     The response to a unit pulse is then dt times the samples of the impulse response.
     """
     A, B, C = model.A, model.B, model.C
-    step = discretize(A, A[..., :0], *no_noise(A), dt=dt[..., 0, 0], engine=options.engine)
+    step = noiseless_step(A, A[..., :0], dt, options.engine)
     return {
         "Ad": (step.Ad, step.errors[0]),
         "Bd": with_errors(step.Ad @ B * dt),
@@ -86,7 +73,7 @@ def _impulse(model: ContinuousModel, dt: Array, options: Options) -> Found:
 _ALL = {"A", "B", "C", "D", "dt"}
 _USES = {"Ad": {"A", "dt"}, "Bd": {"A", "B", "dt"}, "Cd": {"A", "C", "dt"}, "Dd": _ALL}
 APPROXIMATIONS = {
-    **dict.fromkeys(("tustin", "euler", "backward_diff", "gbt"), Approximation(_bilinear, _USES)),
-    "impulse": Approximation(_impulse, _USES | {"Cd": {"C"}, "Dd": _ALL - {"A"}}),
-    "matched": Approximation(matched, dict.fromkeys(_USES, _ALL)),
+    **dict.fromkeys(("tustin", "euler", "backward_diff", "gbt"), Formulas(_bilinear, _USES)),
+    "impulse": Formulas(_impulse, _USES | {"Cd": {"C"}, "Dd": _ALL - {"A"}}),
+    "matched": Formulas(matched, dict.fromkeys(_USES, _ALL)),
 }

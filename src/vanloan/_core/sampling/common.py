@@ -1,14 +1,16 @@
-"""The plain data of sampling, and means over a step."""
+"""The plain data of sampling, and the small steps that all its parts take."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..exponential import Engine
-from ..matrices import nonfinite, plainly_finite
+from ..exponential import Engine, StepResult, discretize
+from ..matrices import no_noise, nonfinite, plainly_finite
+from ..models import ContinuousModel
 from ..types import Array
 
-Found = dict[str, tuple[Array, Array | float]]  # each variable, with its errors
+Variables = dict[str, tuple[Array, Array | float]]  # each variable, with its errors
 
 LOG2_ORDINARY_STEP = 40  # steps from 1e-12 to 1e12 need no scaling
 LOG2_LARGEST_SCALE = 500  # so that the square of the scale is within float64
@@ -29,7 +31,22 @@ class Options(NamedTuple):
     engine: Engine
     alpha: float = 0.0  # of the bilinear substitution
     prewarp: float = 0.0  # in rad/s
-    lines: DelayStates | None = None  # None without delays
+    delay_states: DelayStates | None = None  # None without delays
+
+
+class Formulas(NamedTuple):
+    """A method of discretizing. ``compute(model, dt, options)`` returns what ``uses`` lists.
+
+    ``uses`` names the matrices that each variable depends on, which gives it its batch dims.
+    """
+
+    compute: Callable[[ContinuousModel, Array, Options], Variables]
+    uses: Mapping[str, set[str]]
+
+
+def noiseless_step(A: Array, B: Array, time: Array, engine: Engine) -> StepResult:
+    """Return Ad and Bd over a time that is shaped (..., 1, 1)."""
+    return discretize(A, B, *no_noise(A), dt=time[..., 0, 0], engine=engine)
 
 
 def worst(*errors: Array | float) -> Array | float:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..exponential import Engine, StepResult, discretize
-from ..matrices import block, no_noise
+from ..exponential import Engine
+from ..matrices import block
 from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, integral_scale, mean, worst
+from .common import DelayStates, integral_scale, mean, noiseless_step, worst
 from .delay_lines import equal_channels, selection, split_delay
 
 
@@ -36,11 +36,6 @@ class InputLines(NamedTuple):
     def select(self, later: Array | int = 0) -> Array:
         """Return the `selection` of u[k - d + later]."""
         return selection(self.steps - later, self.counts)
-
-
-def noiseless_step(A: Array, B: Array, time: Array, engine: Engine) -> StepResult:
-    """Return Ad and Bd over a time that is shaped (..., 1, 1)."""
-    return discretize(A, B, *no_noise(A), dt=time[..., 0, 0], engine=engine)
 
 
 def held_response(

@@ -15,9 +15,9 @@ from ..factors import triangularize
 from ..matrices import block, congruence, transpose
 from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, worst
+from .common import DelayStates, noiseless_step, worst
 from .delay_lines import equal_channels, split_delay
-from .delayed_inputs import InputLines, held_response, noiseless_step
+from .delayed_inputs import InputLines, held_response
 
 
 class OutputLines(NamedTuple):

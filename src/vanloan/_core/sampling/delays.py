@@ -13,7 +13,7 @@ import numpy as np
 from ..matrices import block, joint, transpose
 from ..models import ContinuousModel
 from ..types import Array
-from .common import DelayStates, Found, Options, with_errors, worst
+from .common import DelayStates, Options, Variables, with_errors, worst
 from .delay_lines import selection, shift
 from .delayed_inputs import InputLines, held_response, linear_response
 from .delayed_outputs import OutputLines, entering_factor, entering_noise, entering_values
@@ -51,8 +51,8 @@ def delay_uses(uses: dict[str, set[str]], given: set[str]) -> dict[str, set[str]
 
 
 def with_delays(
-    found: Found, model: ContinuousModel, dt: Array, options: Options, lines: DelayStates
-) -> Found:
+    found: Variables, model: ContinuousModel, dt: Array, options: Options, lines: DelayStates
+) -> Variables:
     """Return the variables with delays, from those of the zero-order hold without them."""
     inputs, outputs = InputLines.of(model, dt, lines), OutputLines.of(model, dt, lines)
     added = sum(lines.inputs) + sum(lines.outputs)
@@ -73,7 +73,9 @@ def with_delays(
     return found
 
 
-def with_whole_delays(found: Found, model: ContinuousModel, dt: Array, lines: DelayStates) -> Found:
+def with_whole_delays(
+    found: Variables, model: ContinuousModel, dt: Array, lines: DelayStates
+) -> Variables:
     """Return any discrete system in series with delays of whole steps, before it and after it."""
     inputs, outputs = InputLines.of(model, dt, lines), OutputLines.of(model, dt, lines)
     names = ("Ad", "Bd", "Cd", "Dd")
@@ -93,10 +95,10 @@ def _held_system(
     outputs: OutputLines,
     dt: Array,
     options: Options,
-) -> Found:
+) -> Variables:
     """Return Ad, Bd, Cd and Dd, and for the first-order hold the plant's rows of hold_offset."""
     (Ad, errors), C, D = transition, model.C, model.D
-    found: Found = {}
+    found: Variables = {}
     entering = None
     if options.method == "foh":
         forced, offset, forced_errors = linear_response(model, inputs, dt, options.engine)

@@ -6,13 +6,13 @@ from .. import realization
 from ..models import ContinuousModel
 from ..tolerances import EPSILON, REFUSE_ABOVE
 from ..types import Array, ComplexArray
-from .common import Found, Options
+from .common import Options, Variables
 
 # With a zero s beyond this many e-foldings a step, z - exp(s dt) is a constant to all digits.
 FAR_ZERO = 40.0
 
 
-def matched(model: ContinuousModel, dt: Array, options: Options) -> Found:
+def matched(model: ContinuousModel, dt: Array, options: Options) -> Variables:
     """Return a realization of k Π f(p) / (z - exp(p dt)) Π (z - exp(s dt)) / f(s).
 
     The model is k Π (· - s) / Π (· - p), and f(r) = (exp(r dt) - 1) / r. Each factor then agrees
@@ -50,7 +50,7 @@ def matched_factors(roots: ComplexArray, dt: float) -> ComplexArray:
     return dt * np.where(x == 0, 1, np.expm1(x) / x)
 
 
-def _found(matrices: list[Array], error: float) -> Found:
+def _found(matrices: list[Array], error: float) -> Variables:
     errors: list[Array | float] = [np.array(error), 0.0, 0.0, 0.0]
     names = ("Ad", "Bd", "Cd", "Dd")
     return {name: (M + 0.0, e) for name, M, e in zip(names, matrices, errors, strict=True)}

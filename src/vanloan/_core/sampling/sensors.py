@@ -13,12 +13,12 @@ from ..exponential import Engine, discretize
 from ..matrices import block, congruence, divided, no_noise, symmetrize, transpose
 from ..models import ContinuousModel
 from ..types import Array
-from .common import Found, integral_scale, mean, with_errors
+from .common import Variables, integral_scale, mean, noiseless_step, with_errors
 
 
 def sensor_noise(
     model: ContinuousModel, dt: Array, other: tuple[Array, Array | float] | None
-) -> Found:
+) -> Variables:
     """Return Rd = R / dt, and Rd_output = M Rd M' plus the ``other`` noise on y."""
     Rd: Array
     on_output: Array
@@ -34,7 +34,7 @@ def sensor_noise(
     return {"Rd": with_errors(Rd), "Rd_output": total}
 
 
-def correlated_noise(model: ContinuousModel, dt: Array, engine: Engine) -> Found:
+def correlated_noise(model: ContinuousModel, dt: Array, engine: Engine) -> Variables:
     """Return Nd for a point sample, and where there is an H also its part of Rd_output."""
     variables = {"Nd": with_errors(*cross_covariance(model, dt, engine))}
     if model.H is not None:
@@ -45,7 +45,7 @@ def correlated_noise(model: ContinuousModel, dt: Array, engine: Engine) -> Found
 def cross_covariance(model: ContinuousModel, dt: Array, engine: Engine) -> tuple[Array, Array]:
     """Return Nd = ∫ exp(A s) ds L (Q H' + N M') / dt, and its errors."""
     A, (L, Q) = model.A, model.process_noise
-    step = discretize(A, L, *no_noise(A), dt=dt[..., 0, 0], engine=engine)
+    step = noiseless_step(A, L, dt, engine)
     shared = _through_the_sensors(model)
     if model.H is not None:
         shared = Q @ transpose(model.H) + shared
@@ -67,7 +67,7 @@ def _through_the_sensors(model: ContinuousModel) -> Array:
     return model.N @ transpose(model.M)
 
 
-def averaging_sensor(model: ContinuousModel, dt: Array, engine: Engine) -> Found:
+def averaging_sensor(model: ContinuousModel, dt: Array, engine: Engine) -> Variables:
     """Return Cd, Dd, Nd and the part of Rd_output that involves w, for the mean of y over a step.
 
     Append p states with dz/dt = scale y. The sample is then z / T at the end of the step, with
@@ -84,7 +84,7 @@ def averaging_sensor(model: ContinuousModel, dt: Array, engine: Engine) -> Found
         H = np.zeros((p, Q.shape[-1])) if model.H is None else model.H
         L = block([[model.L], [scale * H]])
     step = solve(block([[B], [scale * D]]), L, Q)
-    found: Found = {
+    found: Variables = {
         "Cd": with_errors(mean(step.Ad[..., n:, :n], span, C), step.errors[0]),
         "Dd": with_errors(mean(step.Bd[..., n:, :], span, D), step.errors[1]),
     }

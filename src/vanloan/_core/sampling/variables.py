@@ -8,7 +8,7 @@ from ..float_errors import ignore_float_errors
 from ..models import ContinuousModel
 from ..types import Array
 from .approximations import APPROXIMATIONS
-from .common import Found, Options
+from .common import Options, Variables
 from .delays import delay_uses, with_delays, with_whole_delays
 from .holds import HOLDS
 from .sensors import averaging_sensor, correlated_noise, sensor_noise
@@ -19,7 +19,7 @@ def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[st
     """Return the variables that `sample` makes from the given matrices, and what each uses."""
     if options.method in APPROXIMATIONS:
         uses = dict(APPROXIMATIONS[options.method].uses)
-        if options.lines is not None:
+        if options.delay_states is not None:
             uses["Cd"] = uses["Cd"] | uses["Dd"]  # past inputs reach y through Dd
             uses = delay_uses(uses, set(given))
         return {name: used & (given | {"dt"}) for name, used in uses.items()}
@@ -44,23 +44,23 @@ def dependencies(given: frozenset[str], options: Options) -> Mapping[str, Set[st
     if options.sqrt:
         uses["Qd_sqrt"] = noise
     uses |= HOLDS[options.method].uses
-    if options.lines is not None:
+    if options.delay_states is not None:
         uses = delay_uses(uses, set(given))
     return {name: used & (given | {"dt"}) for name, used in uses.items()}
 
 
 @ignore_float_errors
-def sample(model: ContinuousModel, dt: Array, options: Options) -> Found:
+def sample(model: ContinuousModel, dt: Array, options: Options) -> Variables:
     """Return the variables. None shares memory with the model. ``dt`` has two last axes of 1."""
     if options.method in APPROXIMATIONS:
         system = APPROXIMATIONS[options.method].compute(model, dt, options)
-        if options.lines is None:
+        if options.delay_states is None:
             return system
-        return with_whole_delays(system, model, dt, options.lines)
+        return with_whole_delays(system, model, dt, options.delay_states)
     A, B = model.A, model.B
     noise = model.process_noise
     step = discretize(A, B, *noise, dt=dt[..., 0, 0], engine=options.engine)
-    found: Found = dict(
+    found: Variables = dict(
         zip(("Ad", "Bd", "Qd"), zip(step[:3], step.errors, strict=True), strict=True)
     )
     for name, matrix in (("Cd", model.C), ("Dd", model.D), ("Md", model.M)):
@@ -71,8 +71,8 @@ def sample(model: ContinuousModel, dt: Array, options: Options) -> Found:
         found |= averaging_sensor(model, dt, options.engine)
     elif model.has_correlated_noise:
         found |= correlated_noise(model, dt, options.engine)
-    if options.lines is None:
-        found |= HOLDS[options.method].compute(model, dt, options.engine)
+    if options.delay_states is None:
+        found |= HOLDS[options.method].compute(model, dt, options)
     else:
-        found = with_delays(found, model, dt, options, options.lines)
+        found = with_delays(found, model, dt, options, options.delay_states)
     return found | sensor_noise(model, dt, found.get("Rd_output"))

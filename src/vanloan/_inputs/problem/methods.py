@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._core.sampling import APPROXIMATIONS, DelayStates, Found, Options, split_delay
+from ..._core.sampling import APPROXIMATIONS, DelayStates, Options, Variables, split_delay
 from ..._core.tolerances import EPSILON, REFUSE_ABOVE
 from ..._core.types import Array, Dims
 from ..._report.errors import counted
@@ -24,7 +24,7 @@ def no_noise_model(method: str, found: str, remedy: str = "") -> ValueError:
 
 def with_method(problem: Problem, options: Options) -> Problem:
     """Refuse what does not go with the method, and drop the labels of states that it replaces."""
-    if options.lines is not None:
+    if options.delay_states is not None:
         _check_with_delays(problem, options)
     if options.method not in APPROXIMATIONS:
         return problem
@@ -103,14 +103,14 @@ def check_items(
 
         if (with_D := np.asarray((abs(given["D"]) > 0).any(axis=(-2, -1)))).any():
             failures.report(dims["D"], with_D, direct)
-    if options.lines is None:
+    if options.delay_states is None:
         return given
     given = check_delays(given, dims, failures)
     for name in DELAYS:
         any_delay = options.method == "zoh" or (options.method, name) == ("foh", "input_delay")
         if not any_delay and {name, "dt"} <= given.keys():
             both = tuple(dim for dim in failures.ticks if dim in (*dims[name], *dims["dt"]))
-            _require_whole_steps(name, given, options.method, options.lines, both, failures)
+            _require_whole_steps(name, given, options.method, options.delay_states, both, failures)
     return given
 
 
@@ -140,8 +140,8 @@ def _require_whole_steps(
 
 
 def without_singular(
-    found: Found, dt: Array, options: Options, dims: Dims, failures: Failures
-) -> Found:
+    found: Variables, dt: Array, options: Options, dims: Dims, failures: Failures
+) -> Variables:
     """Report the items for which a substitution is singular, and clear their errors."""
     Ad, errors = found["Ad"]
     singular = np.asarray(np.isfinite(errors) & (errors > REFUSE_ABOVE))
