@@ -1,7 +1,5 @@
 """A discrete system with its noise, and the problems that d2c and d2d make of it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple

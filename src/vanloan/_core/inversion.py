@@ -18,6 +18,7 @@ from .logarithm import (
     resampled_response_error,
     solve,
 )
+from .matrices import spectral_radius
 from .models import ContinuousModel
 from .sampling import Options, matched_factors, sample, warped_step
 from .tolerances import EPSILON, NEGLIGIBLE_ERROR, REFUSE_ABOVE, TINY
@@ -93,7 +94,7 @@ def _substitution_errors(Ad: Array, alpha: float, epsilon: float) -> tuple[float
         return 1.0, 0.0
     rounding[(identity == 1) & (Ad == 1)] = 0  # an integrator's entry was not rounded
     motion = abs(Ad - identity).max(initial=TINY)
-    return float(abs(np.linalg.eigvals(magnified)).max()), float(rounding.max() / motion)
+    return spectral_radius(magnified), float(rounding.max() / motion)
 
 
 @ignore_float_errors

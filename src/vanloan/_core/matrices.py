@@ -163,6 +163,11 @@ def no_noise(A: Array) -> tuple[Array, Array]:
     return np.empty((A.shape[-1], 0)), np.empty((0, 0))
 
 
+def spectral_radius(matrix: Array) -> float:
+    """Return the largest magnitude of an eigenvalue."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+
+
 def deviations(covariance: Array) -> Array:
     """Return the square roots of the variances, with 0 for one that rounded below zero."""
     return np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0))

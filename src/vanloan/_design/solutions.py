@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import riccati
+from .._core.matrices import spectral_radius
 from .._core.tolerances import EPSILON, REFUSE_ABOVE, WARN_ABOVE
 from .._core.types import Array, Mask, Shape
 from .._inputs.problem.options import auto_engine
@@ -156,7 +157,7 @@ def _refusal(
 
 
 def _likely_cause(equation: riccati.Equation, terms: MessageTerms) -> str:
-    growth = riccati.growth(equation.A)
+    growth = spectral_radius(equation.A)
     if growth > LARGE_GROWTH:
         return (
             f"The plant grows {growth:.0e}-fold in one step, which magnifies rounding errors. "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._core.matrices import spectral_radius
 from .._core.types import Dims
 from .._inputs.problem.carried import with_carried
 from .._inputs.problem.model import CARRIED, MODEL, Plant, with_model
@@ -168,7 +169,7 @@ def with_equal_orders(plants: Sequence[Plant], place: Callable[[int], str]) -> S
         return plants
     realized = [A.values for A, plant in zip(dynamics, plants, strict=True) if plant.realized]
     # The added states decay as the fastest pole does, so that they stop no estimator or regulator.
-    rate = max(abs(np.linalg.eigvals(A)).max(initial=0) for A in realized) or 1.0
+    rate = max(map(spectral_radius, realized)) or 1.0
     return [
         _padded(plant, plant_order, order, rate)
         if plant.realized and A.labels[0] in (None, default_labels("state", plant_order))

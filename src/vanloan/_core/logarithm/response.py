@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..float_errors import ignore_float_errors
+from ..matrices import spectral_radius
 from ..tolerances import EPSILON, WARN_ABOVE
 from ..types import Array, ComplexArray, Mask
 from .basis import System, eigenvalues, in_schur_basis, solve
@@ -107,7 +108,7 @@ def _poles(system: System) -> tuple[ComplexArray, int]:
     identity = np.eye(len(system.A))
     magnified = np.abs(solve(identity - system.A, identity)) @ np.abs(system.A)
     singular = not np.isfinite(magnified).all()
-    doubtful = singular or EPSILON * np.abs(np.linalg.eigvals(magnified)).max() > UNCERTAIN_REST
+    doubtful = singular or EPSILON * spectral_radius(magnified) > UNCERTAIN_REST
     # In such states the computed poles are scattered again, and a slow one may land on 1.
     poles = eigenvalues(in_schur_basis(system).A if doubtful else system.A)
     poles = poles[np.argsort(np.abs(poles - 1))]

@@ -10,7 +10,7 @@ import numpy as np
 from ..composition import repeat
 from ..exponential import distances
 from ..float_errors import ignore_float_errors
-from ..matrices import with_held_input
+from ..matrices import spectral_radius, with_held_input
 from ..tolerances import EPSILON, NEGLIGIBLE_ERROR, WARN_ABOVE
 from ..types import Array, ComplexArray
 from .basis import System, balancing_units, eigenvalues, in_schur_basis, solve
@@ -164,7 +164,7 @@ def _nearest_to_negative_axis(Ad: Array) -> tuple[ComplexArray, float]:
 
     def change_to_reach(target: float) -> float:
         gains = np.abs(solve(Ad - target * identity, identity)) @ np.abs(Ad)
-        return float(1 / np.abs(np.linalg.eigvals(gains)).max()) if np.isfinite(gains).all() else 0
+        return float(np.divide(1, spectral_radius(gains))) if np.isfinite(gains).all() else 0
 
     tried = list(dict.fromkeys(targets[np.argsort(distances)]))[:MOST_POLES_TRIED]
     change, target = min((change_to_reach(target), target) for target in tried)

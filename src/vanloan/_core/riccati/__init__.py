@@ -17,5 +17,5 @@ threads.
 
 from .equation import Equation, Solution, SolutionErrors
 from .held_cost import join_pieces, regulator_equation
-from .modes import Modes, exact_outputs, growth, noiseless_modes, unseen_modes
+from .modes import Modes, exact_outputs, noiseless_modes, unseen_modes
 from .solver import solve, solve_easy

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..factors import correlations
 from ..float_errors import ignore_float_errors
-from ..matrices import deviations
+from ..matrices import deviations, spectral_radius
 from ..tolerances import EPSILON, TINY
 from ..types import Array, ComplexArray, Mask
 from .equation import Equation, solve_linear
@@ -30,11 +30,6 @@ MOST_GROWTH_FOR_RANKS = 1e6  # beyond it, slow modes are so near rounding that t
 class Modes(NamedTuple):
     poles: ComplexArray
     states: Mask  # (n,): which states take part in them
-
-
-def growth(A: Array) -> float:
-    """Return the largest magnitude of a pole."""
-    return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
 
 
 def certain_states(equation: Equation) -> Mask | None:
@@ -154,11 +149,11 @@ def _hidden_modes(
     seen = _reached(A.T, np.asarray(C.any(axis=0)))
     apart = _modes_among(A, ~seen, chosen)
     A, C = A[np.ix_(seen, seen)], C[:, seen] / np.where(units > 0, units, 1)[:, None]
-    if not seen.any() or growth(A) > MOST_GROWTH_FOR_RANKS:
+    if not seen.any() or spectral_radius(A) > MOST_GROWTH_FOR_RANKS:
         return apart
 
     E = A - np.eye(len(A))
-    rate = max(growth(np.abs(E)), SLOWEST_RATE)
+    rate = max(spectral_radius(np.abs(E)), SLOWEST_RATE)
     weight = _effect_on_outputs(E / rate, C)
     E, C = weight[:, None] * E / weight / rate, C / weight
     if not (np.isfinite(E).all() and np.isfinite(C).all()):

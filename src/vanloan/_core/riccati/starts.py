@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dgebal, dgges
 
-from ..matrices import block, congruence, symmetrize, transpose
+from ..matrices import block, congruence, spectral_radius, symmetrize, transpose
 from ..types import Array
 from .equation import (
     MOST_DOUBLINGS,
@@ -49,7 +49,7 @@ def by_doubling(equation: Equation) -> Operand | None:
 def by_doubling_with_more_noise(equation: Equation) -> Operand | None:
     """Return the P of a nearby equation that has noise on every state and every output."""
     A, C, Q, R, _ = map(rounded, equation)
-    A = A / max(1, np.abs(np.linalg.eigvals(A)).max())  # growth would swamp the other modes
+    A = A / max(1, spectral_radius(A))  # growth would swamp the other modes
 
     # An exact output takes its scale from the noise that reaches it.
     reached = congruence(C, _gramian(A, Q)).diagonal()
