@@ -262,7 +262,7 @@ def c2d(
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     delays = overridden(plant, input_delay=input_delay, output_delay=output_delay)
     problem, options = with_timing(problem, options, dt, delays)
-    bundle, matrices = compute_bundle(problem, options, own_name(plant) or name)
+    bundle, matrices = compute_bundle(problem, options, own_name(plant.name) or name)
     if name is None and plant.library == "control":
         name = sampled_name(plant.name)
     return Discretized(to_system(plant.library, problem, matrices, noise_inputs, name), bundle)
@@ -357,7 +357,7 @@ def c2d_batch(
     problem = with_model(problem, plant, disturbance_indices, L=L, Q=Q, M=M, R=R, Rd=Rd, N=N)
     delays = overridden(plant, input_delay=input_delay, output_delay=output_delay)
     problem, options = with_timing(problem, options, dt, delays, tolerate=tolerate)
-    return compute_bundle(problem, options, own_name(plant), tolerate=tolerate)[0]
+    return compute_bundle(problem, options, own_name(plant.name), tolerate=tolerate)[0]
 
 
 def to_control(

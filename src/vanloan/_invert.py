@@ -159,7 +159,7 @@ def d2c(
     A, B, C, D = (problem[name].values.copy() for name in "ABCD")
     x, u, y = map(problem.labels, ("state", "input", "output"))
     system = build_system(plant.library, LabelledSystem((A, B, C, D), None, x, u, y, plant.name))
-    return Continuous(system, build.model_dataset(problem, own_name(plant)))
+    return Continuous(system, build.model_dataset(problem, own_name(plant.name)))
 
 
 @overload
@@ -252,11 +252,11 @@ def d2d(
     if held and count and abs(ratio - count) <= slack:
         longer_step, caveats = joined_steps(discrete, count)
         problem = with_step(problem_of(discrete, longer_step), dt)
-        bundle, matrices = bundle_of(problem, own_name(discrete.plant))
+        bundle, matrices = bundle_of(problem, own_name(discrete.plant.name))
     else:
         problem, caveats = continuous_problem(discrete, options, new_dt / discrete.dt)
         problem, options = with_timing(problem, options, dt, {})
-        bundle, matrices = compute_bundle(problem, options, own_name(discrete.plant))
+        bundle, matrices = compute_bundle(problem, options, own_name(discrete.plant.name))
         resampled = System(*(matrices[f"{name}d"] for name in "ABCD"))
         error = resampled_response_error(
             discrete.system, resampled, new_dt / discrete.dt, held=held

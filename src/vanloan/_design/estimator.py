@@ -225,7 +225,7 @@ def kalmd(
     )
     states = problem.labels("state")
     inputs = problem.labels("input") + problem.labels("output")
-    if name is None and (plant_name := own_name(plant)):
+    if name is None and (plant_name := own_name(plant.name)):
         name = f"{plant_name}$estimator"
     dt = problem["dt"].values.item()
     labelled = LabelledSystem(ABCD, dt, states, inputs, _estimates_of(states), name)
@@ -242,7 +242,7 @@ def labelled_filter(argument: str, estimator: Estimator[Any]) -> LabelledSystem:
     A, B, C, D = (np.array(getattr(system, name), float) for name in "ABCD")
     if plant.library == "control":
         labels = system.state_labels, system.input_labels, system.output_labels
-        return LabelledSystem((A, B, C, D), plant.dt, *labels, own_name(plant))
+        return LabelledSystem((A, B, C, D), plant.dt, *labels, own_name(plant.name))
     states, outputs = (as_labels(argument, gains[axis].values) for axis in ("state", "output"))
     # A pickle from an earlier release has only the labels of its gains.
     unnamed = default_labels("input", B.shape[1] - len(outputs)) + outputs

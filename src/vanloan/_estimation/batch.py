@@ -77,7 +77,7 @@ def labelled(call: Call, each_row: build.Variables, each_log: build.Variables) -
     }
     variables |= each_log
     result = build.dataset(
-        call.problem, variables, {"schema": SCHEMA} | build.named(own_name(call.plant))
+        call.problem, variables, {"schema": SCHEMA} | build.named(own_name(call.plant.name))
     )
     coords = log_coordinates(call.signals) if each_row else {}
     if (groups := call.signals.timeline.groups) is not None and each_log:

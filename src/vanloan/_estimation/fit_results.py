@@ -90,7 +90,7 @@ def _prefers_the_other_sign(terms_at: TermsAt, best: Maximum, i: int) -> bool:
 
 
 def as_a_model(call: Call) -> xr.Dataset:
-    model = build.model_dataset(loaded(call.model), own_name(call.plant), call.plant.realized)
+    model = build.model_dataset(loaded(call.model), own_name(call.plant.name), call.plant.realized)
     signals = call.signals
     if signals.timeline.dim not in model.dims:
         return model

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._inputs.problem.model import Plant
 from .._inputs.problem.problem import default_labels
 from .._inputs.values.matrix import Argument, Labels
 from .._report.errors import ArgumentError
@@ -48,7 +47,7 @@ def read_nonlinear(system: Any, params: Mapping[str, Any]) -> Nonlinear:
         if (count := getattr(system, f"n{axis}s")) is not None:
             names = getattr(system, f"{axis}_labels") or default_labels(axis, count)
             labels[axis] = signal_labels("sys", axis, names, count)
-    name = own_name(Plant({}, name=system.name))
+    name = own_name(system.name)
     if type(system).__name__ != "NonlinearIOSystem":
         return Nonlinear(system.dynamics, system.output, dict(params), labels, name)
     # Its own functions are quicker than its methods, which also store the parameters in it.

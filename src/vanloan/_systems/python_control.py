@@ -92,19 +92,16 @@ def unsampled_name(name: str | None) -> str | None:
     return name.removeprefix(prefix).removesuffix(suffix)
 
 
-def own_name(plant: Plant) -> str | None:
-    """Return the system's name, unless python-control made that up."""
-    made_up = plant.name is None or re.fullmatch(r"sys\[\d+\](\$\w+)*", plant.name)
-    return None if made_up else plant.name
+def own_name(name: str | None) -> str | None:
+    """Return a system's name, unless python-control made that up."""
+    return None if name is None or re.fullmatch(r"sys\[\d+\](\$\w+)*", name) else name
 
 
 def _affixes() -> tuple[str, str]:
     import control
 
-    defaults = control.config.defaults
-    return defaults["iosys.sampled_system_name_prefix"], defaults[
-        "iosys.sampled_system_name_suffix"
-    ]
+    defaults, key = control.config.defaults, "iosys.sampled_system_name"
+    return defaults[f"{key}_prefix"], defaults[f"{key}_suffix"]
 
 
 def signal_labels(argument: str, axis: str, labels: Sequence[str], count: int) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ def stack(plants: Mapping[Any, Plant], *, by_name: bool) -> Plant:
     """Join plants along ``system``. With ``by_name``, distinct names replace the keys."""
     if not plants:
         raise ValueError("sys: expected at least one system, to know its size, but found none.")
-    keys, names = list(plants), [own_name(plant) for plant in plants.values()]
+    keys, names = list(plants), [own_name(plant.name) for plant in plants.values()]
     by_name = by_name and None not in names and len(set(names)) == len(names)
     source = xr.Dataset(coords={"system": ticks(names if by_name else keys)})
     matrices = stacked_matrices(

@@ -107,7 +107,7 @@ def from_system(
     else:
         problem = with_carried(problem, carried)
     checked_model(problem)
-    return model_dataset(problem, own_name(plant), plant.realized)
+    return model_dataset(problem, own_name(plant.name), plant.realized)
 
 
 def sweep(build: Callable[..., SystemLike], **values: object) -> xr.Dataset:
@@ -178,7 +178,7 @@ def sweep(build: Callable[..., SystemLike], **values: object) -> xr.Dataset:
     whole = as_plant(varying)
     problem = with_carried(with_model(named_batch().with_batch(grid), whole), whole.carried)
     checked_model(problem)
-    names = {own_name(plant) for plant in plants}
+    names = {own_name(plant.name) for plant in plants}
     name = names.pop() if len(names) == 1 else None
     model = model_dataset(problem, name, any(plant.realized for plant in plants))
     if grid.coords is None:

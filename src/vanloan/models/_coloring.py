@@ -112,7 +112,7 @@ def color(
     labels = {axis: plant.labels(axis) for axis in ("input", "output", "sensor")}
     labels["state"] = _appended_labels(plant, filters, "state", plant.labels("state"))
     labels["disturbance"] = _appended_labels(plant, filters, "disturbance", ())
-    return model_dataset(assembled(blocks, labels, batch), own_name(system), system.realized)
+    return model_dataset(assembled(blocks, labels, batch), own_name(system.name), system.realized)
 
 
 def _disturbed(plant: Plant, is_dataset: bool, L: Any, disturbance_indices: Any) -> Problem:

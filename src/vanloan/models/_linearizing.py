@@ -128,7 +128,7 @@ def linearize(
         problem = with_carried(with_model(one_item("Select one model."), plant), plant.carried)
         blocks = {key: (values, ()) for key, values in checked_model(problem).items()}
         labels = {axis: problem.labels(axis) for axis in problem.axes}
-        points, name, realized = read(labels), own_name(plant), plant.realized
+        points, name, realized = read(labels), own_name(plant.name), plant.realized
     if points.batch.sizes and not any(dims and values.size for values, dims in blocks.values()):
         A = blocks["A"][0]  # some matrix must carry the dim, or the bundle would lack it
         blocks["A"] = np.broadcast_to(A, (len(points.t), *A.shape[-2:])), ("time",)

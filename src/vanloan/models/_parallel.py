@@ -104,7 +104,7 @@ def parallel(*models: SystemLike) -> xr.Dataset:
         blocks["input_delay"] = _shared_delay("input_delay", parts, columns, inputs, batch)
     if "output_delay" in present:
         blocks["output_delay"] = _shared_delay("output_delay", parts, rows, outputs, batch)
-    names = [own_name(plant) for plant in plants]
+    names = [own_name(plant.name) for plant in plants]
     labels = {axis: _all_labels(parts, names, axis) for axis in ("state", "disturbance", "sensor")}
     problem = assembled(blocks, labels | {"input": inputs, "output": outputs}, batch)
     return model_dataset(problem, None, any(plant.realized for plant in plants))
