@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._inputs.problem.carried import with_start
 from .._inputs.problem.delays import with_delay
 from .._inputs.problem.model import MODEL, Plant, given_noise, with_model
 from .._inputs.problem.problem import BatchDims, Matrix, Problem, named_batch
 from .._inputs.problem.shapes import with_matrix
-from .._inputs.problem.start import with_start
 from .._inputs.times.rows import RowLabels, matching_rows, row_labels, without_times
 from .._inputs.times.sample_times import read_times
 from .._inputs.times.timestamps import holds_timestamps

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._core.matrices import spectral_radius
 from .._core.types import Dims
-from .._inputs.problem.carried import with_carried
+from .._inputs.problem.carried import with_carried, with_start
 from .._inputs.problem.model import CARRIED, MODEL, Plant, with_model
 from .._inputs.problem.problem import (
     BatchDims,
@@ -20,7 +20,6 @@ from .._inputs.problem.problem import (
     named_batch,
     one_item,
 )
-from .._inputs.problem.start import with_start
 from .._inputs.values.coordinates import plain, ticks
 from .._inputs.values.matrix import Argument, read
 from .._report.errors import listing

@@ -9,11 +9,10 @@ import xarray as xr
 
 from .._core.float_errors import ignore_float_errors
 from .._datasets.build import model_dataset
-from .._inputs.problem.carried import checked_model, require_no_delays, with_carried
+from .._inputs.problem.carried import checked_model, require_no_delays, with_carried, with_start
 from .._inputs.problem.delays import DELAYS
 from .._inputs.problem.model import MODEL, Plant, with_model
 from .._inputs.problem.problem import Problem, labelled_axis, named_batch
-from .._inputs.problem.start import with_start
 from .._report.errors import counted
 from .._systems.python_control import own_name
 from .._systems.reading import is_collection, read_continuous

@@ -7,7 +7,7 @@ by one, and has `value_checks.checked_values` turn them into arrays for the core
     model.py         adds a plant and its noise; disturbances.py reads ``disturbance_indices``
     step.py          adds dt; trajectory.py checks that against the times of a trajectory
     delays.py        adds the delays, and the labels of their states
-    start.py         adds x0 and P0; carried.py adds a model's own delays and start
+    carried.py       adds x0 and P0, and a model's own delays and start
     options.py       the method, the sensor and the engine; methods.py says what goes with each
     value_checks.py  finite numbers, valid steps and true covariances
 """

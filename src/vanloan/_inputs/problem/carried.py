@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..._core.types import Array
 from ..values.arrays import is_dask
-from ..values.matrix import is_empty
+from ..values.matrix import Argument, is_empty, read
 from .delays import DELAYS, check_delays, with_delay
-from .model import Plant
-from .problem import Problem
-from .start import with_start
+from .model import CARRIED, Plant
+from .problem import Axis, Problem
+from .shapes import with_matrix
 from .value_checks import Rules, check_entries
+
+_ONE_ROW = Axis(1, "a vector")
 
 
 def overridden(plant: Plant, **arguments: Any) -> dict[str, Any]:
@@ -26,6 +29,33 @@ def with_carried(problem: Problem, carried: Mapping[str, Any]) -> Problem:
     for name in DELAYS:
         problem = with_delay(problem, name, carried.get(name))
     return with_start(problem, carried.get("x0"), carried.get("P0"))
+
+
+def with_start(problem: Problem, x0: Any, P0: Any) -> Problem:
+    """Add whichever is not None, after the plant: x0 as a row, and P0 as a covariance."""
+    if x0 is not None:
+        problem = _with_mean(problem, x0)
+    if P0 is not None:
+        problem = with_matrix(problem, "P0", P0, CARRIED["P0"])
+    return problem
+
+
+def _with_mean(problem: Problem, x0: Any) -> Problem:
+    spec, n = CARRIED["x0"], problem.size("state")
+    if isinstance(x0, xr.DataArray) and x0.ndim and "state" not in x0.dims:
+        raise ValueError(
+            f"x0: expected the dim 'state', but found {x0.dims}. Rename the dim of the states, or "
+            f"pass .values. For a sweep of one value for all states, use expand_dims(state={n})."
+        )
+    mean = read("x0", x0, spec, lazy=problem.batching.lazy)
+    if mean.rank == 0:
+        mean = Argument(mean.values.repeat(n), 1)
+    elif mean.item_shape == (n, 1) and (n != 1 or mean.labels[0]):
+        mean = mean._replace(values=mean.values.swapaxes(-1, -2), labels=mean.labels[::-1])
+    problem = problem.with_axes(**{spec.rows: _ONE_ROW})
+    problem = with_matrix(problem, "x0", mean, spec, "Give it an entry for each state.")
+    axes = {name: axis for name, axis in problem.axes.items() if name != spec.rows}
+    return Problem(problem.batching, problem.matrices, axes, problem.batch)
 
 
 def checked_model(problem: Problem) -> dict[str, Array]:
