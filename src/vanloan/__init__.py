@@ -8,12 +8,13 @@ from ._analysis.verification import verify
 from ._arrays.discretize import SqrtStep, Step, discretize, discretize_sqrt, single_exponential
 from ._arrays.discretizer import Discretizer
 from ._config import show_config
-from ._convert import Discretized, c2d, c2d_batch, to_control, to_scipy
+from ._convert import Discretized, c2d, c2d_batch
 from ._design.estimator import Estimator, kalman_gains, kalmd
 from ._design.regulator import Regulator, discretize_cost, lqr_gains, lqrd
 from ._estimation.filters import kalman_filter, kalman_smoother, log_likelihood
 from ._estimation.fitting import Fit, fit, fit_noise
 from ._estimation.plots import plot_estimates
+from ._export import to_control, to_scipy
 from ._invert import Continuous, d2c, d2d
 from ._report.errors import AccuracyWarning, ArgumentError
 from ._version import __version__ as __version__
