@@ -125,10 +125,16 @@ class Tick:
         self.date = DATES[0] + pd.Timedelta(seconds=seconds)
 
 
+class SpecialTick(Tick):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Tick, SpecialTick])
 @pytest.mark.parametrize("function", SECONDS_SEEN_BY)
-def test_a_new_kind_of_timestamp_takes_one_entry(function, monkeypatch):
-    monkeypatch.setitem(timestamps._CONVERSIONS, timestamps._class_of(Tick(0)), lambda t: t.date)
-    seen = SECONDS_SEEN_BY[function]([Tick(second) for second in SECONDS])
+def test_a_new_kind_of_timestamp_takes_one_entry(function, kind, monkeypatch):
+    package = __name__.partition(".")[0]
+    monkeypatch.setitem(timestamps._CONVERSIONS, f"{package}.Tick", lambda tick: tick.date)
+    seen = SECONDS_SEEN_BY[function]([kind(second) for second in SECONDS])
     assert_allclose(np.ravel(seen), SECONDS, 1e-7, 1e-12)
 
 

@@ -201,7 +201,9 @@ def _zone_name(zone: Any) -> str:
 
 
 def _class_of(value: Any) -> str:
-    return f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
+    """Return the name under which the value's class, or else its nearest base, is listed above."""
+    names = (f"{kind.__module__.partition('.')[0]}.{kind.__name__}" for kind in type(value).__mro__)
+    return next((name for name in names if name in _CONVERSIONS or name in _REFUSALS), "")
 
 
 def _is_missing(entry: Any) -> bool:
