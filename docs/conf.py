@@ -1,5 +1,7 @@
 """Sphinx settings. Nothing here may need the network, which rules out intersphinx."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -46,14 +48,21 @@ html_math_renderer = "mathml"
 MATRIX_STYLE = "border-inline: 1px solid; border-radius: 0.5em; padding: 0.2em"
 
 
+def mathml(formula, display):
+    # Brackets stretch only with a mathematical font, so a matrix gets borders in their place.
+    markup = convert(formula.replace("bmatrix", "matrix"), display=display)
+    return markup.replace("<mtable", f'<mtable style="{MATRIX_STYLE}"')
+
+
 def write_math(translator, node):
     """Write MathML, which browsers draw themselves. MathJax would be fetched by every reader."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    for formula in node.astext().split("\n\n"):
-        # Brackets stretch only with a mathematical font, so a matrix gets borders in their place.
-        markup = convert(formula.replace("bmatrix", "matrix"), display=display)
-        markup = markup.replace("<mtable", f'<mtable style="{MATRIX_STYLE}"')
-        translator.body.append(markup if display == "inline" else f"<p>{markup}</p>")
+    if isinstance(node, nodes.math_block):
+        for line in node.astext().split("\n\n"):
+            # MathML breaks no lines, so each equation is an element that a narrow page can wrap.
+            equations = "".join(mathml(part, "block") for part in re.split(r"\\q?quad", line))
+            translator.body.append(f'<p class="equations">{equations}</p>')
+    else:
+        translator.body.append(mathml(node.astext(), "inline"))
     raise nodes.SkipNode
 
 
