@@ -256,3 +256,9 @@ def test_a_system_in_float32_is_judged_by_that_precision(method):
     assert rate_found(2e-5, np.float64) == pytest.approx(2e-5, rel=1e-9)
     with pytest.warns(vl.AccuracyWarning, match="hardly moves"):
         rate_found(2e-5, np.float32)
+
+
+def test_a_new_step_that_is_singular_is_refused_by_the_arguments_of_d2d():
+    """Tustin takes z = 3 at a step of 0.1 back to s = 10, which is 2 / dt at a step of 0.2."""
+    with pytest.raises(ValueError, match=r"^dt, method: expected no pole at s = 10, "):
+        vl.d2d(ct.ss(3, 1, 1, 0, 0.1), 0.2, method="tustin")

@@ -151,14 +151,14 @@ def without_singular(
     def message(item: Item, place: str) -> str:
         if options.method == "matched":
             return (
-                "sys, dt: expected poles and zeros that 'matched' can map, but one is at a "
+                "dt, method: expected poles and zeros that 'matched' can map, but one is at a "
                 "multiple of the sampling frequency, where the gain is singular, or is lost to "
                 "rounding in this realization. Change dt, or use method='tustin'."
             )
         h = np.broadcast_to(dt[..., 0, 0], singular.shape)[item]
         h = 2 * np.tan(options.prewarp * h / 2) / options.prewarp if options.prewarp else h
         return (
-            f"sys, dt: expected no pole at s = {1 / (options.alpha * h):.6g}, where the "
+            f"dt, method: expected no pole at s = {1 / (options.alpha * h):.6g}, where the "
             f"substitution of {options.method!r} is singular, but found one within rounding"
             f"{place}. Change dt, or use method='zoh'."
         )
