@@ -58,6 +58,8 @@ def windows(folder):
         ready.touch()
     command = ["wine", home / "python.exe"]
     site_packages = home / "Lib" / "site-packages"
+    workaround = Path(__file__).with_name("wine_sitecustomize.py")
+    shutil.copyfile(workaround, site_packages / "sitecustomize.py")
     wheel_options = ["--platform=win_amd64", f"--python-version={WINDOWS_PYTHON}"]
     wheel_options += ["--only-binary=:all:"]
     return Python(command, environment, site_packages, wheel_options, ["colorama", "tzdata"])
